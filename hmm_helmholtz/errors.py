@@ -1,0 +1,21 @@
+"""The package's exceptions and warnings."""
+
+
+class InputError(ValueError):
+    """The description of the problem is wrong; the message names the cause and the cure."""
+
+
+class PoleError(InputError):
+    """A lossless rod is driven at a resonance, where μ_eff is infinite."""
+
+
+class SolveError(RuntimeError):
+    """A valid problem could not be computed."""
+
+
+class AccuracyWarning(UserWarning):
+    """The discretisation error may exceed the tolerance."""
+
+
+class ModelWarning(UserWarning):
+    """Homogenization is used outside the range in which it is accurate."""

@@ -1,0 +1,128 @@
+"""Sharing work and failures between MPI ranks."""
+
+import functools
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import SolveError
+
+Comm = MPI.Intracomm
+SELF = MPI.COMM_SELF
+WORLD = MPI.COMM_WORLD
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank what any rank raises inside. The block itself must not communicate."""
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        if comm.size == 1:
+            raise
+        failure = error
+    if comm.size > 1:
+        failures = [f for f in comm.allgather(failure and _portable(failure)) if f is not None]
+        if failures:
+            raise failure if failure is not None and str(failure) == str(failures[0]) else failures[0]
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return SolveError(f"{type(error).__name__}: {error}")
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Do `work` on rank 0 and give every rank its result, or its exception."""
+    if comm.size == 1:
+        return work()
+    with together(comm):
+        result = work() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+def spread[T, R](comm: Comm, work: Callable[[T], R], items: Sequence[T], label: str = "") -> list[R]:
+    """`map`, with the items dealt evenly to the ranks; every rank gets all results, in order."""
+    mine = items[comm.rank :: comm.size]
+    results = []
+    with together(comm), Progress(label, len(items)) as progress:
+        for item in mine:
+            results.append(work(item))
+            progress.show(min(len(results) * comm.size, len(items)))
+    shares = comm.allgather(results) if comm.size > 1 else [results]
+    return [shares[index % comm.size][index // comm.size] for index in range(len(items))]
+
+
+def total(comm: Comm, values: Array) -> Array:
+    """The sum over all ranks."""
+    if comm.size == 1:
+        return values
+    result = np.empty_like(values)
+    comm.Allreduce(np.ascontiguousarray(values), result)
+    return result
+
+
+def machine_count(comm: Comm) -> int:
+    return len(set(comm.allgather(MPI.Get_processor_name())))
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The ranks are the parallelism; BLAS threads beside them only compete for the cores."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+class Progress:
+    """A counter on standard error, shown on terminals once the work has taken a second."""
+
+    def __init__(self, label: str, count: int) -> None:
+        self._label, self._count = label, count
+        self._visible = bool(label) and WORLD.rank == 0 and _on_terminal()
+        self._next, self._shown = time.monotonic() + 1, False
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def show(self, done: int) -> None:
+        if self._visible and time.monotonic() > self._next:
+            print(f"\r{self._label}: {done} of {self._count}\033[K", end="", file=sys.stderr, flush=True)
+            self._next, self._shown = time.monotonic() + 0.2, True
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
+def _on_terminal() -> bool:
+    return sys.stderr.isatty() or (WORLD.size > 1 and _launcher_on_terminal())
+
+
+@functools.cache
+def _launcher_on_terminal() -> bool:
+    """mpirun hands its ranks pipes, so on Linux look at where its own standard error goes."""
+    try:
+        process = Path("/proc", str(os.getppid()))
+        while (process / "comm").read_text().startswith("hydra"):
+            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+        return os.readlink(process / "fd/2").startswith(("/dev/pts/", "/dev/tty"))
+    except OSError:
+        return False

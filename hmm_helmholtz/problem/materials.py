@@ -1,0 +1,84 @@
+"""Dispersive permittivities ε(k). The time factor is exp(−iωt), so loss is Im ε > 0.
+
+Frequencies are given as vacuum wavenumbers ω/c, in the inverse of the problem's length unit.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.problem import units
+from hmm_helmholtz.problem.expressions import parse, unit_in
+from hmm_helmholtz.problem.values import real_number
+
+
+def wavenumber(quantity: str, unit: str) -> float:
+    """The vacuum wavenumber in 1/`unit` of a frequency ("4.3 GHz") or a wavelength ("1550 nm")."""
+    given = unit_in(quantity) if isinstance(quantity, str) else None
+    if given is None:
+        raise InputError(f'{quantity!r} has no unit; write a quantity such as "4.3 GHz" or "1550 nm"')
+    value = real_number(parse(quantity, unit=units.length_unit(unit)), quantity, positive=True)
+    return 2 * np.pi / value if units.is_length(given) else value
+
+
+def _check_model(model: "Drude | Lorentz") -> None:
+    for name in (field.name for field in fields(model)):
+        if real_number(getattr(model, name), name) < 0:
+            raise InputError(f"{name} must not be negative in a {type(model).__name__} model")
+
+
+@dataclass(frozen=True)
+class Drude:
+    """ε = background − plasma² / (k² + i damping k)."""
+
+    plasma: float
+    damping: float
+    background: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check_model(self)
+
+    def __call__(self, k: Array) -> Array:
+        return self.background - self.plasma**2 / (k**2 + 1j * self.damping * k)
+
+
+@dataclass(frozen=True)
+class Lorentz:
+    """ε = background + strength resonance² / (resonance² − k² − i damping k)."""
+
+    strength: float
+    resonance: float
+    damping: float
+    background: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check_model(self)
+
+    def __call__(self, k: Array) -> Array:
+        squared = self.resonance**2
+        return self.background + self.strength * squared / (squared - k**2 - 1j * self.damping * k)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A table of ε, or of the complex index n + ik, interpolated linearly in the wavenumber."""
+
+    wavenumbers: Array
+    values: Array
+    is_index: bool
+    source: str
+    extent: str
+
+    def __call__(self, k: Array) -> Array:
+        k = np.asarray(k)
+        first, last = self.wavenumbers[0], self.wavenumbers[-1]
+        outside = (k < first * (1 - 1e-9)) | (k > last * (1 + 1e-9))
+        if outside.any():
+            raise InputError(
+                f"k = {k[outside].flat[0]:.6g} is outside the table {self.source}, which covers "
+                f"{self.extent} (k from {first:.6g} to {last:.6g}); stay in that range or extend the table"
+            )
+        values = np.interp(k, self.wavenumbers, self.values)
+        return values**2 if self.is_index else values
