@@ -1,0 +1,20 @@
+"""Finite elements on a `Mesh`: DOLFINx spaces and forms, PETSc solvers, quadrature and fields."""
+
+from mpi4py import MPI  # noqa: F401
+
+import numpy as np
+
+from hmm_helmholtz.errors import SolveError
+
+try:
+    from petsc4py import PETSc
+except ImportError as error:
+    raise SolveError(
+        f"DOLFINx and PETSc are missing ({error}); install conda-forge's complex build"
+    ) from None
+
+if not np.issubdtype(PETSc.ScalarType, np.complexfloating):
+    raise SolveError(
+        "this PETSc has real scalars, and waves need complex ones: install dolfinx-solver-complex, "
+        "or 'petsc=*=complex*' from conda-forge"
+    )

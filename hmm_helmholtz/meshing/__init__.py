@@ -1,0 +1,1 @@
+"""From descriptions and gmsh files to tagged triangle meshes, held as arrays."""

@@ -1,0 +1,145 @@
+"""Where things are on the macro scale: Ω, G, the lattice and the open boundary."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, distinct_rows, format_point
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.meshing.drawing import Layer, mesh_layers, padded
+from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.mesh import AIR, HOST, PADDING, Mesh
+from hmm_helmholtz.meshing.refine import limited
+from hmm_helmholtz.meshing.region import MeshRegion
+from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
+from hmm_helmholtz.problem.crystal import is_graded
+from hmm_helmholtz.problem.figures import Figure, Outline, Oval, grid_inside, holds_squares
+from hmm_helmholtz.problem.scattering import Problem
+from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
+
+
+class Layout:
+    """The figures of a problem. `disk` is the circle that carries an open boundary, else None."""
+
+    def __init__(self, problem: Problem, k: float, curving: Curving, given_mesh: Mesh | None) -> None:
+        self.problem, self.curving, self.period = problem, curving, problem.crystal.period
+        self.given_mesh = mesh = given_mesh
+        self.scatterer: Figure
+        domain: Figure | None
+        if isinstance(problem.scatterer, MeshFile):
+            assert mesh is not None
+            self.scatterer, domain = (
+                MeshRegion(mesh, mesh.regions == HOST),
+                MeshRegion(mesh, mesh.regions >= 0),
+            )
+            touching = mesh.boundary()[0][mesh.regions[mesh.boundary()[0]] == HOST]
+            if problem.boundary == "impedance" and len(touching):
+                place = format_point(mesh.centroids[touching[0]])
+                raise InputError(
+                    f"the scatterer Ω touches the boundary of G near {place}; "
+                    "surround it with vacuum, or use an open boundary"
+                )
+        else:
+            self.scatterer = figure_of(problem.scatterer)
+            domain = None if problem.domain is None else figure_of(problem.domain)
+        enclosed = self.scatterer if domain is None else domain
+        self.center = enclosed.bounds().mean(axis=0)
+        self.reach = self._radius(self.scatterer)
+        radius = self._radius(enclosed)
+        radius += max(min(0.3 * radius, 4 / k), 0.04 * radius)
+        disk = Oval(np.array([*self.center, radius, 0, radius]))
+        self.disk = disk if problem.boundary == "open" else None
+        self.domain = disk if domain is None else domain
+        origin = problem.crystal.origin
+        self.origin = self.scatterer.bounds()[0] if origin is None else np.array(origin)
+
+    def _radius(self, figure: Figure) -> float:
+        return float(np.linalg.norm(figure.outline() - self.center, axis=1).max())
+
+    @cached_property
+    def _inner_grid(self) -> tuple[Array, float]:
+        count = 48
+        while len((grid := grid_inside(self.scatterer, count))[0]) < 500 and count < 1000:
+            count *= 2  # a thin or scattered Ω fills little of its bounding box
+        return grid
+
+    @property
+    def scatterer_area(self) -> float:
+        return self._inner_grid[1]
+
+    @property
+    def area(self) -> float:
+        """That of everything to be meshed."""
+        return grid_inside(self.disk or self.domain, 16)[1]
+
+    @cached_property
+    def survey(self) -> Array:
+        """Points all over Ω and along its edge."""
+        return np.vstack([self._inner_grid[0], self.scatterer.outline()])
+
+    def survey_cells(self, ks: Array) -> tuple[Array, Array]:
+        """Pairs of positions and wavenumbers that stand for all cells of the problem."""
+        if not is_graded(self.problem.crystal):
+            return np.tile(self.center, (len(ks), 1)), ks
+        some = np.unique(np.quantile(ks, np.linspace(0, 1, 9), method="nearest"))
+        picks = np.random.default_rng(0).integers(len(self.survey), size=len(ks))
+        positions = np.vstack([np.tile(self.survey, (len(some), 1)), self.survey[picks]])
+        return positions, np.r_[np.repeat(some, len(self.survey)), ks]
+
+    @cached_property
+    def width(self) -> float:
+        """About the diameter of the largest circle in Ω."""
+        inner, edge = (
+            p[:: 1 + len(p) // 600] @ [1, 1j] for p in (self._inner_grid[0], self.scatterer.outline())
+        )
+        return float(2 * abs(inner[:, None] - edge).min(axis=1).max(initial=0))
+
+    @cached_property
+    def cut_share(self) -> float:
+        """The share of Ω's edge that runs through cells, not along their sides."""
+        outline = (self.scatterer.outline() - self.origin) / self.period
+        return float((abs(outline - outline.round()).min(axis=1) > 0.01).mean())
+
+    def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
+        """Centres of the cells with a rod that hold points; each point's cell, or −1; its place in it."""
+        scaled = (points - self.origin) / self.period
+        index = np.floor(scaled)
+        first, owner = distinct_rows(index)
+        centres = self.origin + (index[first] + 0.5) * self.period
+        whole = holds_squares(self.scatterer, centres, self.period)
+        return centres[whole], np.where(whole, np.cumsum(whole) - 1, -1)[owner], scaled - index - 0.5
+
+    def rod_centres(self) -> Array:
+        """The centres of all cells that lie wholly in Ω."""
+        low, high = np.floor((self.scatterer.bounds() - self.origin) / self.period)
+        columns = self.origin[0] + (np.arange(low[0], high[0] + 1) + 0.5) * self.period
+        rows = self.origin[1] + (np.arange(low[1], high[1] + 1) + 0.5) * self.period
+        centres = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
+        return centres[holds_squares(self.scatterer, centres, self.period)]
+
+    def mesh(self, sizes: Mapping[int, float], rods: Sequence[Layer] = ()) -> Mesh:
+        """An unstructured mesh with the given size in each region."""
+        if self.given_mesh is not None and not rods:
+            mesh = self.given_mesh
+            return self._padded(
+                limited(mesh, np.where(mesh.regions == AIR, sizes[AIR], sizes[HOST])), sizes[AIR]
+            )
+        layers = [Layer(self.domain, AIR), Layer(self.scatterer, HOST), *rods]
+        if self.disk is not None and self.disk is not self.domain:
+            layers.insert(0, Layer(self.disk, PADDING))
+        return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, self.curving)
+
+    def region_at(self, points: Array) -> Array:
+        return np.where(self.scatterer.contains(points), HOST, AIR)
+
+    def structured_mesh(self, divisions: int, region_at: Callable[[Array], Array], what: str) -> Mesh:
+        if not isinstance(self.problem.domain, Rectangle) or not isinstance(self.domain, Outline):
+            raise InputError("macro_divisions needs a rectangle as the domain; give one, or use macro_size")
+        corners = self.domain.vertices
+        check_on_grid(self.scatterer, corners, divisions, "scatterer Ω", "macro_divisions")
+        mesh = structured_mesh(corners, divisions, region_at, what, "macro_divisions")
+        return self._padded(mesh, mesh.sizes.min() / np.sqrt(2))
+
+    def _padded(self, mesh: Mesh, size: float) -> Mesh:
+        return mesh if self.disk is None else padded(mesh, self.disk, size, self.curving)
