@@ -1,0 +1,1 @@
+"""The cell problems, for one cell and for families of cells."""

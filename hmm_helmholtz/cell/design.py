@@ -1,0 +1,147 @@
+"""Choosing the mesh for a group of similar cells, and measuring its error against the next degree."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hmm_helmholtz import limits
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.samples import Cells, Effective, a_difference, inverse_profile, varies_in_cell
+from hmm_helmholtz.cell.system import CellSystem
+from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.meshing import refine, triangle
+from hmm_helmholtz.meshing.cell_mesh import cell_figures, cell_mesh
+from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.mesh import ROD, Mesh
+from hmm_helmholtz.meshing.morph import morph
+from hmm_helmholtz.problem.coatings import find_jumps
+from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.scattering import Solver
+
+_MOST_UNKNOWNS = 150_000
+_SAFETY = 2.5  # at a corner, the next degree removes only about half of the error
+_SAFETY_AT_JUMPS = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A mesh for rods near the `anchor` parameters, with its errors as `Effective` defines them."""
+
+    mesh: Mesh
+    anchor: Array
+    degree: int
+    a_error: float = 0.0
+    pole_error: float = 0.0
+    cuts_jump: bool = False
+
+    def system(self, crystal: Crystal, higher: int = 0) -> CellSystem:
+        return CellSystem(crystal, self.mesh, self.anchor, self.degree + higher)
+
+    def with_errors(self, result: Effective, added: float = 0.0) -> Effective:
+        a_error, pole_error = (np.full(len(result), e + added) for e in (self.a_error, self.pole_error))
+        return replace(result, a_error=a_error, pole_error=pole_error)
+
+
+def is_fixed(solver: Solver) -> bool:
+    return solver.cell_size is not None or solver.cell_divisions is not None
+
+
+def first_design(crystal: Crystal, cells: Cells, solver: Solver, accuracy: float) -> Design | None:
+    """One mesh that can be moved to all of `cells`, or None if their rods differ too much."""
+    middle = (cells.geometry.min(axis=0) + cells.geometry.max(axis=0)) / 2
+    anchor = cells.geometry[np.linalg.norm(cells.geometry - middle, axis=1).argmin()]
+    degree = solver.degree or resolution.default_degree(30 * accuracy)
+    if solver.degree is None and solver.cell_divisions:
+        degree = int(np.clip(300 // solver.cell_divisions, 1, degree))
+    mesh = cell_mesh(crystal, anchor, solver, degree, Curving.for_tolerance(30 * accuracy))
+    changes = cells.geometry - anchor
+    if abs(changes).max(initial=0) > 1e-13:
+        moving = morph(mesh, cell_figures(crystal, anchor))
+        if not all(map(moving.allows, changes)):
+            return None
+        mesh = moving.mesh
+    return Design(mesh, anchor, degree)
+
+
+def adapt(crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accuracy: float) -> Design:
+    """Refine until the errors of the `pilots` are below `accuracy`, or stop falling."""
+    if not is_fixed(solver):
+        design = replace(design, mesh=_for_wavelength(crystal, design, pilots, accuracy))
+    if not solver.estimate:
+        return design
+    errors: list[float] = []
+    while True:
+        design, indicators = _measure(crystal, design, pilots)
+        errors.append(max(design.a_error, design.pole_error))
+        if errors[-1] <= accuracy or resolution.stalled(errors):
+            return design
+        if is_fixed(solver):
+            better = replace(design, degree=design.degree + 1)
+            if solver.degree is not None or better.degree >= limits.DEGREE:
+                return design
+        else:
+            gain = min(2 * errors[-1] / accuracy, 4 if design.cuts_jump else 1e3)
+            better = replace(design, mesh=refine.adapted(design.mesh, indicators, gain, design.degree, True))
+        if better.mesh.unknowns(better.degree) > _MOST_UNKNOWNS:
+            return design
+        design = better
+
+
+def _for_wavelength(crystal: Crystal, design: Design, pilots: Cells, accuracy: float) -> Mesh:
+    mesh, in_rod = design.mesh, design.mesh.regions == ROD
+    wavenumber = max(rod_wavenumber(crystal, mesh, pilots[[i]]) for i in range(len(pilots)))
+    size = resolution.element_size(wavenumber, 0.0, design.degree, 10 * accuracy)
+    needed = (mesh.sizes[in_rod] ** 2).sum() * (design.degree / size) ** 2 / 2
+    cure = "check the units of the wavenumber and the permittivity"
+    what = f"the wave inside a rod ({wavenumber / (2 * np.pi):.3g} wavelengths to a period)"
+    limits.check_unknowns(needed, what, cure, limits.CELL_UNKNOWNS)
+    mesh = refine.limited(mesh, np.where(in_rod, size, np.inf), periodic=True)
+    return refine.graded(mesh, resolution.corner_rounds(design.degree, accuracy), periodic=True)
+
+
+def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: Cells) -> float:
+    """The largest |k √ε| in the rod, per period."""
+    points = mesh.centroids[mesh.regions == ROD]
+    a = inverse_profile(crystal, cell, points, np.ones(len(points), dtype=bool))
+    return float(np.sqrt(abs(cell.spectral[0] / a).max()))
+
+
+def _measure(crystal: Crystal, design: Design, pilots: Cells) -> tuple[Design, Array]:
+    """The design with its errors, and each triangle's share of them."""
+    systems = design.system(crystal), design.system(crystal, higher=1)
+    errors, indicators, cuts_jump = np.zeros(2), np.zeros(len(design.mesh)), False
+    for pilot in (pilots[[i]] for i in range(len(pilots))):
+        problems = [system.problems(pilot) for system in systems]
+        (low, z_low), (high, z_high) = (p.solve(pilot.spectral) for p in problems)
+        scale = np.sqrt(abs(low.sensitivity * high.sensitivity))[0]
+        found = np.array([a_difference(low.a[0], high.a[0]), abs(low.mu - high.mu)[0] / scale])
+        errors = np.maximum(errors, found)
+        mesh = problems[0].mesh
+        rule, in_rod = Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree), mesh.regions == ROD
+        fields = [
+            p.field(np.c_[z, 0 * z, 0 * z], np.c_[0 * p.host_correctors[:, 0], p.host_correctors])
+            for p, z in zip(problems, (z_low, z_high))
+        ]
+        for column, error in enumerate(found[[1, 0, 0]]):
+            coarse, fine = (rule.jet(field.column(column))[1:] for field in fields)
+            weights = rule.weights * (in_rod == (column == 0))[:, None]
+            if column == 0:  # near a resonance the amplitudes differ, which is no local error
+                coarse *= np.vdot(coarse * weights, fine) / np.vdot(coarse * weights, coarse)
+            shares = (weights * abs(coarse - fine) ** 2).sum(axis=(0, 2))
+            indicators += error * shares / max(shares.sum(), 1e-300)
+        cuts_jump = cuts_jump or _cuts_jump(crystal, mesh, pilot)
+    a_error, pole_error = errors * (_SAFETY_AT_JUMPS if cuts_jump else _SAFETY) + resolution.ROUNDING
+    return replace(design, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump), indicators
+
+
+def _cuts_jump(crystal: Crystal, mesh: Mesh, cell: Cells) -> bool:
+    """Whether a permittivity jumps inside a triangle, where raising the degree gains little."""
+    if not any(varies_in_cell(crystal)):
+        return False
+    near_corners = mesh.map(0.85 * triangle.CORNERS + 0.05).reshape(-1, 2)
+    in_rod = np.repeat(mesh.regions == ROD, 3)
+    centroids = np.repeat(mesh.centroids, 3, axis=0)
+    return bool(
+        find_jumps(lambda y: inverse_profile(crystal, cell, y, in_rod), centroids, near_corners)[0].any()
+    )

@@ -1,0 +1,164 @@
+"""All cells of a crystal. A uniform crystal at one wavenumber is a family with one distinct cell."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.cell.design import Design, adapt, first_design, is_fixed
+from hmm_helmholtz.cell.direct import DirectCells, Groups
+from hmm_helmholtz.cell.interpolation import Landmarks, halves
+from hmm_helmholtz.cell.reduced import ReducedCells
+from hmm_helmholtz.cell.samples import Cells, Effective, describe
+from hmm_helmholtz.cell.system import CellSystem
+from hmm_helmholtz.fem.resolution import TIGHTEST
+from hmm_helmholtz.parallel import SELF, Comm, on_root, together
+from hmm_helmholtz.problem.crystal import Crystal, is_graded
+from hmm_helmholtz.problem.scattering import Solver
+
+Model = DirectCells | ReducedCells
+_FEW_CELLS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Patch:
+    landmarks: Landmarks
+    model: Model
+    ranks: int
+    """How many ranks built it together, and so have it."""
+
+    def covers(self, cells: Cells) -> Array:
+        return self.landmarks.near(_cloud(cells)) & self.model.covers(cells)
+
+
+def _cloud(cells: Cells) -> Array:
+    return np.column_stack([cells.structure, np.log(abs(cells.spectral)), np.angle(cells.spectral)])
+
+
+class CellFamily:
+    """Patches of similar cells, each with one mesh, built when cells that none covers are asked for.
+
+    Methods that take `comm` are collective on it; between those, a rank may use the family alone.
+    """
+
+    def __init__(self, crystal: Crystal, solver: Solver, accuracy: float | None = None) -> None:
+        self.crystal, self.solver = crystal, solver
+        self.accuracy = max(solver.tolerance / 30 if accuracy is None else accuracy, TIGHTEST / 10)
+        self._patches: list[_Patch] = []
+
+    @property
+    def designs(self) -> list[Design]:
+        return [patch.model.design for patch in self._patches]
+
+    def direct(self) -> "CellFamily":
+        """A family on the same meshes that solves every distinct cell."""
+        family = CellFamily(self.crystal, replace(self.solver, cells="direct"), self.accuracy)
+        models: dict[int, DirectCells] = {}
+        for patch in self._patches:
+            design, system = patch.model.design, patch.model.system
+            family._patches.append(
+                replace(patch, model=models.setdefault(id(design), DirectCells(design, system)))
+            )
+        return family
+
+    def tightened(self, excess: float) -> "CellFamily | None":
+        """A family whose errors are `excess` times smaller, or None if that cannot be had."""
+        reached = max(max(design.a_error, design.pole_error) for design in self.designs)
+        pinned = is_fixed(self.solver) and self.solver.degree is not None
+        if pinned or reached > self.accuracy or self.accuracy <= TIGHTEST / 10:
+            return None
+        reduced = any(isinstance(patch.model, ReducedCells) for patch in self._patches)
+        start = self.accuracy if reduced else reached
+        return CellFamily(self.crystal, self.solver, start / np.clip(2 * excess, 3, 1e4))
+
+    def describe(self, positions: Array, k: Array | float, comm: Comm) -> Cells:
+        with together(comm):
+            if np.ndim(k) == 0 and not is_graded(self.crystal):
+                positions = positions[:1]
+            return describe(self.crystal, positions, k)
+
+    def effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
+        """The parameters at each position and wavenumber; just one row if they are all alike."""
+        cells = self.describe(positions, k, comm)
+        groups = list(self.assign(cells, comm))
+        result = Effective.join([model.effective(cells[rows], comm) for model, rows in groups])
+        result = result[np.argsort(np.concatenate([rows for _, rows in groups]))]
+        return replace(result, a=result.a * cells.host_scale[:, None, None])
+
+    def to_tolerance(
+        self, positions: Array, ks: Array, tolerance: float, comm: Comm, later: Array | None = None
+    ) -> "CellFamily":
+        """A family whose error at these cells, as resonances magnify it, is below `tolerance` if it can be.
+
+        Its meshes and models also serve the wavenumbers `later`.
+        """
+        if later is not None:
+            list(self.assign(self.describe(positions, later, comm), comm))
+        result = self.effective(positions, ks, comm)
+        excess = comm.bcast(result.error[~result.on_pole].max(initial=0) / tolerance)
+        if excess <= 1 or (tighter := self.tightened(excess)) is None:
+            return self
+        return tighter.to_tolerance(positions, ks, tolerance, comm, later)
+
+    def correctors(self, positions: Array, k: float) -> Groups:
+        cells = self.describe(positions, k, SELF)
+        for model, rows in self.assign(cells, SELF):
+            for members, slots, correctors in model.correctors(cells[rows]):
+                if len(cells) < len(positions):
+                    yield np.arange(len(positions)), np.zeros(len(positions), dtype=int), correctors
+                else:
+                    yield rows[members], slots, correctors
+
+    def assign(self, cells: Cells, comm: Comm) -> Iterator[tuple[Model, Array]]:
+        """Models, each with the indices of the cells that it serves."""
+        rows = np.arange(len(cells))
+        for patch in [patch for patch in self._patches if patch.ranks >= comm.size]:
+            covered = patch.covers(cells[rows])
+            if comm.size > 1:  # ranks on unlike processors may round differently
+                covered = comm.bcast(covered)
+            if covered.any():
+                yield patch.model, rows[covered]
+            if not len(rows := rows[~covered]):
+                return
+        yield from self._build(cells, rows, comm)
+
+    def _build(self, cells: Cells, rows: Array, comm: Comm) -> Iterator[tuple[Model, Array]]:
+        """Split the cells until one mesh can be moved to all of a part."""
+        part = cells[rows]
+        landmarks = Landmarks(_cloud(part))
+        design = on_root(comm, lambda: self._design(part, landmarks))
+        if design is None:
+            side = comm.bcast(halves(part.geometry))
+            yield from self._build(cells, rows[side], comm)
+            yield from self._build(cells, rows[~side], comm)
+            return
+        with together(comm):
+            system = design.system(self.crystal)
+        yield from self._model(design, system, cells, rows, comm, splits=2)
+
+    def _design(self, cells: Cells, landmarks: Landmarks) -> Design | None:
+        extremes = cells[Landmarks(cells.geometry).indices]
+        design = first_design(self.crystal, extremes, self.solver, self.accuracy)
+        pilots = cells[np.union1d(landmarks.indices[:3], [abs(cells.spectral).argmax()])]
+        return design and adapt(
+            self.crystal, design, pilots[pilots.distinct()[0]], self.solver, self.accuracy
+        )
+
+    def _model(
+        self, design: Design, system: CellSystem, cells: Cells, rows: Array, comm: Comm, splits: int
+    ) -> Iterator[tuple[Model, Array]]:
+        """A reduced model where its check holds, on halves if need be; else the direct route."""
+        part = cells[rows]
+        model: Model = DirectCells(design, system)
+        if self.solver.cells == "auto" and len(distinct := part.distinct()[0]) > _FEW_CELLS:
+            reduced = ReducedCells(design, system, part[distinct], self.accuracy)
+            if reduced.build(part[distinct], comm):
+                model = reduced
+            elif splits and len(distinct_rows(part.structure)[0]) > 500:
+                side = comm.bcast(halves(part.structure / (np.ptp(part.structure, axis=0) + 1e-9)))
+                for half in (side, ~side):
+                    yield from self._model(design, system, cells, rows[half], comm, splits - 1)
+                return
+        self._patches.append(_Patch(Landmarks(_cloud(part)), model, comm.size))
+        yield model, rows
