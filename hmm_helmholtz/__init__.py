@@ -1,0 +1,94 @@
+"""Wave scattering from crystals of high-permittivity rods, by the Heterogeneous Multiscale Method.
+
+The time factor is exp(−iωt), lengths are in any one unit, k is in its inverse, and angles are in degrees.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that importing the package, or asking for --help, starts no MPI and no DOLFINx.
+_MODULES = {
+    "effective": "EffectiveMaterial solve_cell",
+    "errors": "AccuracyWarning InputError ModelWarning SolveError",
+    "fields.solution": "Solution",
+    "io.case": "load_case",
+    "io.material_files": "load_material",
+    "io.pictures": "plot_field",
+    "io.results": "load_result",
+    "io.run": "run_case",
+    "io.vtk": "field_window",
+    "problem.crystal": "Crystal",
+    "problem.materials": "Drude Lorentz wavenumber",
+    "problem.scattering": "Problem Solver",
+    "problem.shapes": "Disk Ellipse MeshFile Polygon Rectangle Region",
+    "problem.waves": "IncidentWave LineSource PlaneWave",
+    "scatter": "compare solve solve_many",
+    "spectrum": "Spectrum sweep",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+if TYPE_CHECKING:
+    from hmm_helmholtz.effective import EffectiveMaterial, solve_cell
+    from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
+    from hmm_helmholtz.fields.solution import Solution
+    from hmm_helmholtz.io.case import load_case
+    from hmm_helmholtz.io.material_files import load_material
+    from hmm_helmholtz.io.pictures import plot_field
+    from hmm_helmholtz.io.results import load_result
+    from hmm_helmholtz.io.run import run_case
+    from hmm_helmholtz.io.vtk import field_window
+    from hmm_helmholtz.problem.crystal import Crystal
+    from hmm_helmholtz.problem.materials import Drude, Lorentz, wavenumber
+    from hmm_helmholtz.problem.scattering import Problem, Solver
+    from hmm_helmholtz.problem.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Region
+    from hmm_helmholtz.problem.waves import IncidentWave, LineSource, PlaneWave
+    from hmm_helmholtz.scatter import compare, solve, solve_many
+    from hmm_helmholtz.spectrum import Spectrum, sweep
+
+__all__ = [
+    "AccuracyWarning",
+    "Crystal",
+    "Disk",
+    "Drude",
+    "EffectiveMaterial",
+    "Ellipse",
+    "IncidentWave",
+    "InputError",
+    "LineSource",
+    "Lorentz",
+    "MeshFile",
+    "ModelWarning",
+    "PlaneWave",
+    "Polygon",
+    "Problem",
+    "Rectangle",
+    "Region",
+    "Solution",
+    "SolveError",
+    "Solver",
+    "Spectrum",
+    "compare",
+    "field_window",
+    "load_case",
+    "load_material",
+    "load_result",
+    "plot_field",
+    "run_case",
+    "solve",
+    "solve_cell",
+    "solve_many",
+    "sweep",
+    "wavenumber",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

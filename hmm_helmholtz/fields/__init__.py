@@ -1,0 +1,1 @@
+"""Solutions: values at points, reconstruction, norms."""

@@ -1,0 +1,1 @@
+"""The Helmholtz problem on G with given coefficients, and its error estimate."""
