@@ -1,0 +1,5 @@
+import sys
+
+from hmm_helmholtz.cli import main
+
+sys.exit(main())

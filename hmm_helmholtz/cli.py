@@ -1,0 +1,106 @@
+"""The command line: arguments in, calls out."""
+
+import argparse
+import contextlib
+import io
+import os
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from hmm_helmholtz import __version__
+from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
+
+_EXAMPLES = Path(__file__).with_name("examples")
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "hmm-helmholtz",
+        description="Wave scattering from crystals of high-permittivity rods.",
+        epilog="Start with: hmm-helmholtz example > case.toml && hmm-helmholtz solve case.toml",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, text in (
+        ("solve", "solve the scattering problem"),
+        ("cell", "find the effective material alone"),
+    ):
+        command = commands.add_parser(name, help=text, description=text)
+        command.add_argument("case", type=Path, help="a case file, or a result.json to run again")
+        command.add_argument(
+            "-o", "--output", type=Path, metavar="DIR", help="default: results/NAME for NAME.toml"
+        )
+        command.add_argument("--json-only", action="store_true", help="write result.json alone")
+    example = commands.add_parser("example", help="print a commented case file")
+    names = sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
+    example.add_argument("name", nargs="?", default="paper", type=str.lower, choices=names)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0, 2 for bad input, 1 for a failed computation, 130 if interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    speaks = all(os.getenv(name, "0") == "0" for name in _RANK_VARIABLES)
+    with contextlib.ExitStack() as silence:
+        if not speaks:
+            silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        options = _parser().parse_args(arguments)
+        if options.command == "example":
+            print((_EXAMPLES / f"{options.name}.toml").read_text(encoding="utf-8"), end="")
+            return 0
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would spin beside the ranks
+    try:
+        return _run(options)
+    except KeyboardInterrupt:
+        if speaks:
+            print(
+                "\ninterrupted; a sweep goes on from its finished points if run again",
+                file=sys.stderr,
+                flush=True,
+            )
+        os._exit(130)  # finalising MPI would wait for ranks that are deep in a solve
+
+
+def _run(options: argparse.Namespace) -> int:
+    from hmm_helmholtz.parallel import WORLD, together
+
+    folder = options.output or Path("results", options.case.stem)
+    roll_call = WORLD.Dup()
+    try:
+        from hmm_helmholtz.io.case import load_case
+        from hmm_helmholtz.io.summary import summary
+
+        with together(WORLD):
+            case = load_case(options.case)
+        from hmm_helmholtz.io.run import run_case
+
+        with warnings.catch_warnings():
+            for category in (AccuracyWarning, ModelWarning):
+                warnings.simplefilter("ignore", category)  # printed below, from the result
+            result = run_case(case, folder, options.command, json_only=options.json_only)
+    except Exception as error:
+        is_ours = isinstance(error, InputError | SolveError)
+        message = f"error: {error}" if is_ours else "".join(traceback.format_exception(error)).rstrip()
+        status = 2 if isinstance(error, InputError) else 1
+        # Errors are meant to reach all ranks together. If this one did not, the others are stuck.
+        arrived, deadline = roll_call.Ibarrier(), time.monotonic() + 15 + WORLD.rank / 10
+        while not (all_here := arrived.Test()) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if WORLD.rank == 0 or not all_here:
+            print(message, file=sys.stderr, flush=True)
+        if not all_here:
+            WORLD.Abort(status)
+        return status
+    if WORLD.rank == 0:
+        print(f"{summary(case, result)}\nResults are in {folder}", flush=True)
+        for text in result["warnings"]:
+            print(f"warning: {text}", file=sys.stderr)
+    return 0

@@ -1,0 +1,1 @@
+"""Case files in; results, tables, VTK files and pictures out."""

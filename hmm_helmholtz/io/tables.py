@@ -1,0 +1,175 @@
+"""Tables of numbers as spreadsheets and instruments write them."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz import limits
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.io.text import read_text
+from hmm_helmholtz.problem import units
+
+_REAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+_NUMBER = re.compile(rf"[-+]?{_REAL}(?:[-+]{_REAL}[ij]|[ij])?")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|(?:/|_| in | )\s*([^\W_]+))?")
+
+Row = tuple[int, list[str]]
+
+
+class Column(NamedTuple):
+    """`unit` is the text that the heading gives for it, or empty."""
+
+    unit: str
+    values: Array
+
+
+Block = dict[str, Column]
+
+
+def read_table(
+    path: Path, name_of: Callable[[str], str | None], unnamed: tuple[str, ...] = ()
+) -> list[Block]:
+    """The columns under each header row, by the names that `name_of` gives to their headings.
+
+    Titles above a header, comments, empty rows and unknown columns are passed over.
+    A table without a header must have just the columns `unnamed`.
+    """
+    lines = (
+        unicodedata.normalize("NFKC", read_text(path, limits.TEXT_FILE_BYTES)).replace("−", "-").split("\n")
+    )
+    try:
+        for delimiter in ";\t|, ":
+            has_header = any(_header(cells, name_of) for _, cells in _rows(lines[:200], delimiter))
+            if has_header and (blocks := _named_blocks(list(_rows(lines, delimiter)), name_of)):
+                return blocks
+        for delimiter in ";\t|, ":
+            if unnamed and any(map(_is_data, _rows(lines[:200], delimiter))):
+                return [_unnamed_block(list(_rows(lines, delimiter)), unnamed)]
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+    return []
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    for number, line in enumerate(lines, 1):
+        line, is_comment = line.lstrip(" #%"), line.lstrip().startswith(("#", "%"))
+        if delimiter == " ":
+            cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
+        else:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        cells = [
+            cell.strip().strip("\"'") if cell.count("'") != 1 else cell.strip().lstrip("'") for cell in cells
+        ]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield (-number if is_comment else number), cells  # a comment can only be a header
+
+
+def _compact(cell: str) -> str:
+    return re.sub(r"\s*([-+])\s*", r"\1", cell.strip("()").lower())
+
+
+def _is_data(row: Row) -> bool:
+    filled = [cell for cell in row[1] if cell]
+    return row[0] > 0 and len(filled) > 1 and all(_NUMBER.fullmatch(_compact(cell)) for cell in filled)
+
+
+def _header(cells: list[str], name_of: Callable[[str], str | None]) -> dict[str, tuple[int, str]]:
+    """Each known column's position and unit; empty unless there are at least two."""
+    found: dict[str, tuple[int, str]] = {}
+    for position, cell in enumerate(cells):
+        if cell[:1].isdigit() or len(cell) > 100:
+            continue
+        name, unit = name_of(cell.casefold()), ""
+        if name is None and (parts := _HEADING.fullmatch(cell)):
+            name, unit = name_of(parts[1].casefold()), (parts[2] or parts[3] or "").strip()
+            name = None if parts[3] and not units.find_unit(unit) else name
+        if name in found:
+            raise InputError(f"two columns give {name}; keep one of them")
+        if name is not None:
+            found[name] = position, unit
+    return found if len(found) > 1 else {}
+
+
+def _named_blocks(rows: list[Row], name_of: Callable[[str], str | None]) -> list[Block]:
+    groups: list[tuple[dict[str, tuple[int, str]], int, list[Row]]] = []
+    for line, cells in rows:
+        if not any(_NUMBER.fullmatch(cell) for cell in cells[:2]) and (header := _header(cells, name_of)):
+            groups.append((header, len(cells), []))
+        elif groups and line > 0:
+            header, _, body = groups[-1]
+            if not body and all(_is_unit(cell) for cell in cells):  # units in a row of their own
+                header |= {
+                    n: (i, u or cells[i].strip("()[]-")) for n, (i, u) in header.items() if i < len(cells)
+                }
+            else:
+                body.append((line, cells))
+    return [_block(body, header, width) for header, width, body in groups if body]
+
+
+def _is_unit(cell: str) -> bool:
+    return cell.strip("()[]-") == "" or units.find_unit(cell.strip("()[]")) is not None
+
+
+def _unnamed_block(rows: list[Row], names: tuple[str, ...]) -> Block:
+    first = next(index for index, row in enumerate(rows) if _is_data(row))
+    while first and any(_NUMBER.fullmatch(_compact(cell)) for cell in rows[first - 1][1]):
+        first -= 1  # a faulty row of data is no title
+    body = [row for row in rows[first:] if row[0] > 0]
+    return _block(body, {name: (position, "") for position, name in enumerate(names)}, len(names))
+
+
+def _block(body: list[Row], header: dict[str, tuple[int, str]], width: int) -> Block:
+    texts = []
+    for line, cells in body:
+        if len(cells) > width:
+            raise InputError(
+                f"line {line} has {len(cells)} values for {width} columns; with decimal commas, "
+                "separate the columns by semicolons"
+            )
+        texts.append([_compact(cells[i]) if i < len(cells) else "" for i, _ in header.values()])
+        for name, text in zip(header, texts[-1]):
+            if not _NUMBER.fullmatch(text) or not math.isfinite(abs(_value(text))):
+                raise InputError(
+                    f"line {line} has {text!r} where {name} needs a number; correct or remove it"
+                )
+    commas = [(line, text) for (line, _), row in zip(body, texts) for text in row if "," in text]
+    has_points = any("." in text for row in texts for text in row)
+    if commas and (has_points or all(_MAYBE_THOUSANDS.fullmatch(text) for _, text in commas)):
+        raise InputError(
+            f"line {commas[0][0]}: the comma in {commas[0][1]!r} could mark decimals or thousands; "
+            "write all numbers with a decimal point and no grouping"
+        )
+    values = np.array([[_value(text) for text in row] for row in texts])
+    return {name: Column(unit, values[:, i]) for i, (name, (_, unit)) in enumerate(header.items())}
+
+
+def _value(text: str) -> complex:
+    return complex(text.replace(",", ".").replace("i", "j"))
+
+
+def real_values(column: Column, name: str, path: Path) -> Array:
+    if column.values.imag.any():
+        raise InputError(f"{path}: the column {name} has complex numbers; it must be real")
+    return column.values.real
+
+
+def read_probes(path: Path, unit: str | None) -> Array:
+    blocks = read_table(path, {"x": "x", "y": "y"}.get, ("x", "y"))
+    if not blocks:
+        raise InputError(f"{path} holds no points; give one row x, y for each")
+
+    def lengths(column: Column, name: str) -> Array:
+        factor = units.scale(units.length_unit(column.unit), unit) if column.unit else 1.0
+        return factor * real_values(column, name, path)
+
+    return np.vstack([np.column_stack([lengths(block[name], name) for name in "xy"]) for block in blocks])
