@@ -3,8 +3,11 @@
 The time factor is exp(−iωt), lengths are in any one unit, k is in its inverse, and angles are in degrees.
 """
 
+import contextlib
 import importlib
 from typing import TYPE_CHECKING, Any
+
+from hmm_helmholtz.launcher import launcher_rank
 
 __version__ = "0.1.0"
 
@@ -92,3 +95,9 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+if launcher_rank() is not None:
+    # Starting PETSc is collective, so under mpirun it cannot wait for a first use on one rank.
+    with contextlib.suppress(RuntimeError):  # a broken installation is reported on first use
+        importlib.import_module(f"{__name__}.fem")

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from hmm_helmholtz import __version__
 from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
+from hmm_helmholtz.launcher import launcher_rank
 
 _EXAMPLES = Path(__file__).with_name("examples")
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    speaks = all(os.getenv(name, "0") == "0" for name in _RANK_VARIABLES)
+    speaks = not launcher_rank()
     with contextlib.ExitStack() as silence:
         if not speaks:
             silence.enter_context(contextlib.redirect_stdout(io.StringIO()))

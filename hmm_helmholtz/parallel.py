@@ -1,13 +1,11 @@
 """Sharing work and failures between MPI ranks."""
 
 import functools
-import os
 import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -16,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.launcher import launcher_on_terminal
 
 Comm = MPI.Intracomm
 SELF = MPI.COMM_SELF
@@ -113,16 +112,4 @@ class Progress:
 
 
 def _on_terminal() -> bool:
-    return sys.stderr.isatty() or (WORLD.size > 1 and _launcher_on_terminal())
-
-
-@functools.cache
-def _launcher_on_terminal() -> bool:
-    """mpirun hands its ranks pipes, so on Linux look at where its own standard error goes."""
-    try:
-        process = Path("/proc", str(os.getppid()))
-        while (process / "comm").read_text().startswith("hydra"):
-            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
-        return os.readlink(process / "fd/2").startswith(("/dev/pts/", "/dev/tty"))
-    except OSError:
-        return False
+    return sys.stderr.isatty() or (WORLD.size > 1 and launcher_on_terminal())

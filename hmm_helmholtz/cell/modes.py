@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from mpi4py import MPI  # noqa: F401
+
 import numpy as np
+from slepc4py import SLEPc
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.design import rod_wavenumber
@@ -71,8 +74,6 @@ def rod_modes(family: CellFamily, position: Array, k: float, reach: float = 1.3,
 
 
 def _eigenpairs(pencil: RodPencil, bound: float, least: int) -> tuple[Array, Array]:
-    from slepc4py import SLEPc
-
     size, wanted = len(pencil.mean), max(8, least + 2)
     is_real = not pencil.stiffness.matrix.getValuesCSR()[2].imag.any()
     while True:

@@ -8,6 +8,7 @@ from hmm_helmholtz.errors import SolveError
 
 try:
     from petsc4py import PETSc
+    from slepc4py import SLEPc  # noqa: F401  # starting it is collective, and only rank 0 may go on to use it
 except ImportError as error:
     raise SolveError(
         f"DOLFINx and PETSc are missing ({error}); install conda-forge's complex build"

@@ -155,7 +155,7 @@ class _Sheet:
             np.repeat(rgb.reshape(counts[1], counts[0], 3)[::-1], 1 + (counts[0] == 1), axis=1)
         )
         texture.repeat = False
-        plane = pyvista.Plane((*(corner + extent / 2), 0), (0, 0, 1), *extent, 1, 1)
+        plane = pyvista.Plane(center=(*(corner + extent / 2), 0), i_size=extent[0], j_size=extent[1])
         plane.active_texture_coordinates = (plane.points[:, :2] - corner) / extent
         self._plotter.add_mesh(plane, texture=texture, lighting=False, reset_camera=False)
 
@@ -178,7 +178,12 @@ class _Sheet:
         plain = text.replace("$", "\\$").replace("|", "\\|")
         if plain:
             actor = self._plotter.add_text(
-                plain, tuple(position), 9, "black", font_file=self._font, orientation=angle
+                plain,
+                position=tuple(position),
+                font_size=9,
+                color="black",
+                font_file=self._font,
+                orientation=angle,
             )
             getattr(actor.prop, f"SetJustificationTo{across.title()}")()
             getattr(actor.prop, f"SetVerticalJustificationTo{up.title()}")()
