@@ -9,7 +9,6 @@ from contextlib import contextmanager
 
 from mpi4py import MPI
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hmm_helmholtz.arrays import Array
@@ -66,12 +65,10 @@ def spread[T, R](comm: Comm, work: Callable[[T], R], items: Sequence[T], label: 
 
 
 def total(comm: Comm, values: Array) -> Array:
-    """The sum over all ranks."""
-    if comm.size == 1:
-        return values
-    result = np.empty_like(values)
-    comm.Allreduce(np.ascontiguousarray(values), result)
-    return result
+    """The sum over all ranks, in place."""
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, values)
+    return values
 
 
 def machine_count(comm: Comm) -> int:

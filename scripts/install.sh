@@ -75,3 +75,4 @@ else
     "$python" -m venv --clear .venv
 fi
 .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable ".[${1:-dev}]"
+.venv/bin/python -m compileall -q hmm_helmholtz

@@ -104,14 +104,14 @@ def _eigenpairs(pencil: RodPencil, bound: float, least: int) -> tuple[Array, Arr
 
 def modes_between(family: CellFamily, position: Array, low: float, high: float) -> list[Mode]:
     """The modes whose complex wavenumber, a root of λ(k) = λ_n, has its real part in [low, high]."""
-    from scipy.interpolate import BarycentricInterpolator
-
     ks = np.linspace(low, high, 4001)
     cells = describe(family.crystal, position, ks)
     modes = rod_modes(family, position, ks[abs(cells.spectral).argmax()], reach=1.5)
     count = len(modes.eigenvalues)
     eigenvalues = np.broadcast_to(modes.eigenvalues, (len(ks), count))
     if np.ptp(cells.profile, axis=0).any():  # dispersive, and varying in the cell: λ_n moves with k
+        from scipy.interpolate import BarycentricInterpolator
+
         nodes = (low + high) / 2 + (high - low) / 2 * np.cos(np.linspace(0, np.pi, 17))
         samples = [
             rod_modes(family, position, k, 0, count).eigenvalues[:count] for k in nodes.clip(low, high)

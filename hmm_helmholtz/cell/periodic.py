@@ -3,8 +3,8 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.fem.linear import Sparse
 from hmm_helmholtz.fem.space import Space
+from hmm_helmholtz.fem.sparse import Sparse
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.meshing.torus import Side, opposite_sides

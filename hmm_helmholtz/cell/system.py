@@ -15,9 +15,10 @@ from hmm_helmholtz.cell.periodic import constraints
 from hmm_helmholtz.cell.samples import Cells, Effective, inverse_profile
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fem.field import Field
-from hmm_helmholtz.fem.linear import Factorisation, Sparse
+from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.fem.space import Space
+from hmm_helmholtz.fem.sparse import Sparse
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.torus import rod_shifts

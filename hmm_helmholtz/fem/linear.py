@@ -1,8 +1,9 @@
-"""Sparse matrices and direct solves with PETSc and MUMPS."""
+"""Checked direct solves with PETSc KSP and MUMPS."""
 
 import itertools
+import shutil
+import tempfile
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,58 +24,10 @@ _DEFAULTS: dict[str, Any] = {
 }
 _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _LARGEST_BACKWARD_ERROR = 1e-9
+_DISK_FAILED = -90
+_LARGE = 750_000
+_FACTOR_BYTES_PER_UNKNOWN = 2000
 _prefixes = itertools.count()
-
-
-class Sparse:
-    """A matrix on one rank that multiplies NumPy arrays and can be sent to another rank."""
-
-    def __init__(self, matrix: PETSc.Mat) -> None:
-        self.matrix = matrix
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _from_csr, (self.matrix.getSize(), self.matrix.getValuesCSR())
-
-    @classmethod
-    def from_entries(cls, shape: tuple[int, int], rows: Array, columns: Array, values: Array) -> "Sparse":
-        order = np.lexsort((columns, rows))
-        starts = np.searchsorted(rows[order], np.arange(shape[0] + 1))
-        return _from_csr(shape, (starts, columns[order], values[order]))
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.matrix.getSize()
-
-    @cached_property
-    def transposed(self) -> "Sparse":
-        return Sparse(self.matrix.copy().transpose())
-
-    def __matmul__(self, columns: Array) -> Array:
-        x, y = self.matrix.createVecs()
-        result = np.empty((self.shape[0], columns.shape[1]), dtype=complex)
-        for index, column in enumerate(columns.T):
-            x.array_w[:] = column
-            self.matrix.mult(x, y)
-            result[:, index] = y.array_r
-        return result
-
-    def times(self, other: "Sparse") -> "Sparse":
-        return Sparse(self.matrix.matMult(other.matrix))
-
-    def constrained(self, masters: "Sparse") -> "Sparse":
-        """Pᵀ A P."""
-        return Sparse(self.matrix.ptap(masters.matrix))
-
-    def plus(self, factor: complex, other: "Sparse") -> "Sparse":
-        """The sum with a multiple of a matrix that has the same pattern."""
-        result = self.matrix.copy()
-        result.axpy(factor, other.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        return Sparse(result)
-
-
-def _from_csr(shape: tuple[int, int], csr: tuple[Array, Array, Array]) -> Sparse:
-    typed = (csr[0].astype(PETSc.IntType), csr[1].astype(PETSc.IntType), csr[2].astype(complex))
-    return Sparse(PETSc.Mat().createAIJ(shape, csr=typed, comm=PETSc.COMM_SELF))
 
 
 class Factorisation:
@@ -88,17 +41,39 @@ class Factorisation:
         settings = _DEFAULTS | self._given
         if settings["pc_type"] not in ("cholesky", "lu") and "ksp_type" not in self._given:
             settings["ksp_type"] = "gmres"
+        self._scratch: str | None = None
+        if settings["pc_type"] == "cholesky" and matrix.getSize()[0] > _LARGE:
+            matrix.convert(PETSc.Mat.Type.SBAIJ)  # one triangle is enough
+            settings = self._out_of_core(matrix.getSize()[0]) | settings
+        try:
+            self._factorise(settings)
+        except BaseException:
+            self._remove_scratch()
+            raise
+
+    def _factorise(self, settings: dict[str, Any]) -> None:
         for _ in range(6):
-            self._ksp = PETSc.KSP().create(matrix.comm)
+            self._ksp = PETSc.KSP().create(self._matrix.comm)
             status = self._set_up(settings)
             if status == 0:
                 return
             self._ksp.destroy()
-            if status not in _SHORT_OF_WORKSPACE:
+            if status == _DISK_FAILED and self._scratch:
+                settings["mat_mumps_icntl_22"] = 0
+            elif status in _SHORT_OF_WORKSPACE:
+                settings["mat_mumps_icntl_14"] = 3 * max(int(settings["mat_mumps_icntl_14"]), 15)
+            else:
                 break
-            settings["mat_mumps_icntl_14"] = 3 * max(int(settings["mat_mumps_icntl_14"]), 15)
         cause = "the matrix is singular" if status in (-6, -10) else "memory is short; use a coarser mesh"
         raise SolveError(f"the factorisation failed (MUMPS status {status}): {cause}")
+
+    def _out_of_core(self, size: int) -> dict[str, Any]:
+        """Options that keep the factors in scratch files, if there is room; this halves the memory."""
+        has_room = shutil.disk_usage(tempfile.gettempdir()).free > 3 * _FACTOR_BYTES_PER_UNKNOWN * size
+        if not all(self._comm.allgather(has_room)) or "mat_mumps_icntl_22" in self._given:
+            return {}
+        self._scratch = tempfile.mkdtemp(prefix="hmm_helmholtz-")
+        return {"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": self._scratch}
 
     def _set_up(self, settings: Options) -> int:
         """Factorise, and return the status of MUMPS."""
@@ -131,6 +106,11 @@ class Factorisation:
 
     def __exit__(self, *_: object) -> None:
         self._ksp.destroy()
+        self._remove_scratch()
+
+    def _remove_scratch(self) -> None:
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
 
     def solve(self, load: Array) -> Array:
         """The solution for a whole right-hand side (n,), or for each column of (n, m)."""

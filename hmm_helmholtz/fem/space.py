@@ -60,10 +60,6 @@ class Space:
         self.dofs = np.empty((len(mesh), len(triangle.nodes(degree))), dtype=np.int32)
         for cells, dofs in comm.allgather((self.cells, own)):
             self.dofs[cells] = dofs.reshape(-1, self.dofs.shape[1])
-        self._coefficients = dolfinx.fem.Function(
-            dolfinx.fem.functionspace(domain, coefficient_element(degree))
-        )
-        self._robin = dolfinx.fem.Constant(domain, np.complex128(0))
         domain.topology.create_connectivity(1, 2)
         self._compiled = form
 
@@ -79,20 +75,23 @@ class Space:
         It integrates over the triangles marked in `inside`. If `repeated`, it keeps the sparsity pattern.
         """
         own = np.arange(len(self.cells)) if inside is None else np.flatnonzero(inside[self.cells])
+        domain = self._space.mesh
+        function = dolfinx.fem.Function(dolfinx.fem.functionspace(domain, coefficient_element(self.degree)))
+        constant = dolfinx.fem.Constant(domain, np.complex128(0))
         form = dolfinx.fem.create_form(
             self._compiled.compiled,
             [self._space, self._space],
-            self._space.mesh,
+            domain,
             {dolfinx.fem.IntegralType.cell: [(1, own.astype(np.int32))]},
-            {self._compiled.coefficients: self._coefficients},
-            {self._compiled.robin: self._robin},
+            {self._compiled.coefficients: function},
+            {self._compiled.robin: constant},
         )
         pattern: list[PETSc.Mat] = []
 
         def assemble(coefficients: Array, robin: complex) -> PETSc.Mat:
-            slots = self._coefficients.function_space.dofmap.list
-            self._coefficients.x.array.reshape(-1, 4)[slots] = np.moveaxis(coefficients, 0, -1)
-            self._robin.value[...] = robin
+            slots = function.function_space.dofmap.list
+            function.x.array.reshape(-1, 4)[slots] = np.moveaxis(coefficients, 0, -1)
+            constant.value[...] = robin
             matrix = pattern[0].duplicate() if pattern else dolfinx.fem.petsc.create_matrix(form)
             dolfinx.fem.petsc.assemble_matrix(matrix, form)
             matrix.assemble()

@@ -74,6 +74,7 @@ class Estimator:
                 grid.vector(residual @ embedding(degree).T - grid.action(rule, values, added, k, degree))
             )
         ]
+        del residual, local
         added.values[:] += grid.field(self.corrections[0]).values @ embedding(degree)
         measure = self._measure(wave, absorption)
         macro, cell = _SAFETY * measure(added, values) + ROUNDING, 0.0
