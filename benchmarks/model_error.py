@@ -35,9 +35,9 @@ CASES: list[tuple[str, Callable[[int], hh.Problem], float, tuple[int, ...]]] = [
     ("round rods, square Ω", lambda n: rods(n, SQUARE), 5, (8, 16, 32)),
     ("round rods, square Ω, in the gap", lambda n: rods(n, SQUARE), 6.7, (8, 16, 32)),
     ("thick rods, square Ω", lambda n: rods(n, SQUARE, 0.4), 3, (8, 16, 32)),
-    ("round rods, round Ω", lambda n: rods(n, ROUND), 5, (8, 16, 32, 64)),
-    ("round rods, round Ω, in the gap", lambda n: rods(n, ROUND), 6.7, (8, 16, 32, 64)),
-    ("graded lens", lens, 12, (16, 32, 64)),
+    ("round rods, round Ω", lambda n: rods(n, ROUND), 5, (8, 16, 32)),
+    ("round rods, round Ω, in the gap", lambda n: rods(n, ROUND), 6.7, (8, 16, 32)),
+    ("graded lens", lens, 12, (8, 16, 32)),
 ]
 
 

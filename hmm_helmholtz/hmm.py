@@ -6,6 +6,7 @@ import numpy as np
 
 from hmm_helmholtz import validity
 from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.cell.design import is_fixed
 from hmm_helmholtz.cell.family import CellFamily
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
@@ -31,6 +32,8 @@ class Homogenized:
         self._positions, self._wavenumbers = layout.survey_cells(ks)
         with together(comm):
             crystal = with_coatings(layout.problem.crystal, self._positions, self._wavenumbers)
+        if solver.degree and solver.degree < 4 and not is_fixed(solver):
+            solver = replace(solver, degree=None)  # a low degree is meant for G
         # Sizing and estimating ask for many more cells than the matrix, so they never go the direct route.
         fast = CellFamily(crystal, replace(solver, cells="auto"))
         self._adopt(fast.to_tolerance(self._positions, self._wavenumbers, solver.tolerance, comm), comm)
@@ -65,15 +68,12 @@ class Homogenized:
         cells = self._positions[usable], self._wavenumbers[usable], self.survey[usable]
         return validity.cell_notes(self._fast, *cells) + validity.layout_notes(self.layout)
 
-    def _surveyed(self, k: float) -> Effective:
-        return self._fast.effective(self.layout.survey[:: 1 + len(self.layout.survey) // 200], k, SELF)
-
     def largest_index(self, k: float) -> float:
-        result = self._surveyed(k)
+        result = self._fast.effective(self.layout.survey, k, SELF)
         return float(abs(result.index()[~result.at_pole]).max(initial=0))
 
     def model_error(self, k: float) -> float:
-        return validity.model_error(self.layout, k, self._surveyed(k))
+        return validity.model_error(self._fast, self.layout, k)
 
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:
         if len(self._ks) == 1:

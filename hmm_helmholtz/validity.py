@@ -16,7 +16,7 @@ from hmm_helmholtz.macro import adapt
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST
-from hmm_helmholtz.parallel import Comm
+from hmm_helmholtz.parallel import SELF, Comm
 from hmm_helmholtz.problem.scattering import Solver
 
 _PERIODS_PER_WAVELENGTH = 10
@@ -136,10 +136,16 @@ def layout_notes(layout: Layout) -> list[Warning]:
     ]
 
 
-def model_error(layout: Layout, k: float, result: Effective) -> float:
-    """A rough size of the homogenization error in the first-order field; docs/validation.md calibrates it."""
-    index = float(np.sqrt(np.mean(abs(result.index()) ** 2)))
-    phase = k * layout.period * max(index, 1.0)
-    bulk = 0.02 * phase**2 * max(1.0, k * index * layout.width / 4)
-    edge = (0.012 + 1.5 * layout.cut_share) * phase
-    return float(min(bulk + edge, 1.0))
+def model_error(family: CellFamily, layout: Layout, k: float) -> float:
+    """A rough size of the first-order field's error; docs/validation.md has the fit and its range."""
+    inner, rim = (points[:: 1 + len(points) // 150] for points in (layout.survey, layout.rim))
+    squared_index = np.mean(abs(family.effective(inner, k, SELF).index()) ** 2)
+    phase = k * layout.period
+    error = 0.004 * phase + 0.027 * phase**2 * (squared_index + 0.3) * max(
+        1, k * squared_index**0.5 * layout.width / 4
+    )
+    if layout.cut_share > 0:  # the cells that Ω's edge cuts hold no rod, but the model fills them
+        edge, host = family.effective(rim, k, SELF), family.describe(rim, k, SELF).host_scale
+        contrast = abs(edge.mu - 1) + abs(np.trace(edge.a, axis1=1, axis2=2) / 2 / host - 1)
+        error += 0.5 * layout.cut_share * phase * contrast.mean()
+    return float(min(error, 1.0))

@@ -1,5 +1,7 @@
 """Answers that share no code with the package."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import integrate, special
 
@@ -22,7 +24,7 @@ def rectangle_mu(width, height, k, scaled_permittivity):
 def radial_mu(radius, k, permittivity, breaks=()):
     """For a disk whose scaled permittivity is a function of r: U = 1 + k²w and its flux, outwards."""
     state, edges = np.array([1, 0], dtype=complex), [1e-9, *breaks, radius]
-    for start, end in zip(edges, edges[1:]):
+    for start, end in pairwise(edges):
         inside = lambda r: np.clip(r, start + 1e-12, end - 1e-12)  # noqa: B023, E731
         slope = lambda r, s: [permittivity(inside(r)) * s[1] / r, -(k**2) * r * s[0]]  # noqa: B023, E731
         state = integrate.solve_ivp(slope, (start, end), state, "DOP853", rtol=1e-11, atol=1e-13).y[:, -1]

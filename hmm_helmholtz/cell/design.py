@@ -19,7 +19,7 @@ from hmm_helmholtz.problem.coatings import find_jumps
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.scattering import Solver
 
-_MOST_UNKNOWNS = 150_000
+_MOST_UNKNOWNS = 250_000
 _SAFETY = 2.5  # at a corner, the next degree removes only about half of the error
 _SAFETY_AT_JUMPS = 8.0
 
@@ -83,7 +83,7 @@ def adapt(crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accur
         else:
             gain = min(2 * errors[-1] / accuracy, 4 if design.cuts_jump else 1e3)
             better = replace(design, mesh=refine.adapted(design.mesh, indicators, gain, design.degree, True))
-        if better.mesh.unknowns(better.degree) > _MOST_UNKNOWNS:
+        if better.mesh.unknowns(better.degree + 1) > _MOST_UNKNOWNS:
             return design
         design = better
 

@@ -44,8 +44,12 @@ class CellFamily:
 
     def __init__(self, crystal: Crystal, solver: Solver, accuracy: float | None = None) -> None:
         self.crystal, self.solver = crystal, solver
-        self.accuracy = max(solver.tolerance / 30 if accuracy is None else accuracy, TIGHTEST / 10)
+        # Room for a resonance to magnify the error is cheap at a high degree, and dear at a low one.
+        margin = 2 if solver.degree in (1, 2) else 30
+        self.accuracy = max(solver.tolerance / margin if accuracy is None else accuracy, TIGHTEST / 10)
         self._patches: list[_Patch] = []
+        self._is_graded = is_graded(crystal)
+        self._last_uniform: tuple[float, Effective] | None = None
 
     @property
     def designs(self) -> list[Design]:
@@ -74,12 +78,19 @@ class CellFamily:
 
     def describe(self, positions: Array, k: Array | float, comm: Comm) -> Cells:
         with together(comm):
-            if np.ndim(k) == 0 and not is_graded(self.crystal):
+            if np.ndim(k) == 0 and not self._is_graded:
                 positions = positions[:1]
             return describe(self.crystal, positions, k)
 
     def effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
         """The parameters at each position and wavenumber; just one row if they are all alike."""
+        if self._is_graded or np.ndim(k) or comm.size > 1:
+            return self._effective(positions, k, comm)
+        if self._last_uniform is None or self._last_uniform[0] != k:  # one solve asks several times
+            self._last_uniform = float(k), self._effective(positions, k, comm)
+        return self._last_uniform[1]
+
+    def _effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
         cells = self.describe(positions, k, comm)
         groups = list(self.assign(cells, comm))
         result = Effective.join([model.effective(cells[rows], comm) for model, rows in groups])

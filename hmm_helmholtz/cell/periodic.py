@@ -32,17 +32,55 @@ def constraints(space: Space, coordinates: Array) -> tuple[Sparse, Sparse]:
 
 
 def _tie(space: Space, along: Array, low: Side, high: Side) -> tuple[Array, Sparse]:
-    """The unknowns on `high`, and the identity with their rows interpolating the trace on `low`."""
-    nodes = triangle.edge_nodes(space.degree)
-    slaves = np.unique(space.dofs[high.cells[:, None], nodes[high.edges]])
-    masters = space.dofs[low.cells[:, None], nodes[low.edges]][low.covering(along[slaves])]
-    start, end = along[masters[:, 0]], along[masters[:, -1]]
-    fractions = (along[slaves] - start) / (end - start)
-    weights = triangle.basis(space.degree, np.c_[fractions, 0 * fractions])[:, nodes[2]]
-    distance = abs(along[masters] - along[slaves, None])
-    matching = distance.min(axis=1) < 1e-13
-    weights[matching] = np.eye(space.degree + 1)[distance.argmin(axis=1)[matching]]
-    others, used = np.setdiff1d(np.arange(space.size), slaves), weights != 0
-    rows = np.r_[others, np.broadcast_to(slaves[:, None], used.shape)[used]]
-    entries = (rows, np.r_[others, masters[used]], np.r_[np.ones(len(others)), weights[used]])
-    return slaves, Sparse.from_entries((space.size, space.size), *entries)
+    """The unknowns on `high`, and the identity with their rows interpolating the trace on `low`.
+
+    Vertices take the trace's values, and the inner nodes of an edge its moments. Values alone would let a
+    finer master side swing freely between the slave nodes, at the cost of all but the first order.
+    """
+    degree = space.degree
+    masters, slaves = (_rising(space, side, along) for side in (low, high))
+
+    def trace(side: Side, edges: Array, positions: Array) -> Array:
+        """The basis of each edge at its positions (edges, points): (edges, points, degree + 1)."""
+        fractions = ((positions - side.spans[edges, :1]) / np.diff(side.spans[edges])).ravel()
+        table = triangle.basis(degree, np.c_[fractions, 0 * fractions])[:, triangle.edge_nodes(degree)[2]]
+        return table.reshape(*positions.shape, -1)
+
+    vertices = np.r_[slaves[:, 0], slaves[-1, -1]]
+    positions = np.r_[high.spans[:, 0], high.spans[-1, 1]]
+    covering = low.covering(positions)
+    at_vertices = trace(low, covering, positions[:, None])
+    others = np.setdiff1d(np.arange(space.size), slaves)
+    entries = [(others, others, np.ones(1)), (vertices[:, None, None], masters[covering, None], at_vertices)]
+    if degree > 1:
+        breaks = np.unique(np.r_[low.spans, high.spans])
+        middles, halves = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks)[:, None] / 2
+        own, across = high.covering(middles), low.covering(middles)
+        nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
+        # The polynomials of degree − 2 whose moments pick out one inner node each, on [0, 1].
+        unit = trace(high, np.arange(1), high.spans[0, 0] + np.diff(high.spans[:1]) * (nodes + 1) / 2)[0]
+        moments = np.polynomial.legendre.legvander(nodes, degree - 2).T * (weights / 2) @ unit
+        inverse = np.linalg.inv(moments[:, 1:-1])
+        points, lengths = middles[:, None] + halves * nodes, np.diff(high.spans[own])
+        tests = np.polynomial.legendre.legvander(2 * (points - high.spans[own, :1]) / lengths - 1, degree - 2)
+        tests = inverse @ (tests * (halves * weights / lengths)[..., None]).transpose(0, 2, 1)
+        entries.append((slaves[own, 1:-1, None], masters[across, None], tests @ trace(low, across, points)))
+        for end, column in ((slice(None, -1), 0), (slice(1, None), -1)):
+            lift = -(inverse @ moments[:, [column]]) * at_vertices[end]
+            entries.append((slaves[:, 1:-1, None], masters[covering[end], None], lift))
+    return np.unique(slaves), _summed(entries, space.size)
+
+
+def _rising(space: Space, side: Side, along: Array) -> Array:
+    """The unknowns (edges, degree + 1) of a side, in the order of their positions."""
+    dofs = space.dofs[side.cells[:, None], triangle.edge_nodes(space.degree)[side.edges]]
+    return np.take_along_axis(dofs, np.argsort(along[dofs], axis=1), axis=1)
+
+
+def _summed(entries: list[tuple[Array, Array, Array]], size: int) -> Sparse:
+    """A matrix from rows, columns and values; where nodes match, all but one weight cancel."""
+    rows, columns, values = np.hstack([[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries])
+    keys, slots = np.unique(rows.astype(np.int64) * size + columns.astype(np.int64), return_inverse=True)
+    sums = np.bincount(slots, values)
+    sums = np.where(abs(sums - sums.round()) < 1e-9, sums.round(), sums)
+    return Sparse.from_entries((size, size), keys[sums != 0] // size, keys[sums != 0] % size, sums[sums != 0])

@@ -16,7 +16,6 @@ Options = Mapping[str, Any]
 
 _DEFAULTS: dict[str, Any] = {
     "ksp_type": "preonly",
-    "ksp_rtol": 1e-12,
     "pc_type": "cholesky",  # LDLᵀ: the matrices are complex symmetric
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_7": 2,  # AMF ordering
@@ -39,8 +38,8 @@ class Factorisation:
         self._given = {name.lstrip("-"): value for name, value in (options or {}).items()}
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         settings = _DEFAULTS | self._given
-        if settings["pc_type"] not in ("cholesky", "lu") and "ksp_type" not in self._given:
-            settings["ksp_type"] = "gmres"
+        if settings["pc_type"] not in ("cholesky", "lu"):
+            settings = {"ksp_type": "gmres", "ksp_rtol": 1e-12} | self._given
         self._scratch: str | None = None
         if settings["pc_type"] == "cholesky" and matrix.getSize()[0] > _LARGE:
             matrix.convert(PETSc.Mat.Type.SBAIJ)  # one triangle is enough

@@ -33,6 +33,8 @@ def reconstruct(wave: WaveField, family: CellFamily, layout: Layout, points: Arr
     """u (1 + k²w), and at order 1 also δ ∇u·c, in the cells that hold a rod; elsewhere u."""
     low, high = layout.scatterer.bounds()
     near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
+    if len(near) == 0:
+        return wave.jet(points, derivatives=False)[0]
     centres, owner, y = layout.lattice_cells(points[near])
     in_cells = np.zeros(len(points), dtype=bool)
     in_cells[near[owner >= 0]] = True

@@ -45,6 +45,16 @@ def load_material(path: str | os.PathLike[str], unit: str | None = None) -> Meas
                 values = block[name].values if name in ("eps", "n") else real_values(block[name], name, path)
                 old = samples.get(name, (ks[:0], values[:0]))
                 samples[name] = np.r_[old[0], ks], np.r_[old[1], values]
+        unknown = [heading for block in blocks for heading in block.unknown]
+        if (
+            unknown
+            and not samples.keys() & {"k", "eps_imag"}
+            and not any(v.imag.any() for _, v in samples.values())
+        ):
+            raise InputError(
+                f"the column {unknown[0]!r} is not known, and no other gives the loss; "
+                "head it k or eps_imag, or remove it"
+            )
         return _material({name: _sorted(*pair) for name, pair in samples.items()}, path.name, extent)
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
@@ -138,7 +148,7 @@ def _yaml_blocks(path: Path) -> list[Block]:
             table = np.empty((0, 0))
         if not table.size or not np.isfinite(table).all():
             raise InputError(f"{path}: each row of {kind!r} needs {1 + len(names[1])} numbers; correct it")
-        blocks.append({name: Column("", column) for name, column in zip(("wl", *names[1]), table.T)})
+        blocks.append(Block({name: Column("", column) for name, column in zip(("wl", *names[1]), table.T)}))
     return blocks
 
 

@@ -35,7 +35,7 @@ def plot_field(
     center: ArrayLike | None = None,
     size: ArrayLike | None = None,
     *,
-    reconstruction: int = 1,
+    reconstruction: int | None = 1,
     unit: str | None = None,
     title: str = "",
 ) -> None:

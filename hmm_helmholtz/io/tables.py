@@ -1,7 +1,6 @@
 """Tables of numbers as spreadsheets and instruments write them."""
 
 import csv
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -31,7 +30,9 @@ class Column(NamedTuple):
     values: Array
 
 
-Block = dict[str, Column]
+class Block(dict[str, Column]):
+    unknown: tuple[str, ...] = ()
+    """The headings of the columns that were passed over."""
 
 
 def read_table(
@@ -61,21 +62,29 @@ def read_table(
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         line, is_comment = line.lstrip(" #%"), line.lstrip().startswith(("#", "%"))
-        if delimiter == " ":
-            cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
-        else:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        cells = [
-            cell.strip().strip("\"'") if cell.count("'") != 1 else cell.strip().lstrip("'") for cell in cells
-        ]
+        cells = _cells(line, delimiter)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield (-number if is_comment else number), cells  # a comment can only be a header
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
+    elif '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    if '"' in line or "'" in line:  # a quote at the end alone is a prime, as in eps'
+        return [cell.strip("\"'") if cell.startswith(('"', "'")) else cell for cell in cells]
+    return cells
+
+
 def _compact(cell: str) -> str:
-    return re.sub(r"\s*([-+])\s*", r"\1", cell.strip("()").lower())
+    text = cell.strip("()").lower()
+    return re.sub(r"\s*([-+])\s*", r"\1", text) if " " in text else text
 
 
 def _is_data(row: Row) -> bool:
@@ -101,10 +110,10 @@ def _header(cells: list[str], name_of: Callable[[str], str | None]) -> dict[str,
 
 
 def _named_blocks(rows: list[Row], name_of: Callable[[str], str | None]) -> list[Block]:
-    groups: list[tuple[dict[str, tuple[int, str]], int, list[Row]]] = []
+    groups: list[tuple[dict[str, tuple[int, str]], list[str], list[Row]]] = []
     for line, cells in rows:
         if not any(_NUMBER.fullmatch(cell) for cell in cells[:2]) and (header := _header(cells, name_of)):
-            groups.append((header, len(cells), []))
+            groups.append((header, cells, []))
         elif groups and line > 0:
             header, _, body = groups[-1]
             if not body and all(_is_unit(cell) for cell in cells):  # units in a row of their own
@@ -113,7 +122,7 @@ def _named_blocks(rows: list[Row], name_of: Callable[[str], str | None]) -> list
                 }
             else:
                 body.append((line, cells))
-    return [_block(body, header, width) for header, width, body in groups if body]
+    return [_block(body, header, headings) for header, headings, body in groups if body]
 
 
 def _is_unit(cell: str) -> bool:
@@ -125,11 +134,11 @@ def _unnamed_block(rows: list[Row], names: tuple[str, ...]) -> Block:
     while first and any(_NUMBER.fullmatch(_compact(cell)) for cell in rows[first - 1][1]):
         first -= 1  # a faulty row of data is no title
     body = [row for row in rows[first:] if row[0] > 0]
-    return _block(body, {name: (position, "") for position, name in enumerate(names)}, len(names))
+    return _block(body, {name: (position, "") for position, name in enumerate(names)}, list(names))
 
 
-def _block(body: list[Row], header: dict[str, tuple[int, str]], width: int) -> Block:
-    texts = []
+def _block(body: list[Row], header: dict[str, tuple[int, str]], headings: list[str]) -> Block:
+    texts, width = [], len(headings)
     for line, cells in body:
         if len(cells) > width:
             raise InputError(
@@ -138,7 +147,7 @@ def _block(body: list[Row], header: dict[str, tuple[int, str]], width: int) -> B
             )
         texts.append([_compact(cells[i]) if i < len(cells) else "" for i, _ in header.values()])
         for name, text in zip(header, texts[-1]):
-            if not _NUMBER.fullmatch(text) or not math.isfinite(abs(_value(text))):
+            if not _NUMBER.fullmatch(text):
                 raise InputError(
                     f"line {line} has {text!r} where {name} needs a number; correct or remove it"
                 )
@@ -150,7 +159,14 @@ def _block(body: list[Row], header: dict[str, tuple[int, str]], width: int) -> B
             "write all numbers with a decimal point and no grouping"
         )
     values = np.array([[_value(text) for text in row] for row in texts])
-    return {name: Column(unit, values[:, i]) for i, (name, (_, unit)) in enumerate(header.items())}
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"line {body[np.isfinite(values).all(axis=1).argmin()][0]} has too large a number; correct it"
+        )
+    block = Block({name: Column(unit, values[:, i]) for i, (name, (_, unit)) in enumerate(header.items())})
+    known = {position for position, _ in header.values()}
+    block.unknown = tuple(heading for i, heading in enumerate(headings) if heading and i not in known)
+    return block
 
 
 def _value(text: str) -> complex:

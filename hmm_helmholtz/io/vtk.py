@@ -43,13 +43,14 @@ def field_window(
     size: ArrayLike | None = None,
     *,
     pixels: int = 600,
-    reconstruction: int = 1,
+    reconstruction: int | None = 1,
 ) -> Any:
     """The total field on a window, by default G, as a `pyvista.ImageData`; its cost follows the pixels.
 
     The arrays are `field_real`, `field_imag` and `field_modulus`, NaN beyond an impedance boundary. With
     fewer than six pixels to a period, rods would alias, so the grid holds the macro field (or the resolved
     one, averaged over each pixel) instead. `field_data["view"]` says which it is.
+    `reconstruction=None` asks for the macro field at any scale.
     """
     layout = solution._layout
     whole = layout.domain.bounds()
@@ -60,8 +61,13 @@ def field_window(
     if step * solution.wavenumber > np.pi:
         raise InputError("the window has fewer than two pixels to a wavelength; shrink it, or raise pixels")
     grid, points = image(center + np.outer([-0.5, 0.5], size), pixels)
-    if step * _PIXELS_PER_PERIOD <= layout.period * (1 + 1e-9):
-        view, field = "field", _where_defined(solution, points, lambda p: solution.field(p, reconstruction))
+    if reconstruction is None and solution.model_error is not None:
+        view, field = "macro field", _where_defined(solution, points, solution.macro)
+    elif step * _PIXELS_PER_PERIOD <= layout.period * (1 + 1e-9):
+        view, field = (
+            "field",
+            _where_defined(solution, points, lambda p: solution.field(p, reconstruction or 0)),
+        )
     elif solution.model_error is not None:
         view, field = (
             "macro field (rods are too fine for this view)",

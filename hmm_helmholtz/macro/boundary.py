@@ -18,11 +18,11 @@ class Boundary:
 
     def __init__(self, layout: Layout, mesh: Mesh, degree: int, k: float, tolerance: float) -> None:
         self.cells, self._sides = mesh.boundary()
-        self._disk, count = layout.disk, degree + 4
+        self._disk, count = layout.disk, degree + 8
         if self._disk is not None:
             self._radius = self._disk.stretch[0, 0]
             self._highest = highest_order(k, layout.reach, self._radius, max(tolerance, 1e-11) / 100)
-            count += int(0.35 * self._highest * mesh.sizes[self.cells].max() / self._radius) + 2
+            count = degree + 6 + int(0.35 * self._highest * mesh.sizes[self.cells].max() / self._radius)
         nodes, weights = np.polynomial.legendre.leggauss(count)
         start, end = triangle.CORNERS[triangle.EDGES].transpose(1, 0, 2)
         self._reference = start[:, None] + (nodes[:, None] + 1) / 2 * (end - start)[:, None]

@@ -36,7 +36,7 @@ def _both_signs(values: Array) -> Array:
     return np.r_[values[:0:-1], values]
 
 
-def _ratios(z: float, highest: int) -> tuple[Array, Array]:
+def _ratios(z: Array | float, highest: int) -> tuple[Array, Array]:
     first, ratios = _hankel(np.array(z))
     return first, np.array([next(ratios) for _ in range(highest + 1)])
 
@@ -77,20 +77,21 @@ class Exterior:
         shift = np.exp(-1j * self.k * (turn.real * self.center[0] + turn.imag * self.center[1]))
         return np.sqrt(2 / (1j * np.pi * self.k)) * series * shift
 
-    def jet(self, points: Array) -> Array:
-        """Values and derivatives (3, n) outside the circle."""
-        offset = (points - self.center) @ [1, 1j]
-        r, turn = abs(offset), offset / abs(offset)
-        first, ratios = _hankel(self.k * np.r_[self.radius, r])
-        radial, power = first[1:] / first[0], np.ones_like(turn)
-        value, along, around = np.zeros((3, len(r)), dtype=complex)
-        for order, ratio in zip(range(self._highest + 1), ratios):
-            forward = self.modes[self._highest + order] * power * radial
-            backward = self.modes[self._highest - order] * power.conj() * radial * (order > 0)
-            value += forward + backward
-            along += (forward + backward) * (order / r - self.k * ratio[1:])
-            around += (forward - backward) * (1j * order / r)
-            radial, power = radial * ratio[1:] / ratio[0], power * turn
+    def jet(self, points: Array, derivatives: bool) -> Array:
+        """Values (1, n) outside the circle, or with the derivatives (3, n)."""
+        offset, highest = (points - self.center) @ [1, 1j], self._highest
+        r, turn, orders = abs(offset), offset / abs(offset), np.arange(highest + 1)[:, None]
+        first, ratios = _ratios(self.k * np.r_[self.radius, r], highest)
+        steps = np.vstack([first, ratios[:-1]])
+        radial = np.cumprod(steps[:, 1:] / steps[:, :1], axis=0)
+        powers = np.vander(turn, highest + 1, increasing=True).T
+        forward = self.modes[highest:, None] * powers * radial
+        backward = self.modes[highest::-1, None] * (orders > 0) * powers.conj() * radial
+        value = (forward + backward).sum(axis=0)
+        if not derivatives:
+            return value[None]
+        along = ((forward + backward) * (orders / r - self.k * ratios[:, 1:])).sum(axis=0)
+        around = 1j * (orders * (forward - backward)).sum(axis=0) / r
         return np.array(
             [value, along * turn.real - around * turn.imag, along * turn.imag + around * turn.real]
         )

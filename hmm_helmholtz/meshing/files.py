@@ -80,23 +80,16 @@ def _check_file(path: Path) -> None:
     if path.suffix.lower() not in (".geo", ".msh"):
         raise InputError("this is not a .geo or .msh file; export one from gmsh")
     try:
-        size = path.stat().st_size
-        with path.open("rb") as stream:
-            head = stream.read(4096)
-            stream.seek(max(size - 200, 0))
-            tail = stream.read().split()
+        limits.check_count(path.stat().st_size, limits.MESH_FILE_BYTES, "bytes")
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"the file cannot be read ({error.strerror}); check the path") from None
-    limits.check_count(size, limits.MESH_FILE_BYTES, "bytes")
     if path.suffix.lower() == ".msh":
         # gmsh would run anything else as a script, and can crash on half a binary file.
-        if not head.startswith((b"$MeshFormat", b"$Comments")):
+        if not data.startswith((b"$MeshFormat", b"$Comments")):
             raise InputError("the file does not begin with $MeshFormat; export it from gmsh again")
-        if not tail[-1].rpartition(b"$")[2].startswith(b"End") or tail[-1].endswith(_SECTIONS_BEFORE):
-            raise InputError("the file is cut off; export or copy it again")
-
-
-_SECTIONS_BEFORE = (b"$EndMeshFormat", b"$EndPhysicalNames", b"$EndEntities", b"$EndNodes")
+        if b"$EndElements" not in data or not data[-200:].rpartition(b"$")[2].startswith(b"End"):
+            raise InputError("the file is cut off, or was saved before meshing; export or copy it again")
 
 
 def _open(path: Path) -> None:

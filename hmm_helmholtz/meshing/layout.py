@@ -74,9 +74,14 @@ class Layout:
         return grid_inside(self.disk or self.domain, 16)[1]
 
     @cached_property
+    def rim(self) -> Array:
+        """Points along the edge of Ω."""
+        return self.scatterer.outline()
+
+    @cached_property
     def survey(self) -> Array:
         """Points all over Ω and along its edge."""
-        return np.vstack([self._inner_grid[0], self.scatterer.outline()])
+        return np.vstack([self._inner_grid[0], self.rim])
 
     def survey_cells(self, ks: Array) -> tuple[Array, Array]:
         """Pairs of positions and wavenumbers that stand for all cells of the problem."""
@@ -90,15 +95,13 @@ class Layout:
     @cached_property
     def width(self) -> float:
         """About the diameter of the largest circle in Ω."""
-        inner, edge = (
-            p[:: 1 + len(p) // 600] @ [1, 1j] for p in (self._inner_grid[0], self.scatterer.outline())
-        )
+        inner, edge = (p[:: 1 + len(p) // 600] @ [1, 1j] for p in (self._inner_grid[0], self.rim))
         return float(2 * abs(inner[:, None] - edge).min(axis=1).max(initial=0))
 
     @cached_property
     def cut_share(self) -> float:
         """The share of Ω's edge that runs through cells, not along their sides."""
-        outline = (self.scatterer.outline() - self.origin) / self.period
+        outline = (self.rim - self.origin) / self.period
         return float((abs(outline - outline.round()).min(axis=1) > 0.01).mean())
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:

@@ -3,6 +3,7 @@
 import ast
 import difflib
 import functools
+import keyword
 import re
 import unicodedata
 import warnings
@@ -136,7 +137,7 @@ def _convert(match: re.Match[str], text: str, base: str | None, dimension: Dimen
     number, name, power = match[1], match[2], match[3] or ""
     if name.lower() in ("i", "j"):
         return f"{number}j{power}"
-    if name.lower() in ("if", "else", "and", "or"):
+    if name.lower() in keyword.kwlist and name != "in":
         return match[0]
     if dimension == "angle" and name.lower() in ("°", "deg", "degree", "degrees", "rad"):
         return f"({number} * {180 / np.pi if name.lower() == 'rad' else 1.0!r})"

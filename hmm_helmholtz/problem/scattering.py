@@ -73,7 +73,8 @@ class Solver:
         method: "hmm", or "resolved" to mesh every rod.
         tolerance: bound on the relative discretisation error.
         cells: "auto" for a checked reduced model of the cell problems, "direct" to solve each one.
-        degree: of the Lagrange elements, on G and on the cell.
+        degree: of the Lagrange elements, on G and on the cell. Below 4, a scattering problem
+            uses it on the cell only if the cell's mesh is fixed too.
         macro_size, cell_size: element sizes, both in the problem's length unit.
         macro_divisions, cell_divisions: n for n × n squares, each cut from lower left to upper right.
         estimate: False skips the error estimate, and with it all adaptation.

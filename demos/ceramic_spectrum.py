@@ -1,0 +1,33 @@
+"""Rods of ε = 200 + 5i and radius 2 mm on a 5 mm lattice: the magnetic gap, and an 8 × 8 block's spectrum."""
+
+import numpy as np
+from common import QUICK, save, table
+from matplotlib.figure import Figure
+
+import hmm_helmholtz as hh
+
+per_ghz = hh.wavenumber("1 GHz", unit="mm")
+ghz = np.linspace(3, 6, 7 if QUICK else 151)
+checked = np.array([4.5] if QUICK else [3.1, 3.5, 3.9, 4.3, 4.7, 5.1, 5.8])
+crystal = hh.Crystal(period=5, rod=hh.Disk(2), permittivity=200 + 5j)
+block = hh.Problem(crystal, hh.Rectangle((40, 40)))
+
+material = hh.solve_cell(crystal, ghz * per_ghz)
+gaps = np.array(material.band_gaps) / per_ghz
+table("gap", {"from (GHz)": gaps[:, 0], "to (GHz)": gaps[:, 1]})
+hmm = hh.sweep(block, ghz * per_ghz)
+resolved = hh.sweep(block, checked * per_ghz, hh.Solver(method="resolved"))
+beside = np.interp(checked, ghz, hmm.extinction_width)
+table("extinction", {"GHz": checked, "HMM (mm)": beside, "resolved (mm)": resolved.extinction_width})
+
+top, bottom = Figure(figsize=(8, 7)).subplots(2, sharex=True)
+top.plot(ghz, material.mu_eff.real, label="Re μ_eff")
+top.plot(ghz, material.mu_eff.imag, label="Im μ_eff")
+top.set(ylabel="μ_eff")
+for name, colour in (("scattering", "C0"), ("absorption", "C1")):
+    bottom.plot(ghz, getattr(hmm, f"{name}_width"), colour, label=f"{name}, HMM")
+    bottom.plot(checked, getattr(resolved, f"{name}_width"), f"{colour}o", label=f"{name}, every rod meshed")
+bottom.set(xlabel="frequency (GHz)", ylabel="width (mm)")
+for plot in (top, bottom):
+    plot.axvspan(*gaps[0], color="0.87")
+save(top.figure, "spectrum")

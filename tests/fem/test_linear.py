@@ -1,0 +1,75 @@
+import os
+import sys
+import time
+from subprocess import Popen
+
+import numpy as np
+import pytest
+from setups import DISK_CASE, RING, cli, deviation, disk, launch, run
+
+import hmm_helmholtz as hh
+from hmm_helmholtz.fem import linear
+from hmm_helmholtz.fem.sparse import Sparse
+
+
+def solve_with(**options):
+    return hh.solve(disk(), 6.7, hh.Solver(petsc_options=options)).macro(RING)
+
+
+def test_petsc_options_reach_the_solver():
+    assert deviation(solve_with(pc_type="lu"), solve_with()) < 1e-9
+    with pytest.raises(hh.SolveError, match="did not converge"):
+        solve_with(pc_type="jacobi", ksp_max_it=5)
+    with pytest.raises(hh.SolveError, match="did not converge"):
+        solve_with(pc_type="ilu", ksp_rtol=0.5)  # PETSc itself reports success
+    with pytest.raises(hh.InputError, match="petsc_options"):
+        solve_with(pc_type="nonsense")
+
+
+def test_a_shortage_of_workspace_is_retried(monkeypatch):
+    statuses, set_up = [], linear.Factorisation._set_up
+    monkeypatch.setattr(
+        linear.Factorisation, "_set_up", lambda *a: statuses.append(set_up(*a)) or statuses[-1]
+    )
+    # A tiny diagonal delays the pivots, which the estimate of the workspace does not foresee.
+    rng, size = np.random.default_rng(0), 1500
+    dense = np.triu(rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.003), 1) + np.eye(size, k=1)
+    dense += dense.T + 1e-12 * np.eye(size)
+    matrix = Sparse.from_entries(dense.shape, *np.nonzero(dense), dense[np.nonzero(dense)])
+    with linear.Factorisation(matrix.matrix, {"mat_mumps_icntl_14": 1, "mat_mumps_cntl_1": 0.5}) as factors:
+        assert deviation(dense @ factors.solve(np.ones(size)), np.ones(size)) < 1e-8
+    assert statuses[0] in (-8, -9)
+
+
+def test_factors_in_scratch_files_give_the_same_field_and_are_removed(monkeypatch, tmp_path):
+    in_memory, seen, solve = solve_with(), [], linear.Factorisation.solve
+    monkeypatch.setattr(linear, "_LARGE", 0)
+    monkeypatch.setattr(linear.tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(
+        linear.Factorisation, "solve", lambda *a: seen.extend(tmp_path.glob("*/*")) or solve(*a)
+    )
+    assert deviation(solve_with(), in_memory) < 1e-9
+    assert seen
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_killed_while_compiling_does_not_break_the_next(tmp_path):
+    (case := tmp_path / "case.toml").write_text(DISK_CASE)
+    arguments, cache = ("solve", case, "-o", tmp_path, "--json-only"), {"XDG_CACHE_HOME": str(tmp_path)}
+    with Popen(launch(sys.executable, "-m", "hmm_helmholtz", *arguments), env=os.environ | cache) as first:
+        while not list(tmp_path.glob("fenics/*/compiling-*/*.c")):
+            assert first.poll() is None
+            time.sleep(0.005)
+        first.kill()
+    assert cli(*arguments, ranks=2, **cache).returncode == 0
+
+
+def test_real_scalars_get_one_line(tmp_path):
+    (case := tmp_path / "case.toml").write_text(DISK_CASE)
+    script = (
+        "import sys; from mpi4py import MPI; from petsc4py import PETSc; PETSc.ScalarType = float;"
+        f"from hmm_helmholtz.cli import main; sys.exit(main(['solve', {str(case)!r}]))"
+    )
+    done = run(sys.executable, "-c", script, cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "real scalars" in done.stderr

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from closed_forms import Mie, disk_a, disk_mu
+from setups import RING, deviation, disk, mie, paper, round_rods
+
+import hmm_helmholtz as hh
+from hmm_helmholtz.checkpoint import Checkpoint
+
+
+def test_a_spectrum_through_a_resonance_against_the_mie_series():
+    ks = np.random.default_rng(0).permutation(np.r_[np.linspace(4, 9, 120), 4])
+    spectrum = hh.sweep(disk(1.6 + 0.02j), ks, probes=RING)
+    exact = [mie(k, 1.6 + 0.02j) for k in ks]
+    assert spectrum.true_solves < 45
+    assert spectrum.error_estimate.max() <= 1e-3
+    assert spectrum.scattering_width == pytest.approx([e.scattering_width for e in exact], rel=1e-3)
+    assert spectrum.absorption_width == pytest.approx([e.absorption_width for e in exact], rel=1e-3)
+    assert max(deviation(row, e.field(RING)) for row, e in zip(spectrum.field, exact)) < 1e-3
+
+
+def test_dispersive_rods_and_host():
+    rod, host, ks = hh.Lorentz(8000, 12, 0.3, 4000), hh.Drude(2, 0.5, 3), np.linspace(4, 7, 25)
+    crystal = hh.Crystal(0.01, hh.Disk(0.003), permittivity=rod, host_permittivity=host)
+    exact = [
+        Mie(k, 0.5, disk_a(0.3, 20) / host(k), disk_mu(0.3, k, 1e-4 * rod(k))).absorption_width for k in ks
+    ]
+    assert hh.sweep(hh.Problem(crystal, hh.Disk(0.5)), ks).absorption_width == pytest.approx(exact, rel=1e-3)
+
+
+GRADED = hh.Crystal(0.01, hh.Disk(lambda x: 0.003 + 0.001 * x), scaled_permittivity=1.6 + 0.2j)
+
+
+@pytest.mark.parametrize(
+    ("problem", "ks", "method"),
+    [
+        (paper(), np.linspace(27, 32, 21), "hmm"),
+        (hh.Problem(GRADED, hh.Disk(0.5)), np.linspace(4, 6.5, 21), "hmm"),
+        (hh.Problem(round_rods(0.25), hh.Rectangle((0.5, 0.5))), np.linspace(4, 6, 21), "resolved"),
+    ],
+)
+def test_a_sweep_equals_separate_solves(problem, ks, method):
+    solver, probes = hh.Solver(method=method), [(0.61, 0.545), (0.3, 0.3), (0.255, 0.255)]
+    spectrum = hh.sweep(problem, ks, solver, probes=probes)
+    for index in (7, 15, 19):
+        assert (
+            deviation(
+                spectrum.field[index], hh.solve(problem, ks[index], solver, probes=probes).field(probes)
+            )
+            < 1e-3
+        )
+
+
+def test_a_pole_loses_only_its_own_point():
+    pole = 2.404825557695773 / 0.3 / np.sqrt(1.6)
+    with pytest.warns(hh.AccuracyWarning, match="resonance of the lossless rod"):
+        spectrum = hh.sweep(disk(1.6), [5, pole, 6.2, 7])
+    assert list(spectrum.skipped) == [pole]
+    assert spectrum.scattering_width == pytest.approx(
+        [mie(k, 1.6).scattering_width for k in (5, 6.2, 7)], rel=1e-3
+    )
+
+
+def test_an_interrupted_sweep_goes_on_but_not_from_another_problems_points(tmp_path, monkeypatch):
+    ks, path, append = np.linspace(2, 5, 9), tmp_path / "points.jsonl", Checkpoint.append
+
+    def interrupt(store, records):
+        append(store, records)
+        if len(path.read_text().splitlines()) >= 7:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoint, "append", interrupt)
+        hh.sweep(disk(), ks, probes=RING, checkpoint=path)
+    path.write_text(path.read_text()[:-30])  # as if killed in the middle of a line
+    resumed = hh.sweep(disk(), ks, probes=RING, checkpoint=path)
+    assert resumed.true_solves <= 3
+    assert deviation(resumed.field, [mie(k).field(RING) for k in ks]) < 1e-3
+    assert hh.sweep(disk(), ks, probes=RING, checkpoint=path).true_solves == 0
+    other = hh.sweep(disk(lambda k: 1.2 + 0.08j + 0 * k), ks, probes=RING, checkpoint=path)
+    assert deviation(other.field, [mie(k, 1.2 + 0.08j).field(RING) for k in ks]) < 1e-3
