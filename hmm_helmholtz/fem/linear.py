@@ -21,6 +21,11 @@ _DEFAULTS: dict[str, Any] = {
     "mat_mumps_icntl_7": 2,  # AMF ordering
     "mat_mumps_icntl_14": 15,  # workspace beyond the estimate, in percent
 }
+_FOR_LARGE = {
+    "mat_mumps_icntl_7": 4,  # PORD: slower to find, but half the operations and a tree that ranks share evenly
+    "mat_mumps_icntl_8": 0,  # no scaling, which finite element matrices do not need
+}
+_SHORT_OF_MEMORY = (-5, -7, -13, -19)
 _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _LARGEST_BACKWARD_ERROR = 1e-9
 _DISK_FAILED = -90
@@ -43,7 +48,7 @@ class Factorisation:
         self._scratch: str | None = None
         if settings["pc_type"] == "cholesky" and matrix.getSize()[0] > _LARGE:
             matrix.convert(PETSc.Mat.Type.SBAIJ)  # one triangle is enough
-            settings = self._out_of_core(matrix.getSize()[0]) | settings
+            settings |= _FOR_LARGE | self._out_of_core(matrix.getSize()[0]) | self._given
         try:
             self._factorise(settings)
         except BaseException:
@@ -63,7 +68,11 @@ class Factorisation:
                 settings["mat_mumps_icntl_14"] = 3 * max(int(settings["mat_mumps_icntl_14"]), 15)
             else:
                 break
-        cause = "the matrix is singular" if status in (-6, -10) else "memory is short; use a coarser mesh"
+        cause = 'try petsc_options = { pc_type = "lu" }'
+        if status in (-6, -10):
+            cause = "the matrix is singular; add a little loss, or change the wavenumber"
+        elif status in _SHORT_OF_MEMORY + _SHORT_OF_WORKSPACE:
+            cause = "memory is short; use a coarser mesh"
         raise SolveError(f"the factorisation failed (MUMPS status {status}): {cause}")
 
     def _out_of_core(self, size: int) -> dict[str, Any]:

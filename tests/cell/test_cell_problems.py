@@ -38,7 +38,7 @@ def test_round_rods_against_rayleigh_and_bessel(fraction, inverse):
 @pytest.mark.filterwarnings("ignore::hmm_helmholtz.AccuracyWarning")
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 def test_order_of_convergence_in_h(degree):
-    counts = np.array([8, 16, 32]) * (2 if degree == 1 else 1)
+    counts = {1: (16, 32, 64), 4: (10, 14, 20)}.get(degree, (8, 16, 32))  # short of rounding errors
     solvers = [hh.Solver(degree=degree, cell_size=1 / n, estimate=False, tolerance=1e-9) for n in counts]
     found = [cell(hh.Disk(0.4), 0.35, solver) for solver in solvers]
     sizes = [np.sqrt(material.unknowns) for material in found]

@@ -42,13 +42,13 @@ def test_on_a_fixed_mesh_a_free_degree_meets_the_tolerance():
     )
 
 
-@pytest.mark.parametrize("solver", [hh.Solver(tolerance=1e-15), hh.Solver(max_unknowns=1000)])
-def test_a_tolerance_out_of_reach_is_reported(solver):
+@pytest.mark.parametrize(
+    ("problem", "solver"),
+    [(disk(), hh.Solver(tolerance=1e-15)), (paper(), hh.Solver(tolerance=1e-8, max_unknowns=1000))],
+)
+def test_a_tolerance_out_of_reach_is_reported(problem, solver):
     with pytest.warns(hh.AccuracyWarning, match="out of reach"):
-        assert (
-            hh.solve(disk(1.6 + 0.01j), 2 if solver.tolerance < 1e-9 else 6.28, solver).error_estimate
-            > solver.tolerance
-        )
+        assert hh.solve(problem, 2, solver).error_estimate > solver.tolerance
 
 
 @pytest.mark.parametrize(
