@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz import validity
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.cell.family import CellFamily
-from hmm_helmholtz.cell.gaps import band_gaps
-from hmm_helmholtz.cell.modes import Mode, modes_between
+from hmm_helmholtz.cell.gaps import find_bands, scan
+from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
-from hmm_helmholtz.parallel import SELF, WORLD, Comm, on_root, one_blas_thread, together
+from hmm_helmholtz.parallel import WORLD, Comm, on_root, one_blas_thread, together
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
 from hmm_helmholtz.problem.crystal import Crystal, is_graded
@@ -72,9 +72,7 @@ def solve_cell(
     with one_blas_thread():
         with together(comm):
             family = CellFamily(with_coatings(crystal, where, ks), solver)
-        # The search for gaps will ask for all of the range, so design the cells for that.
-        scanned = np.r_[ks, np.linspace(low, high, 400 * (low < high))]
-        family = family.to_tolerance(where, ks, solver.tolerance, comm, scanned)
+        family = family.to_tolerance(where, ks, solver.tolerance, comm, np.r_[ks, scan(low, high)])
         result = family.effective(where, ks, comm)
         good = ~result.at_pole
         skipped = {float(k): validity.pole_message(k) for k in ks[~good]}
@@ -82,26 +80,14 @@ def solve_cell(
             raise PoleError(skipped[low])
         result = result[good]
         notes = on_root(comm, lambda: validity.cell_notes(family, where, ks[good], result))
-        modes, gaps = on_root(comm, lambda: _spectrum(family, where, low, high))
+        bands = on_root(comm, lambda: find_bands(family, where, low, high))
     return EffectiveMaterial(
         ks[good],
         result.a,
         result.mu,
         result.error if solver.estimate else None,
         max(design.mesh.unknowns(design.degree) for design in family.designs),
-        [mode for mode in modes if mode.strength > 0],
-        [mode for mode in modes if mode.strength == 0],
-        gaps,
+        *bands,
         skipped,
         validity.announce([*notes, *map(AccuracyWarning, skipped.values())], comm),
     )
-
-
-def _spectrum(
-    family: CellFamily, where: Array, low: float, high: float
-) -> tuple[list[Mode], list[tuple[float, float]]]:
-    if low == high:
-        return [], []
-    modes = modes_between(family, where, low, high)
-    poles = [mode.wavenumber for mode in modes if mode.strength > 0]
-    return modes, band_gaps(lambda ks: family.effective(where, ks, SELF).mu, low, high, poles)

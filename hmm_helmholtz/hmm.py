@@ -8,6 +8,7 @@ from hmm_helmholtz import validity
 from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.cell.design import is_fixed
 from hmm_helmholtz.cell.family import CellFamily
+from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
@@ -74,6 +75,15 @@ class Homogenized:
 
     def model_error(self, k: float) -> float:
         return validity.model_error(self._fast, self.layout, k)
+
+    def bands(self) -> Bands | None:
+        """Those of a uniform crystal, within the range of the wavenumbers."""
+        low, high, position = self._ks.min(), self._ks.max(), self._positions[:1]
+        if self._graded or low == high:
+            return None
+        family = CellFamily(self._fast.crystal, self._fast.solver, self._fast.accuracy)
+        family.effective(position, scan(low, high), SELF)
+        return find_bands(family, position, float(low), float(high))
 
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:
         if len(self._ks) == 1:

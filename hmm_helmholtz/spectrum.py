@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,13 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz import validity
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell import design
+from hmm_helmholtz.cell.gaps import Bands
+from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.checkpoint import Checkpoint
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError, SolveError
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.fields.record import Record, record
+from hmm_helmholtz.hmm import Homogenized
 from hmm_helmholtz.macro.adapt import is_fixed, solve_once, solve_to_tolerance
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import Estimator, Outcome
@@ -34,6 +37,7 @@ class Spectrum:
 
     The arrays are as in `Solution`, and None where they do not apply. `macro` and `field` are
     (wavenumbers, probes). `true_solves` counts the points that took a factorisation in this run.
+    Modes and band gaps are as in `EffectiveMaterial`, for a uniform crystal by the HMM.
     """
 
     wavenumbers: Array
@@ -50,6 +54,9 @@ class Spectrum:
     skipped: dict[float, str]
     warnings: list[str]
     true_solves: int
+    resonances: list[Mode] | None = None
+    mean_zero_modes: list[Mode] | None = None
+    band_gaps: list[tuple[float, float]] | None = None
 
 
 COLUMNS = tuple(Spectrum.__annotations__)[1:11]
@@ -87,16 +94,29 @@ def sweep(
         notes = on_root(
             comm, lambda: medium.notes() + validity.resolution_notes(grid, top, medium.largest_index(top))
         )
+        bands = _bands(medium, notes, comm)
     skipped = {k: entry["error"] for k, entry in sorted(records.items()) if "error" in entry}
     rows = [records[k] for k in ks.tolist() if k not in skipped]
     if not rows:
         raise InputError(next(iter(skipped.values())))
-    columns = {name: np.array([row[name] for row in rows]) if name in rows[0] else None for name in COLUMNS}
+    columns: dict[str, Any] = {
+        name: np.array([row[name] for row in rows]) if name in rows[0] else None for name in COLUMNS
+    }
     solved = np.array([row["wavenumber"] for row in rows])
     if (errors := columns["error_estimate"]) is not None:
         notes += validity.accuracy_notes(solver, solved, errors)
     texts = validity.announce([*notes, *map(AccuracyWarning, skipped.values())], comm)
-    return Spectrum(solved, **columns, skipped=skipped, warnings=texts, true_solves=true_solves)
+    more = {} if bands is None else bands._asdict()
+    return Spectrum(solved, **columns, skipped=skipped, warnings=texts, true_solves=true_solves, **more)
+
+
+def _bands(medium: AnyMedium, notes: list[Warning], comm: Comm) -> Bands | None:
+    """The search looks between the sweep's points, where a material may fail without harm to them."""
+    try:
+        return on_root(comm, medium.bands) if isinstance(medium, Homogenized) else None
+    except (InputError, SolveError) as error:
+        notes.append(AccuracyWarning(f"resonances and band gaps are left out: {error}"))
+        return None
 
 
 def _shared_grid(medium: AnyMedium, grid: Discretisation, probes: Array) -> Discretisation:

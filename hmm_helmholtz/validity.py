@@ -59,7 +59,7 @@ def cell_notes(family: CellFamily, positions: Array, ks: Array, result: Effectiv
             notes.append(
                 ModelWarning(
                     f"the period is not small against the wavelength {where}, which is down to "
-                    f"{1 / waves.max():.2g} periods at {span(ks[coarse])}; homogenization loses accuracy "
+                    f"{1 / waves.max():.3g} periods at {span(ks[coarse])}; homogenization loses accuracy "
                     f'below {_PERIODS_PER_WAVELENGTH}, so check with method = "resolved"'
                 )
             )

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from closed_forms import Mie, disk_a, disk_mu
+from scipy.special import jn_zeros
 from setups import RING, deviation, disk, mie, paper, round_rods
 
 import hmm_helmholtz as hh
@@ -78,3 +79,18 @@ def test_an_interrupted_sweep_goes_on_but_not_from_another_problems_points(tmp_p
     assert hh.sweep(disk(), ks, probes=RING, checkpoint=path).true_solves == 0
     other = hh.sweep(disk(lambda k: 1.2 + 0.08j + 0 * k), ks, probes=RING, checkpoint=path)
     assert deviation(other.field, [mie(k, 1.2 + 0.08j).field(RING) for k in ks]) < 1e-3
+
+
+def test_a_sweep_finds_the_gap_between_its_points():
+    spectrum = hh.sweep(disk(), [4, 9])
+    (resonance,), (gap,) = spectrum.resonances, spectrum.band_gaps
+    assert resonance.wavenumber == pytest.approx(jn_zeros(0, 1)[0] / 0.3 / np.sqrt(1.6 + 0.08j), rel=1e-4)
+    assert [disk_mu(0.3, k, 1.6 + 0.08j).real for k in gap] == pytest.approx([0, 0], abs=1e-3)
+
+
+def test_a_material_that_fails_between_the_points_loses_none():
+    problem = disk(lambda k: np.where(abs(k - 3) < 0.5, np.nan, 1.6 + 0.08j))
+    with pytest.warns(hh.AccuracyWarning, match="band gaps are left out"):
+        spectrum = hh.sweep(problem, [2, 4])
+    assert spectrum.band_gaps is None
+    assert spectrum.scattering_width == pytest.approx([mie(k).scattering_width for k in (2, 4)], rel=1e-3)

@@ -49,7 +49,7 @@ class CellFamily:
         self.accuracy = max(solver.tolerance / margin if accuracy is None else accuracy, TIGHTEST / 10)
         self._patches: list[_Patch] = []
         self._is_graded = is_graded(crystal)
-        self._last_uniform: tuple[float, Effective] | None = None
+        self._uniform: dict[float, tuple[Effective, int]] = {}
 
     @property
     def designs(self) -> list[Design]:
@@ -84,11 +84,13 @@ class CellFamily:
 
     def effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
         """The parameters at each position and wavenumber; just one row if they are all alike."""
-        if self._is_graded or np.ndim(k) or comm.size > 1:
-            return self._effective(positions, k, comm)
-        if self._last_uniform is None or self._last_uniform[0] != k:  # one solve asks several times
-            self._last_uniform = float(k), self._effective(positions, k, comm)
-        return self._last_uniform[1]
+        if not np.ndim(k) and comm.size == 1 and float(k) in self._uniform:  # a solve asks several times
+            result, row = self._uniform[float(k)]
+            return result[row : row + 1]
+        result = self._effective(positions, k, comm)
+        if not self._is_graded:
+            self._uniform |= {each: (result, row) for row, each in enumerate(np.ravel(k).tolist())}
+        return result
 
     def _effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
         cells = self.describe(positions, k, comm)

@@ -1,10 +1,35 @@
-"""Band gaps: the intervals of k in which Re μ_eff < 0."""
+"""Band gaps, the intervals of k in which Re μ_eff < 0, with the modes that open them."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.family import CellFamily
+from hmm_helmholtz.cell.modes import Mode, modes_between
+from hmm_helmholtz.parallel import SELF
+
+
+class Bands(NamedTuple):
+    resonances: list[Mode]
+    mean_zero_modes: list[Mode]
+    band_gaps: list[tuple[float, float]]
+
+
+def scan(low: float, high: float) -> Array:
+    """The wavenumbers that the search for gaps begins with; design the cells for these."""
+    return np.linspace(low, high, 400 * (low < high))
+
+
+def find_bands(family: CellFamily, position: Array, low: float, high: float) -> Bands:
+    if low == high:
+        return Bands([], [], [])
+    modes = modes_between(family, position, low, high)
+    resonances = [mode for mode in modes if mode.strength > 0]
+    poles = [mode.wavenumber for mode in resonances]
+    gaps = band_gaps(lambda ks: family.effective(position, ks, SELF).mu, low, high, poles)
+    return Bands(resonances, [mode for mode in modes if mode.strength == 0], gaps)
 
 
 def band_gaps(
@@ -13,7 +38,7 @@ def band_gaps(
     """The gaps within [low, high]. Each starts at a pole, so the search is densest there."""
     offsets = np.geomspace(1e-9, 0.05, 60)
     near_poles = [pole.real * (1 + sign * offsets) for pole in poles for sign in (-1, 1)]
-    ks = np.unique(np.concatenate([np.linspace(low, high, 400), *near_poles]).clip(low, high))
+    ks = np.unique(np.concatenate([scan(low, high), *near_poles]).clip(low, high))
     negative = mu(ks).real < 0
     changes = np.flatnonzero(negative[1:] != negative[:-1])
     left, right = ks[changes], ks[changes + 1]

@@ -22,7 +22,7 @@ _DEFAULTS: dict[str, Any] = {
     "mat_mumps_icntl_14": 15,  # workspace beyond the estimate, in percent
 }
 _FOR_LARGE = {
-    "mat_mumps_icntl_7": 4,  # PORD: slower to find, but half the operations and a tree that ranks share evenly
+    "mat_mumps_icntl_7": 4,  # PORD: slower to find, but half the operations, which ranks share evenly
     "mat_mumps_icntl_8": 0,  # no scaling, which finite element matrices do not need
 }
 _SHORT_OF_MEMORY = (-5, -7, -13, -19)

@@ -4,7 +4,7 @@ A *jet* is an array (3, cells, points): values, then derivatives by x and by y.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property
 
 import numpy as np
@@ -14,10 +14,16 @@ from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
 
+Part = tuple[Array | slice, "Quadrature"]
+"""Rows of a rule, and the rule on those triangles alone."""
+_FEW_CELLS = 5000
+
 
 class Quadrature:
     def __init__(self, mesh: Mesh, cells: Array, degree: int) -> None:
         self.mesh, self.cells, self.degree = mesh, cells, degree
+        self._parts: dict[tuple[int, bytes | None], list[Part]] = {}
+        self._sampled: tuple[Callable[[Array], Array], Array] | None = None
         self.reference, weights = triangle.quadrature(degree)
         where = self.reference if mesh.order > 1 else self.reference[:1]
         nodes = mesh.nodes[cells] - mesh.nodes[cells, :1]
@@ -32,22 +38,30 @@ class Quadrature:
     def points(self) -> Array:
         return self.mesh.map(self.reference, self.cells)
 
-    def parts(
-        self, inside: Array | None = None, size: int = 1000
-    ) -> Iterator[tuple[Array | slice, "Quadrature"]]:
+    def parts(self, inside: Array | None = None, size: int = 1000) -> Iterable[Part]:
         """The rule on the triangles marked in `inside`, in pieces that fit in the processor's cache."""
+        if len(self.cells) > _FEW_CELLS:
+            return self._split(inside, size)
+        key = size, None if inside is None else inside.tobytes()
+        if key not in self._parts:  # a sweep asks for the same ones at every wavenumber
+            self._parts[key] = list(self._split(inside, size))
+        return self._parts[key]
+
+    def _split(self, inside: Array | None, size: int) -> Iterator[Part]:
         chosen = self.cells if inside is None else np.flatnonzero(inside[self.cells])
         for chunk in chunks(len(chosen), size):
-            rows = chunk if inside is None else chosen[chunk]
-            part = copy.copy(self)
-            part.cells, part.weights, part.inverse = (
-                self.cells[rows],
-                self.weights[rows],
-                self.inverse[:, :, rows],
-            )
+            rows, part = chunk if inside is None else chosen[chunk], copy.copy(self)
+            part.cells, part.weights = self.cells[rows], self.weights[rows]
+            part.inverse, part._parts, part._sampled = self.inverse[:, :, rows], {}, None
             if "points" in vars(self):
                 part.points = self.points[rows]
             yield rows, part
+
+    def sample(self, function: Callable[[Array], Array]) -> Array:
+        """A function at the points; the last is remembered."""
+        if self._sampled is None or self._sampled[0] != function:
+            self._sampled = function, function(self.points)
+        return self._sampled[1]
 
     def values(self, field: Field) -> Array:
         """A scalar field on the same triangles, at the points: (cells, points)."""

@@ -68,7 +68,9 @@ def write_cell(case: Case, material: EffectiveMaterial, folder: Path) -> None:
         pictures.plot_modes(modes[:9], captions, folder / "modes.png", case.title)
 
 
-def write_spectrum(case: Case, records: Sequence[Record], folder: Path) -> None:
+def write_spectrum(
+    case: Case, records: Sequence[Record], gaps: Sequence[tuple[float, float]], folder: Path
+) -> None:
     for number, suffix in enumerate(_suffixes(case)):
         rows = [entry for entry in records[number :: len(case.waves)] if "error" not in entry]
         column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
@@ -87,7 +89,7 @@ def write_spectrum(case: Case, records: Sequence[Record], folder: Path) -> None:
             panels["μ_eff"] = {"real": column["mu_eff"].real, "imaginary": column["mu_eff"].imag}
         if panels:
             curves.plot_spectrum(
-                folder / f"spectrum{suffix}.png", case.axis, column["wavenumber"], panels, case.title
+                folder / f"spectrum{suffix}.png", case.axis, column["wavenumber"], panels, case.title, gaps
             )
 
 

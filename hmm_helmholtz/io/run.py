@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz import __version__, limits
-from hmm_helmholtz.effective import solve_cell
+from hmm_helmholtz.effective import EffectiveMaterial, solve_cell
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fields.record import Record, record
 from hmm_helmholtz.io import outputs
@@ -20,7 +20,7 @@ from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.scatter import solve_many
-from hmm_helmholtz.spectrum import COLUMNS, sweep
+from hmm_helmholtz.spectrum import COLUMNS, Spectrum, sweep
 
 Computed = tuple[dict[str, Any], Callable[[Path], None]]
 """The entries of `result.json`, and a function that writes the command's other files."""
@@ -97,21 +97,25 @@ def _labelled(case: Case, entry: Record, wave: Wave | None = None) -> Record:
     return labels | ({"angle": wave.angle} if isinstance(wave, PlaneWave) else {}) | entry
 
 
+def _bands(found: EffectiveMaterial | Spectrum) -> dict[str, Any]:
+    if found.resonances is None or found.mean_zero_modes is None or found.band_gaps is None:
+        return {}
+    modes = sorted([*found.resonances, *found.mean_zero_modes], key=lambda mode: mode.wavenumber.real)
+    return {
+        "resonances": [mode.wavenumber.real for mode in found.resonances],
+        "mean_zero_modes": [mode.wavenumber.real for mode in found.mean_zero_modes],
+        "band_gaps": [list(gap) for gap in found.band_gaps],
+        "modes": [{"pole": mode.wavenumber, "strength": mode.strength} for mode in modes],
+    }
+
+
 def _cell(case: Case, comm: Comm) -> Computed:
     material = solve_cell(case.crystal, case.wavenumbers, case.solver, position=case.cell_position, comm=comm)
     entries: dict[str, Any] = {"warnings": material.warnings, "axis": case.axis.label}
     if is_graded(case.crystal):
         entries["cell_position"] = list(case.cell_position)
     if case.wavenumbers.min() < case.wavenumbers.max():
-        modes = sorted(
-            [*material.resonances, *material.mean_zero_modes], key=lambda mode: mode.wavenumber.real
-        )
-        entries |= {
-            "resonances": [mode.wavenumber.real for mode in material.resonances],
-            "mean_zero_modes": [mode.wavenumber.real for mode in material.mean_zero_modes],
-            "band_gaps": [list(gap) for gap in material.band_gaps],
-            "modes": [{"pole": mode.wavenumber, "strength": mode.strength} for mode in modes],
-        }
+        entries |= _bands(material)
     records = _in_order(case, material, ("a_eff", "mu_eff", "permittivity", "index", "error_estimate"))
     entries["results"] = [
         _labelled(case, entry if "error" in entry else entry | {"unknowns": material.unknowns})
@@ -158,5 +162,6 @@ def _sweep(case: Case, problem: Problem, checkpoint: Path, comm: Comm) -> Comput
         tables.append([_labelled(case, entry, wave) for entry in _in_order(case, spectrum, COLUMNS)])
         notes += spectrum.warnings
     records = [entry for row in zip(*tables) for entry in row]
-    entries = {"warnings": list(dict.fromkeys(notes)), "axis": case.axis.label, "results": records}
-    return entries, lambda folder: outputs.write_spectrum(case, records, folder)
+    entries: dict[str, Any] = {"warnings": list(dict.fromkeys(notes)), "axis": case.axis.label}
+    entries |= _bands(spectrum) | {"results": records}
+    return entries, lambda folder: outputs.write_spectrum(case, records, spectrum.band_gaps or (), folder)

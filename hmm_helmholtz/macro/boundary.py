@@ -1,5 +1,7 @@
 """The outer boundary: the impedance condition, or on a circle the exact Dirichlet-to-Neumann map."""
 
+from collections.abc import Callable
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -63,12 +65,21 @@ class Boundary:
             self._symbol = k, dirichlet_to_neumann(k, self._radius, self._highest) - 1j * k
         return self._symbol[1]
 
-    def normal_derivative(self, traces: Array, k: float) -> Array:
-        """∂u/∂n as the condition gives it, for traces (edges, points, ...)."""
+    def normal_derivative(self, trace: Array, k: float) -> Array:
+        """∂u/∂n as the condition gives it."""
         if self._disk is None:
-            return 1j * k * traces
-        modes = self._beyond_impedance(k)[:, None] * (self._analysis @ traces.reshape(self.weights.size, -1))
-        return 1j * k * traces + (self._harmonics @ modes).reshape(traces.shape)
+            return 1j * k * trace
+        modes = self._beyond_impedance(k) * (self._analysis @ trace.ravel())
+        return 1j * k * trace + (self._harmonics @ modes).reshape(trace.shape)
+
+    def projected(self, traces: Array) -> Callable[[float], Array]:
+        """A function from k to the matrix of ∫ ∂u/∂n v̄ ds, for u and v among `traces` (n, edges, points)."""
+        flat = traces.reshape(len(traces), -1)
+        mass = (flat.conj() * self.weights.ravel()) @ flat.T
+        if self._disk is None:
+            return lambda k: 1j * k * mass
+        modes, length = self._analysis @ flat.T, 2 * np.pi * self._radius
+        return lambda k: 1j * k * mass + (length * self._beyond_impedance(k) * modes.conj().T) @ modes
 
     def exterior(self, field: Field, k: float) -> Exterior | None:
         if self._disk is None:

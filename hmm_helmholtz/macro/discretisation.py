@@ -99,7 +99,7 @@ class Discretisation:
         """∫ a∇u·∇φ + m u φ; with `added`, for the total wave and over Ω alone."""
         dual = self._zeros(degree)
         for rows, part in rule.parts(None if added is None else self.mesh.regions >= HOST):
-            jet = part.jet(field) if added is None else part.jet(field) + added.offset(part.points)
+            jet = part.jet(field) if added is None else part.jet(field) + part.sample(added.offset)
             dual[rows] = part.test(degree, flux(coefficients[:, rows], jet))
         return dual
 
@@ -114,5 +114,5 @@ class Discretisation:
                 return self._add_boundary(dual, degree, self.boundary.data(excitation.wave, k))
             for rows, part in rule.parts(self.mesh.regions >= HOST):
                 contrast = coefficients[:, rows] - isotropic(1, -(k**2))[:, None, None]
-                dual[rows] = -part.test(degree, flux(contrast, excitation.offset(part.points)))
+                dual[rows] = -part.test(degree, flux(contrast, part.sample(excitation.offset)))
         return dual

@@ -121,7 +121,7 @@ class Estimator:
             for _, part in self._grid.fine_rule.parts(self._grid.mesh.regions != PADDING):
                 values = part.values(field)
                 if excitation is not None and excitation.scattered:
-                    values += excitation.offset(part.points)[0]
+                    values += part.sample(excitation.offset)[0]
                 sums += (part.weights * abs(values) ** 2).sum(), part.weights.sum()
         squared, area = total(self._grid.comm, sums)
         return np.sqrt(squared), area
@@ -133,7 +133,7 @@ class Estimator:
             return 0.0
         with together(self._grid.comm):
             for rows, part in self._grid.fine_rule.parts(self._grid.mesh.regions >= HOST):
-                jet = part.jet(field) + excitation.offset(part.points)
+                jet = part.jet(field) + part.sample(excitation.offset)
                 power -= np.vdot(jet, part.weights * flux(coefficients[:, rows].imag, jet)).real
         return float(total(self._grid.comm, power)[0] / excitation.k)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -41,9 +41,25 @@ def _ratios(z: Array | float, highest: int) -> tuple[Array, Array]:
     return first, np.array([next(ratios) for _ in range(highest + 1)])
 
 
+@lru_cache(maxsize=2)
+def _on_circle(z: float, highest: int) -> tuple[Array, Array]:
+    return _ratios(z, highest)
+
+
+@lru_cache(maxsize=2)  # the field and its error fields are all taken at the same probes
+def _outgoing(k: float, radius: float, highest: int, offsets: bytes) -> tuple[Array, Array, Array]:
+    """H_n(kr) exp(±inθ) / H_n(kR) and H_(n+1)(kr) / H_n(kr), for n ≥ 0 at complex offsets from the centre."""
+    offset = np.frombuffer(offsets, dtype=complex)
+    first, ratios = _ratios(k * np.r_[radius, abs(offset)], highest)
+    steps = np.vstack([first, ratios[:-1]])
+    radial = np.cumprod(steps[:, 1:] / steps[:, :1], axis=0)
+    powers = np.vander(offset / abs(offset), highest + 1, increasing=True).T
+    return radial * powers, radial * powers.conj(), ratios[:, 1:]
+
+
 def dirichlet_to_neumann(k: float, radius: float, highest: int) -> Array:
     """k H_n′(kR) / H_n(kR) for n from −highest to highest."""
-    return _both_signs(np.arange(highest + 1) / radius - k * _ratios(k * radius, highest)[1])
+    return _both_signs(np.arange(highest + 1) / radius - k * _on_circle(k * radius, highest)[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +78,7 @@ class Exterior:
     @cached_property
     def amplitudes(self) -> Array:
         """The factors of H_|n|(kr) exp(inθ)."""
-        first, ratios = _ratios(self.k * self.radius, self._highest)
+        first, ratios = _on_circle(self.k * self.radius, self._highest)
         return self.modes * _both_signs(np.cumprod(np.r_[1 / first, 1 / ratios[:-1]]))
 
     @property
@@ -81,16 +97,13 @@ class Exterior:
         """Values (1, n) outside the circle, or with the derivatives (3, n)."""
         offset, highest = (points - self.center) @ [1, 1j], self._highest
         r, turn, orders = abs(offset), offset / abs(offset), np.arange(highest + 1)[:, None]
-        first, ratios = _ratios(self.k * np.r_[self.radius, r], highest)
-        steps = np.vstack([first, ratios[:-1]])
-        radial = np.cumprod(steps[:, 1:] / steps[:, :1], axis=0)
-        powers = np.vander(turn, highest + 1, increasing=True).T
-        forward = self.modes[highest:, None] * powers * radial
-        backward = self.modes[highest::-1, None] * (orders > 0) * powers.conj() * radial
+        forward, backward, ratios = _outgoing(self.k, self.radius, highest, offset.tobytes())
+        forward = forward * self.modes[highest:, None]
+        backward = backward * (self.modes[highest::-1, None] * (orders > 0))
         value = (forward + backward).sum(axis=0)
         if not derivatives:
             return value[None]
-        along = ((forward + backward) * (orders / r - self.k * ratios[:, 1:])).sum(axis=0)
+        along = ((forward + backward) * (orders / r - self.k * ratios)).sum(axis=0)
         around = 1j * (orders * (forward - backward)).sum(axis=0) / r
         return np.array(
             [value, along * turn.real - around * turn.imag, along * turn.imag + around * turn.real]

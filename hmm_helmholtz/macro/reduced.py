@@ -42,7 +42,7 @@ class ReducedBasis:
     def __init__(self, grid: Discretisation) -> None:
         self._grid, self._tolerance = grid, grid.solver.tolerance
         self._rows = np.empty((0, grid.space.size), dtype=complex)
-        self._traces = np.empty((*grid.boundary.weights.shape, 0), dtype=complex)
+        self._traces: list[Array] = []
         self._expansions = _Expansion([1, 1, 1, 0]), _Expansion([0, 0, 0, 1])
         self.stability = 1.0
         """The error that a relative residual of 1 can mean, as true solves have shown it."""
@@ -60,9 +60,9 @@ class ReducedBasis:
             has_room = len(self) < _MOST_VECTORS and self._rows.nbytes < _MOST_BYTES
             if has_room and np.linalg.norm(vector) > threshold * size:
                 self._rows = np.vstack([self._rows, vector / np.linalg.norm(vector)])
-                self._traces = np.dstack(
-                    [self._traces, self._grid.boundary.trace(self._grid.field(self._rows[-1]))]
-                )
+                self._traces.append(self._grid.boundary.trace(self._grid.field(self._rows[-1])))
+        if self._traces:
+            self._outflow = self._grid.boundary.projected(np.array(self._traces))
 
     def _project(self, vector: Array) -> Array:
         return (self._rows @ vector.conj()).conj()
@@ -81,9 +81,7 @@ class ReducedBasis:
         return matrix
 
     def solver(self, coefficients: Array, k: float) -> Callable[[Array], Array]:
-        boundary = self._grid.boundary
-        outflow = boundary.weights[..., None] * boundary.normal_derivative(self._traces, k)
-        matrix = -np.tensordot(self._traces.conj(), outflow, axes=((0, 1), (0, 1)))
+        matrix = -self._outflow(k)
         for expansion in self._expansions:
             for index, factor in enumerate(expansion.factors(coefficients, 1e-3 * self._tolerance)):
                 if len(expansion.projected[index]) < len(self):
