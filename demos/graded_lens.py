@@ -1,4 +1,4 @@
-"""A lens whose rods grow towards the middle focuses a plane wave; every rod meshed gives the same focus."""
+"""A flat lens whose rods grow towards the axis focuses a plane wave, by the HMM and with every rod meshed."""
 
 import numpy as np
 from common import FOLDER, IS_ROOT, QUICK, save, table
@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 
 import hmm_helmholtz as hh
 
-period = 1 / 6 if QUICK else 1 / 16
-rod = hh.Disk(lambda x, y: period * (0.33 - 0.21 * (x**2 + y**2)))
-lens = hh.Problem(hh.Crystal(period, rod, scaled_permittivity=0.12 + 0.0005j), hh.Disk(1))
-both = hh.compare(lens, 6 if QUICK else 12)
+period = 1 / 12 if QUICK else 1 / 20
+rod = hh.Disk(lambda y: period * (0.33 - 0.21 * y**2))
+lens = hh.Problem(hh.Crystal(period, rod, scaled_permittivity=0.12 + 0.0005j), hh.Rectangle((0.75, 2)))
+both = hh.compare(lens, 8 if QUICK else 12)
 
-x = np.linspace(-1.5, 2.5, 801)
+x = np.linspace(-1, 3, 801)
 plot = Figure().add_subplot(xlabel="x, along the axis", ylabel="|u|")
 peaks = []
 for name, solution in (("HMM", both.hmm), ("every rod meshed", both.resolved)):
@@ -22,5 +22,5 @@ table("focus", dict(zip(("unknowns", "x of the focus", "|u| there"), zip(*peaks)
 table("difference", {"relative L2": [both.error_order_1]})
 save(plot.figure, "axis")
 if IS_ROOT:
-    hh.plot_field(both.hmm, FOLDER / "hmm.png", (0.4, 0), (3.4, 2.6), title="HMM")
-    hh.plot_field(both.resolved, FOLDER / "resolved.png", (0.4, 0), (3.4, 2.6), title="Every rod meshed")
+    hh.plot_field(both.hmm, FOLDER / "hmm.png", (0.7, 0), (3.4, 2.6), title="HMM")
+    hh.plot_field(both.resolved, FOLDER / "resolved.png", (0.7, 0), (3.4, 2.6), title="Every rod meshed")

@@ -56,7 +56,9 @@ def test_the_wave_passes_at_38_and_not_at_29(tmp_path):
 
 def test_the_lens_focuses(tmp_path):
     _, place, height = demo(tmp_path, "graded_lens", "--quick", ranks=2)["focus"]
-    assert height.min() > 1.8
+    assert height[0] == pytest.approx(height[1], rel=0.1)
+    assert height.min() ** 2 > 2.5
+    assert place.min() > 0.375
     assert place[0] == pytest.approx(place[1], abs=0.2)
 
 
