@@ -50,7 +50,9 @@ def main() -> None:
         found = [hh.compare(problem(n), k, hh.Solver(tolerance=1e-3)) for n in counts]
         errors = np.array([[c.error_order_0, c.error_order_1, c.hmm.model_error] for c in found])
         rate = -np.polyfit(np.log(counts), np.log(errors[:, 1]), 1)[0]
-        zeroth, first = (", ".join(f"{float(f"{100 * e:.2g}"):g}%" for e in column) for column in errors.T[:2])
+        zeroth, first = (
+            ", ".join(f"{float(f'{100 * e:.2g}'):g}%" for e in column) for column in errors.T[:2]
+        )
         ratios = ", ".join(f"{ratio:.2g}" for ratio in errors[:, 2] / errors[:, 1])
         cells = (name, k, ", ".join(map(str, counts)), zeroth, first, f"{rate:.1f}", ratios)
         print("|", " | ".join(map(str, cells)), "|", flush=True)

@@ -1,8 +1,14 @@
 """The finished points of a sweep, kept in a file so that an interrupted sweep can go on."""
 
+import ast
+import dataclasses
 import hashlib
+import inspect
 import json
+import numbers
 import os
+import types
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +28,7 @@ from hmm_helmholtz.problem.shapes import MeshFile
 class Checkpoint:
     """One JSON line for each point, marked with a digest of all that its numbers depend on.
 
-    Functions have no stable text, so the digest takes their values. Lines of other problems are left alone.
+    A function enters by its code and by samples of its values. Lines of other problems are left alone.
     """
 
     def __init__(
@@ -32,14 +38,10 @@ class Checkpoint:
         problem, crystal = layout.problem, layout.problem.crystal
         self._positions = layout.survey[:: 1 + len(layout.survey) // 500]
         self._in_cell = np.random.default_rng(0).random(self._positions.shape) - 0.5
-        fixed = (__version__, solver, reconstruction, problem.boundary, problem.domain, crystal.period)
-        self._digest = hashlib.sha256(repr((*fixed, crystals.rod_material(crystal)[0])).encode())
-        for array in (probes, layout.origin, layout.survey, crystals.rod_parameters(crystal, layout.survey)):
-            self._digest.update(np.ascontiguousarray(array).tobytes())
-        for shape in (crystal.rod, problem.scatterer):
-            self._digest.update(type(shape).__name__.encode())
-            if isinstance(shape, MeshFile):
-                self._digest.update(repr(shape.groups).encode() + Path(shape.path).read_bytes())
+        self._digest = hashlib.sha256()
+        sampled = crystals.rod_parameters(crystal, layout.survey)
+        for part in _fingerprint((__version__, problem, solver, reconstruction, probes, sampled)):
+            self._digest.update(part + b";")
 
     def _mark(self, k: float) -> str:
         digest, problem = self._digest.copy(), self._layout.problem
@@ -78,7 +80,41 @@ class Checkpoint:
 
     def append(self, records: list[Record]) -> None:
         with self._path.open("a", encoding="utf-8") as lines:
-            for record in records:
+            for record in (record for record in records if "error" not in record):
                 lines.write(
                     json.dumps({"mark": self._mark(record["wavenumber"]), "record": encode(record)}) + "\n"
                 )
+
+
+def _fingerprint(thing: object, depth: int = 0) -> Iterator[bytes]:
+    """All of a description that is the same in every run; `depth` counts the functions it lies in."""
+    yield type(thing).__name__.encode()
+    parts: Sequence[object] = []
+    match thing:
+        case numbers.Number() | str() | bytes():
+            yield repr(thing).encode()
+        case np.ndarray():
+            yield thing.tobytes()
+        case ast.AST():
+            yield ast.dump(thing).encode()
+        case MeshFile():
+            parts = [thing.groups, Path(thing.path).read_bytes()]
+        case tuple():
+            parts = list(thing)
+        case Mapping() if depth == 0:
+            parts = sorted(thing.items())
+        case types.CodeType():
+            parts = [thing.co_code, thing.co_consts, thing.co_names]
+        case types.FunctionType() if depth < 3:
+            outer = inspect.getclosurevars(thing)
+            parts = [
+                thing.__code__,
+                thing.__defaults__,
+                *sorted((*outer.nonlocals.items(), *outer.globals.items()), key=lambda item: item[0]),
+            ]
+            depth += 1
+        case _ if dataclasses.is_dataclass(thing) and not isinstance(thing, type):
+            parts = [getattr(thing, field.name, None) for field in dataclasses.fields(thing)]
+    yield str(len(parts)).encode()
+    for part in parts:
+        yield from _fingerprint(part, depth)

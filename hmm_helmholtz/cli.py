@@ -4,18 +4,23 @@ import argparse
 import contextlib
 import io
 import os
+import signal
 import sys
+import threading
 import time
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from hmm_helmholtz import __version__
 from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
 from hmm_helmholtz.launcher import launcher_rank
+from hmm_helmholtz.progress import ticking
 
 _EXAMPLES = Path(__file__).with_name("examples")
+_ENDINGS = {"solve": "", "cell": "-cell"}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -33,7 +38,11 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=text, description=text)
         command.add_argument("case", type=Path, help="a case file, or a result.json to run again")
         command.add_argument(
-            "-o", "--output", type=Path, metavar="DIR", help="default: results/NAME for NAME.toml"
+            "-o",
+            "--output",
+            type=Path,
+            metavar="DIR",
+            help=f"default: results/NAME{_ENDINGS[name]} for NAME.toml",
         )
         command.add_argument("--json-only", action="store_true", help="write result.json alone")
     example = commands.add_parser("example", help="print a commented case file")
@@ -58,31 +67,59 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would spin beside the ranks
     try:
-        return _run(options)
+        with _watching_for_interrupt():
+            return _run(options)
     except KeyboardInterrupt:
-        if speaks:
-            print(
-                "\ninterrupted; a sweep goes on from its finished points if run again",
-                file=sys.stderr,
-                flush=True,
-            )
-        os._exit(130)  # finalising MPI would wait for ranks that are deep in a solve
+        _exit_interrupted()
+
+
+def _exit_interrupted() -> NoReturn:
+    if not launcher_rank():
+        print("\ninterrupted; earlier results, and the finished points of a sweep, are kept", file=sys.stderr)
+        sys.stderr.flush()
+    os._exit(130)  # finalising MPI would wait for ranks that are deep in a solve
+
+
+@contextlib.contextmanager
+def _watching_for_interrupt() -> Iterator[None]:
+    """Python acts on Ctrl-C only between its own steps, and gmsh can stay away for hours."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+
+    def watch() -> None:
+        while received := os.read(reading, 1):
+            if received[0] == signal.SIGINT:
+                time.sleep(3)
+                _exit_interrupted()
+        os.close(reading)
+
+    threading.Thread(target=watch, daemon=True).start()
+    previous = signal.set_wakeup_fd(writing)
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(previous)
+        os.close(writing)
 
 
 def _run(options: argparse.Namespace) -> int:
     from hmm_helmholtz.parallel import WORLD, together
 
-    folder = options.output or Path("results", options.case.stem)
+    folder = options.output or Path("results", options.case.stem + _ENDINGS[options.command])
     roll_call = WORLD.Dup()
     try:
         from hmm_helmholtz.io.case import load_case
+        from hmm_helmholtz.io.folder import earlier_outputs
         from hmm_helmholtz.io.summary import summary
 
         with together(WORLD):
             case = load_case(options.case)
         from hmm_helmholtz.io.run import run_case
 
-        with warnings.catch_warnings():
+        with ticking(), warnings.catch_warnings():
             for category in (AccuracyWarning, ModelWarning):
                 warnings.simplefilter("ignore", category)  # printed below, from the result
             result = run_case(case, folder, options.command, json_only=options.json_only)
@@ -103,4 +140,6 @@ def _run(options: argparse.Namespace) -> int:
         print(f"{summary(case, result)}\nResults are in {folder}", flush=True)
         for text in result["warnings"]:
             print(f"warning: {text}", file=sys.stderr)
+        if earlier := earlier_outputs(folder, case.files):
+            print(f"note: {', '.join(earlier)} in {folder} stem from an earlier run", file=sys.stderr)
     return 0

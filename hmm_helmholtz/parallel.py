@@ -2,8 +2,6 @@
 
 import functools
 import pickle
-import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -13,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
-from hmm_helmholtz.launcher import launcher_on_terminal
+from hmm_helmholtz.progress import Progress
 
 Comm = MPI.Intracomm
 SELF = MPI.COMM_SELF
@@ -85,28 +83,3 @@ def one_blas_thread() -> Iterator[None]:
     """The ranks are the parallelism; BLAS threads beside them only compete for the cores."""
     with _thread_pools().limit(limits=1, user_api="blas"):
         yield
-
-
-class Progress:
-    """A counter on standard error, shown on terminals once the work has taken a second."""
-
-    def __init__(self, label: str, count: int) -> None:
-        self._label, self._count = label, count
-        self._visible = bool(label) and WORLD.rank == 0 and _on_terminal()
-        self._next, self._shown = time.monotonic() + 1, False
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def show(self, done: int) -> None:
-        if self._visible and time.monotonic() > self._next:
-            print(f"\r{self._label}: {done} of {self._count}\033[K", end="", file=sys.stderr, flush=True)
-            self._next, self._shown = time.monotonic() + 0.2, True
-
-    def __exit__(self, *_: object) -> None:
-        if self._shown:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
-
-
-def _on_terminal() -> bool:
-    return sys.stderr.isatty() or (WORLD.size > 1 and launcher_on_terminal())

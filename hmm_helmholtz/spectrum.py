@@ -25,9 +25,10 @@ from hmm_helmholtz.macro.adapt import is_fixed, solve_once, solve_to_tolerance
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import Estimator, Outcome
 from hmm_helmholtz.macro.reduced import ReducedBasis
-from hmm_helmholtz.parallel import SELF, WORLD, Comm, Progress, on_root, one_blas_thread, spread
+from hmm_helmholtz.parallel import SELF, WORLD, Comm, on_root, one_blas_thread, spread
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.progress import Progress
 from hmm_helmholtz.scatter import AnyMedium, prepare, to_solution
 
 
@@ -98,7 +99,8 @@ def sweep(
     skipped = {k: entry["error"] for k, entry in sorted(records.items()) if "error" in entry}
     rows = [records[k] for k in ks.tolist() if k not in skipped]
     if not rows:
-        raise InputError(next(iter(skipped.values())))
+        k, reason = next(iter(skipped.items()))
+        raise (SolveError if reason.startswith(_failure(k)) else InputError)(reason)
     columns: dict[str, Any] = {
         name: np.array([row[name] for row in rows]) if name in rows[0] else None for name in COLUMNS
     }
@@ -217,8 +219,12 @@ class _Runner:
                 )
             return _TrueSolve(self._record(medium, outcome), vectors, stability)
         except (PoleError, SolveError) as error:
-            message = str(error) if isinstance(error, PoleError) else f"k = {k:.9g} failed: {error}"
+            message = str(error) if isinstance(error, PoleError) else f"{_failure(k)}: {error}"
             return _TrueSolve({"wavenumber": k, "error": message}, [], 0.0)
+
+
+def _failure(k: float) -> str:
+    return f"k = {k:.9g} failed"
 
 
 def _coarse_to_fine(count: int) -> Array:

@@ -5,7 +5,7 @@ import hmm_helmholtz as hh
 
 PACKAGE = Path(hh.__file__).parent
 LAYERS = [
-    "errors launcher arrays limits parallel encoding",
+    "errors launcher progress arrays limits parallel encoding",
     "problem",
     "meshing",
     "fem",

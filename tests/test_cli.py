@@ -67,3 +67,9 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
     widths = [entry["scattering_width"] for entry in hh.load_result(tmp_path / "out")["results"]]
     assert widths == pytest.approx([mie(k).scattering_width for k in np.linspace(3, 5, 150)], rel=1e-3)
     assert not points.exists()
+
+
+def test_files_of_an_earlier_run_are_named(tmp_path):
+    (tmp_path / "case.toml").write_text(DISK_CASE)
+    (tmp_path / "field.png").touch()
+    assert "note: field.png in" in cli("cell", "case.toml", "-o", ".", cwd=tmp_path).stderr

@@ -1,8 +1,10 @@
+import tomllib
+
 import numpy as np
 import pytest
 from closed_forms import Mie, disk_a, disk_mu
 from scipy.special import jn_zeros
-from setups import RING, deviation, disk, mie, paper, round_rods
+from setups import DISK_CASE, RING, deviation, disk, mie, paper, round_rods
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.checkpoint import Checkpoint
@@ -94,3 +96,29 @@ def test_a_material_that_fails_between_the_points_loses_none():
         spectrum = hh.sweep(problem, [2, 4])
     assert spectrum.band_gaps is None
     assert spectrum.scattering_width == pytest.approx([mie(k).scattering_width for k in (2, 4)], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"pieces": [{"shape": "disk", "radius": 0.1}]}, {"holes": [{"shape": "disk", "radius": 0.1}]}),
+        (
+            {"scaled_permittivity": "1 + 0.1i * (hypot(xi, eta) < 0.2)"},
+            {"scaled_permittivity": "1 + 0.1i * (hypot(xi, eta) < 0.2001)"},
+        ),
+    ],
+)
+def test_any_edit_of_the_case_starts_the_sweep_afresh(tmp_path, before, after):
+    def true_solves(edit):
+        tables = tomllib.loads(DISK_CASE)
+        tables["rod" if "scaled_permittivity" in edit else "scatterer"] |= edit
+        return hh.sweep(hh.load_case(tables).problem, [2], checkpoint=tmp_path / "points").true_solves
+
+    assert [true_solves(edit) for edit in (before, before, after)] == [1, 0, 1]
+
+
+def test_points_that_failed_are_no_bad_input_and_are_tried_again(tmp_path):
+    solver = hh.Solver(estimate=False, petsc_options={"pc_type": "none", "ksp_max_it": 1})
+    with pytest.raises(hh.SolveError, match="did not converge"):
+        hh.sweep(disk(), [2, 3], solver, checkpoint=tmp_path / "points")
+    assert (tmp_path / "points").read_text() == ""

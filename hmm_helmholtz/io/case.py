@@ -12,11 +12,12 @@ from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.io import case_geometry as geometry
-from hmm_helmholtz.io.entries import Context, Entries, read_case_file
-from hmm_helmholtz.io.tables import read_probes
+from hmm_helmholtz.io.case_text import read_case_file, with_backslashes
+from hmm_helmholtz.io.entries import Context, Entries
+from hmm_helmholtz.io.probe_files import read_probes
 from hmm_helmholtz.problem import units, values
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.expressions import Dimension, unit_in
+from hmm_helmholtz.problem.quantities import Dimension, unit_in
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
 from hmm_helmholtz.problem.waves import LineSource, PlaneWave, Wave
@@ -62,6 +63,7 @@ class Case:
     unit: str | None
     axis: Axis
     tables: dict[str, Any]
+    files: list[Path]
 
 
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
@@ -100,10 +102,11 @@ def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
         _series(output, "far_field", "angle", limits.SWEEP_POINTS) if "far_field" in output else np.empty(0),
         _window(output),
         values.real_pair(position, "[output] cell_position"),
-        " ".join(title.split()),
+        " ".join(" ".join(map(with_backslashes, title.split("\n"))).split()),
         top.context.unit,
         axis,
         top.filled,
+        top.context.files,
     )
 
 
@@ -114,7 +117,7 @@ def _series(entries: Entries, key: str, dimension: Dimension, most: int, positiv
         ends, count = [span.number(end, dimension) for end in ("start", "stop")], span.number("count")
         with span.about():
             start, stop = (values.real_number(end, key, positive) for end in ends)
-            return np.linspace(start, stop, values.whole_number(count, "count", 1, most))
+            return np.linspace(start, stop, values.whole_number(count, "count", 1 + (start != stop), most))
     given = entries.number(key, dimension)
     given = given if isinstance(given, list) else [given]
     with entries.about():
@@ -171,7 +174,7 @@ def _solver(entries: Entries) -> Solver:
     }
     for key in sorted(entries.filled.keys() - settings.keys()):
         if key == "estimate":
-            settings[key] = entries.raw(key)
+            settings[key] = entries.filled[key] = entries.choice(key, ("true", "false")) == "true"
         elif key == "petsc_options":
             settings[key] = options = entries.raw(key)
             if isinstance(options, Mapping):

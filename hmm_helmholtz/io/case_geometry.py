@@ -8,8 +8,8 @@ from hmm_helmholtz.io.entries import Entries
 from hmm_helmholtz.io.material_files import load_material
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.expressions import unit_in
 from hmm_helmholtz.problem.materials import Drude, Lorentz
+from hmm_helmholtz.problem.quantities import unit_in
 from hmm_helmholtz.problem.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Region, Shape
 from hmm_helmholtz.problem.units import is_length
 
@@ -89,6 +89,8 @@ def read_crystal(lattice: Entries, rod: Entries, period: float) -> Crystal:
 
 def _material(entries: Entries, key: str, default: float | None = None) -> Any:
     raw, unit = entries.raw(key, default), entries.context.unit
+    if isinstance(raw, str) and raw.strip().lower().endswith((".xlsx", ".xls", ".ods")):
+        raise InputError(f"{entries.name} {key} names a spreadsheet; save it as CSV")
     is_file = isinstance(raw, str) and raw.strip().lower().endswith(_TABLE_SUFFIXES)
     if not is_file and not isinstance(raw, dict):
         if key != "scaled_permittivity" and isinstance(raw, str) and raw.split()[-1:] == [unit_in(raw)]:

@@ -1,5 +1,7 @@
 """Plots of spectra and far fields, by matplotlib with no display."""
 
+import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,12 +18,13 @@ def _figure(height: float, title: str) -> Any:
 
     figure = Figure(figsize=(8, height), layout="constrained")
     if title:
-        figure.suptitle(title[:120], parse_math=False)
+        figure.suptitle(textwrap.fill(title, 75, max_lines=3, placeholder=" …"), parse_math=False)
     return figure
 
 
 def _save(figure: Any, path: Path) -> None:
-    with atomic(path) as scratch:
+    with atomic(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(scratch, dpi=120)
 
 

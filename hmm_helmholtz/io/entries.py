@@ -1,9 +1,7 @@
 """The tables of a case file: forgiving about spelling, strict about unknown keys."""
 
 import difflib
-import json
 import re
-import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,57 +10,14 @@ from typing import Any
 
 from hmm_helmholtz import limits
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.io.text import find_file, read_text
+from hmm_helmholtz.io.case_text import with_backslashes
+from hmm_helmholtz.io.text import find_file
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.expressions import Dimension, Expression, parse
+from hmm_helmholtz.problem.expressions import Expression, parse
+from hmm_helmholtz.problem.quantities import Dimension
 
-_STRING_OR_COMMENT = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)""")
+_CURES = {"unit": "move it to the top, before the first table", "step": "give the count of values instead"}
 _SPELLINGS = {"centre": "center", "semiaxes": "semi_axes"}
-
-
-def read_case_file(path: Path) -> Mapping[str, Any]:
-    """The tables of a TOML file, or of the case that a `result.json` holds."""
-    text = read_text(
-        path, limits.CASE_FILE_BYTES if path.suffix.lower() != ".json" else limits.RESULT_FILE_BYTES
-    )
-    try:
-        if text.lstrip().startswith("{"):
-            stored = json.loads(text)
-            return stored.get("case", stored)
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(_repaired(text))
-    except RecursionError:
-        raise InputError(f"{path} has brackets nested too deeply; flatten them") from None
-    except ValueError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = f" {text.split('\n')[int(place[1]) - 1].strip()[:80]!r}" if place else ""
-        raise InputError(
-            f"{path} is not valid TOML: {error}{line}; write key = value, with quotes around "
-            "formulas, complex numbers and quantities, and # before a title"
-        ) from None
-
-
-def _repaired(text: str) -> str:
-    """TOML from what is commonly typed in its place, line for line. Valid files never come here."""
-    text = re.sub("[“”„]", '"', re.sub("[‘’]", "'", text))
-    text = re.sub(r"\A(\s*)([^\n=\[#]+\n)", r"\1#\2", text)  # a title
-    parts = _STRING_OR_COMMENT.split(text)
-    for index in range(1, len(parts), 2):
-        if parts[index].startswith('"') and re.search(r"\\[^\\]*\.\w+\"", parts[index]):
-            parts[index] = re.sub(r"\\+", "/", parts[index])  # a Windows path
-    for index in range(0, len(parts), 2):
-        code = re.sub("[\u00a0\u202f\u2009]", " ", parts[index]).replace("−", "-")
-        code = re.sub(r"\b(true|false)\b", lambda word: word[0].lower(), code, flags=re.IGNORECASE)
-        code = re.sub(r"(?m)=([ \t]*)([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=[ \t]*$)", r'=\1"\2"', code)
-        parts[index] = re.sub(r"(?m)=[ \t]*(\[[^=]*;[^=]*\]|\{.*;.*\})(?=[ \t]*$)", _with_commas, code)
-    return "".join(parts)
-
-
-def _with_commas(listing: re.Match[str]) -> str:
-    """A list with semicolons between its entries, whose commas are therefore decimal."""
-    return re.sub(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?", r'"\g<0>"', listing[0]).replace(";", ",")
 
 
 @dataclass
@@ -72,6 +27,7 @@ class Context:
     folder: Path
     unit: str | None = None
     constants: dict[str, complex] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
 
 
 class Entries:
@@ -86,7 +42,9 @@ class Entries:
             key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
             key = _SPELLINGS.get(key, key)
             if key not in keys:
-                raise InputError(f"unknown key {typed!r} in {name}; {_suggestion(key, keys)}")
+                raise InputError(
+                    f"unknown key {typed!r} in {name}; {_CURES.get(key) or _suggestion(key, keys)}"
+                )
             if key in self.filled:
                 raise InputError(f"{key!r} is given twice in {name}; keep one")
             self.filled[key] = value
@@ -135,7 +93,7 @@ class Entries:
 
     def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
         word = self.raw(key, default)
-        word = word.strip().lower() if isinstance(word, str) else str(word)
+        word = str(word).strip().lower()
         if word not in choices:
             raise InputError(f"{self.name} {key} cannot be {word[:60]!r}; {_suggestion(word, choices)}")
         self.filled[key] = word
@@ -144,7 +102,8 @@ class Entries:
     def path(self, key: str) -> Path:
         if not isinstance(name := self.raw(key), str) or "\0" in name:
             raise InputError(f"{self.name} {key} must be the path of a file, in quotes")
-        self.filled[key] = str(path := find_file(name, self.context.folder))
+        self.filled[key] = str(path := find_file(with_backslashes(name), self.context.folder))
+        self.context.files.append(path)
         return path
 
     def number(

@@ -43,7 +43,10 @@ def load_material(path: str | os.PathLike[str], unit: str | None = None) -> Meas
             ks, extent = _axis(block, unit, path)
             for name in block.keys() - set(_AXES):
                 values = block[name].values if name in ("eps", "n") else real_values(block[name], name, path)
+                _refuse_factor(block[name].unit, name)
                 old = samples.get(name, (ks[:0], values[:0]))
+                if len(old[0]) and max(ks.min(), old[0].min()) < min(ks.max(), old[0].max()):
+                    raise InputError(f"two tables give {name} over the same range; keep one in each file")
                 samples[name] = np.r_[old[0], ks], np.r_[old[1], values]
         unknown = [heading for block in blocks for heading in block.unknown]
         if (
@@ -63,6 +66,13 @@ def load_material(path: str | os.PathLike[str], unit: str | None = None) -> Meas
 def _name_of(heading: str) -> str | None:
     bare = re.sub(r"[\s_().,-]", "", heading)
     return next((name for name, pattern in _HEADINGS.items() if re.fullmatch(pattern, bare)), None)
+
+
+def _refuse_factor(unit: str, name: str) -> None:
+    if unit != "1" and (re.search(r"[\d%/]", unit) or units.find_unit(unit)):
+        raise InputError(
+            f"the column {name} is in {unit!r}; give it as a pure number, with no factor or unit"
+        )
 
 
 def _axis(block: Block, unit: str | None, path: Path) -> tuple[Array, str]:
@@ -98,13 +108,18 @@ def _sorted(ks: Array, values: Array) -> tuple[Array, Array]:
 
 def _material(samples: Samples, source: str, extent: str) -> Measured:
     choices = (("n", "k"), ("eps_real", "eps_imag"), ("eps", "eps_imag"))
-    names = next((pair for pair in choices if pair[0] in samples), None)
+    usable = [pair for pair in choices if pair[0] in samples]
+    names = max(usable, key=lambda pair: pair[1] in samples or samples[pair[0]][1].imag.any(), default=None)
     if names is None:
         raise InputError(
             'found no table; it needs a header such as "wavelength (nm), n, k" or '
             '"frequency (GHz), eps_real, eps_imag", and rows below it'
         )
     parts = [samples[name] for name in names if name in samples]
+    if len(parts) == 1 and not parts[0][1].imag.any() and (lost := samples.keys() & {"k", "eps_imag"}):
+        raise InputError(f"{names[0]} does not go with {lost.pop()}; give n and k, or eps_real and eps_imag")
+    if len(parts) == 2 and parts[0][1].imag.any():
+        raise InputError(f"both the complex {names[0]} and {names[1]} give the loss; keep one")
     ks = np.unique(np.concatenate([own for own, _ in parts]))
     ks = ks[(ks >= max(own[0] for own, _ in parts)) & (ks <= min(own[-1] for own, _ in parts))]
     if len(ks) == 0:

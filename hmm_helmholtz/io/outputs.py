@@ -1,6 +1,6 @@
 """The tables, VTK files and pictures of a run, beside its `result.json`. Numbers always come first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,21 +37,24 @@ def write_tables(case: Case, records: Sequence[Record], folder: Path) -> None:
                     | {"field_modulus": abs(fields["field"])}
                 )
 
-    rows = [label(e) | flatten({key: e[key] for key in e if key not in _PER_POINT}) for e in records]
+    left_out = (*_PER_POINT, case.axis.name)
+    rows = [label(e) | flatten({key: e[key] for key in e if key not in left_out}) for e in records]
     write_csv(folder / "results.csv", rows, list({key: None for row in rows for key in row}))
     write_csv(folder / "probes.csv", probe_rows())
+
+
+def write_bands(case: Case, result: Mapping[str, Any], folder: Path) -> None:
+    axis, modes = case.axis, result.get("modes", ())
+    write_csv(
+        folder / "modes.csv", ({axis.label: float(axis.of(m["pole"].real))} | flatten(m) for m in modes)
+    )
+    ends, gaps = (f"from {axis.label}", f"to {axis.label}"), result.get("band_gaps", ())
+    write_csv(folder / "band_gaps.csv", (dict(zip(ends, sorted(axis.of(gap)))) for gap in gaps))
 
 
 def write_cell(case: Case, material: EffectiveMaterial, folder: Path) -> None:
     axis, modes = case.axis, [*material.resonances, *material.mean_zero_modes]
     places = [float(axis.of(mode.wavenumber.real)) for mode in modes]
-    rows = (
-        {axis.label: at, **flatten({"pole": m.wavenumber}), "strength": m.strength}
-        for at, m in zip(places, modes)
-    )
-    write_csv(folder / "modes.csv", rows)
-    ends = (f"from {axis.label}", f"to {axis.label}")
-    write_csv(folder / "band_gaps.csv", (dict(zip(ends, sorted(axis.of(gap)))) for gap in material.band_gaps))
     if len(material.wavenumbers) > 1:
         mu, index = material.mu_eff, material.index
         panels = {"μ_eff": {"real": mu.real, "imaginary": mu.imag}}
@@ -158,3 +161,7 @@ def _views(case: Case, solution: Solution) -> dict[str, dict[str, Any]]:
 def _save(grid: Any, path: Path) -> None:
     with atomic(path) as scratch:
         grid.save(scratch)
+        with scratch.open("rb") as written:  # VTK does not report a full disk
+            written.seek(max(scratch.stat().st_size - 20, 0))
+            if b"</VTKFile>" not in written.read():
+                raise OSError(f"{path} could not be written whole; make room on the disk")

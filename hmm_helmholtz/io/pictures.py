@@ -4,6 +4,7 @@ import ctypes.util
 import itertools
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -105,7 +106,8 @@ def draw(
             ]
             sheet.add_panel(panel, counts, np.array(corner), extent)
             sheet.add_axes(bounds, np.array(corner), extent, labels)
-        sheet.add_text(title[:120], (canvas[0] / 2, canvas[1] - 8), "centered", "top")
+        heading = textwrap.fill(title, max(canvas[0] // 11, 20), max_lines=1, placeholder=" …")
+        sheet.add_text(heading, (canvas[0] / 2, canvas[1] - 8), "centered", "top")
         with atomic(path) as scratch:
             plotter.screenshot(scratch)
     finally:
@@ -132,9 +134,7 @@ class _Sheet:
         low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
         if panel.signed:
             low, high = -max(-low, high), max(-low, high)
-        if high - low <= 1e-4 * abs(
-            high
-        ):  # constant but for the mesh's error, which must not look like structure
+        if high - low <= 1e-4 * abs(high):  # the mesh's error must not look like structure
             low, high = low - max(0.01 * abs(low), 1e-9), high + max(0.01 * abs(high), 1e-9)
         colours = "RdBu_r" if panel.signed else "viridis"
         bar_corner, height = corner + np.array([extent[0] + 18, 0]), max(extent[1], 200)
@@ -175,7 +175,7 @@ class _Sheet:
 
     def add_text(self, text: str, position: Any, across: str, up: str, angle: float = 0) -> None:
         # VTK would read dollar signs as mathematics and bars as a table.
-        plain = text.replace("$", "\\$").replace("|", "\\|")
+        plain = text.replace("$", "\\$").replace("|", "\N{DIVIDES}")
         if plain:
             actor = self._plotter.add_text(
                 plain,

@@ -12,8 +12,8 @@ from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fields.record import Record, record
 from hmm_helmholtz.io import outputs
 from hmm_helmholtz.io.case import Case, load_case
+from hmm_helmholtz.io.folder import check_writable
 from hmm_helmholtz.io.results import FORMAT, write_result
-from hmm_helmholtz.io.text import check_writable
 from hmm_helmholtz.parallel import WORLD, Comm, on_root, together
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import is_graded
@@ -41,7 +41,7 @@ def run_case(
     if command == "solve" and loaded.problem is None:
         raise InputError("solve needs a [scatterer] table; add one, or run `cell` for the material alone")
     path = Path(folder)
-    on_root(comm, lambda: check_writable(path))
+    on_root(comm, lambda: check_writable(path, () if json_only else loaded.files))
     if command == "cell" or loaded.problem is None:
         entries, write_more = _cell(loaded, comm)
     elif len(loaded.wavenumbers) == 1:
@@ -66,6 +66,7 @@ def run_case(
         try:
             if not json_only:
                 outputs.write_tables(loaded, result["results"], path)
+                outputs.write_bands(loaded, result, path)
                 write_more(path)
         except (OSError, InputError, SolveError) as error:
             raise SolveError(

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +13,15 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.io.text import read_text
 from hmm_helmholtz.problem import units
+from hmm_helmholtz.problem.quantities import plain_characters
 
 _REAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?{_REAL}(?:[-+]{_REAL}[ij]|[ij])?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|(?:/|_| in | )\s*([^\W_]+))?")
+
+_POWER_OF_TEN = re.compile(r"(?:(?<=\d) ?([*x]) ?|(?<![\w.]))10\^(?:\(([-+]?\d+)\)|([-+]?\d+))")
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/?[AV]\b|#+[;,\t] *[-+\d#])")
 
 Row = tuple[int, list[str]]
 
@@ -43,9 +46,8 @@ def read_table(
     Titles above a header, comments, empty rows and unknown columns are passed over.
     A table without a header must have just the columns `unnamed`.
     """
-    lines = (
-        unicodedata.normalize("NFKC", read_text(path, limits.TEXT_FILE_BYTES)).replace("−", "-").split("\n")
-    )
+    text = plain_characters(read_text(path, limits.TEXT_FILE_BYTES))
+    lines = (_POWER_OF_TEN.sub(_as_exponent, text) if "10^" in text else text).split("\n")
     try:
         for delimiter in ";\t|, ":
             has_header = any(_header(cells, name_of) for _, cells in _rows(lines[:200], delimiter))
@@ -59,10 +61,14 @@ def read_table(
     return []
 
 
+def _as_exponent(power: re.Match[str]) -> str:
+    return f"{'' if power[1] else 1}e{power[2] or power[3]}"
+
+
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
-        line, is_comment = line.lstrip(" #%"), line.lstrip().startswith(("#", "%"))
-        cells = _cells(line, delimiter)
+        is_comment = line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line.lstrip())
+        cells = _cells(line.lstrip(" #%" if is_comment else " "), delimiter)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -83,7 +89,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _compact(cell: str) -> str:
-    text = cell.strip("()").lower()
+    text = cell.lower()
+    if text.endswith(("j)", "i)")):  # as Python prints it; around a real number, brackets can mean a minus
+        text = text.strip("()")
     return re.sub(r"\s*([-+])\s*", r"\1", text) if " " in text else text
 
 
@@ -111,16 +119,19 @@ def _header(cells: list[str], name_of: Callable[[str], str | None]) -> dict[str,
 
 def _named_blocks(rows: list[Row], name_of: Callable[[str], str | None]) -> list[Block]:
     groups: list[tuple[dict[str, tuple[int, str]], list[str], list[Row]]] = []
+    has_plain_header = False
     for line, cells in rows:
         if not any(_NUMBER.fullmatch(cell) for cell in cells[:2]) and (header := _header(cells, name_of)):
-            groups.append((header, cells, []))
-        elif groups and line > 0:
+            if line > 0 or not has_plain_header:
+                groups.append((header, cells, []))
+                has_plain_header = line > 0
+        elif groups:
             header, _, body = groups[-1]
             if not body and all(_is_unit(cell) for cell in cells):  # units in a row of their own
                 header |= {
                     n: (i, u or cells[i].strip("()[]-")) for n, (i, u) in header.items() if i < len(cells)
                 }
-            else:
+            elif line > 0:
                 body.append((line, cells))
     return [_block(body, header, headings) for header, headings, body in groups if body]
 
@@ -133,8 +144,23 @@ def _unnamed_block(rows: list[Row], names: tuple[str, ...]) -> Block:
     first = next(index for index, row in enumerate(rows) if _is_data(row))
     while first and any(_NUMBER.fullmatch(_compact(cell)) for cell in rows[first - 1][1]):
         first -= 1  # a faulty row of data is no title
+    for line, cells in rows[:first]:
+        if _may_describe_columns(cells, len(names)):
+            raise InputError(
+                f"line {abs(line)}, {' '.join(cells)[:60]!r}, is no header that can be read; head "
+                f"the columns like {', '.join(f'{name} (mm)' for name in names)}, above plain numbers"
+            )
     body = [row for row in rows[first:] if row[0] > 0]
     return _block(body, {name: (position, "") for position, name in enumerate(names)}, list(names))
+
+
+def _may_describe_columns(cells: list[str], width: int) -> bool:
+    """Whether passing over this row as a title could lose a unit, the order of the columns, or data."""
+    text = " ".join(cells).lower()
+    if any(map(units.find_unit, re.findall(r"(?:\bin |\bunits?\W+|[(\[_/] ?)([^\W\d_]+)", text))):
+        return True
+    names_axis = re.search(r"(?<![^\W\d_])([xyzr]|theta|phi)(?![^\W\d_])|^#", text)
+    return len(cells) == width and bool(names_axis or all(re.match(r"[-+.]*\d", cell) for cell in cells))
 
 
 def _block(body: list[Row], header: dict[str, tuple[int, str]], headings: list[str]) -> Block:
@@ -142,8 +168,8 @@ def _block(body: list[Row], header: dict[str, tuple[int, str]], headings: list[s
     for line, cells in body:
         if len(cells) > width:
             raise InputError(
-                f"line {line} has {len(cells)} values for {width} columns; with decimal commas, "
-                "separate the columns by semicolons"
+                f"line {line} has {len(cells)} values for the {width} columns {', '.join(headings)}; "
+                "name all in a header, or with decimal commas, separate the columns by semicolons"
             )
         texts.append([_compact(cells[i]) if i < len(cells) else "" for i, _ in header.values()])
         for name, text in zip(header, texts[-1]):
@@ -177,15 +203,3 @@ def real_values(column: Column, name: str, path: Path) -> Array:
     if column.values.imag.any():
         raise InputError(f"{path}: the column {name} has complex numbers; it must be real")
     return column.values.real
-
-
-def read_probes(path: Path, unit: str | None) -> Array:
-    blocks = read_table(path, {"x": "x", "y": "y"}.get, ("x", "y"))
-    if not blocks:
-        raise InputError(f"{path} holds no points; give one row x, y for each")
-
-    def lengths(column: Column, name: str) -> Array:
-        factor = units.scale(units.length_unit(column.unit), unit) if column.unit else 1.0
-        return factor * real_values(column, name, path)
-
-    return np.vstack([np.column_stack([lengths(block[name], name) for name in "xy"]) for block in blocks])

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import tempfile
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -66,16 +65,6 @@ def find_file(name: str, folder: Path) -> Path:
             part = alike[0] if len(alike) == 1 else part
         path /= part
     return path
-
-
-def check_writable(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"cannot write to the folder {folder} ({error.strerror}); choose another") from None
-    if (folder / "result.json").is_dir():
-        raise InputError(f"cannot write {folder / 'result.json'}, which is a folder; choose another place")
 
 
 @contextmanager

@@ -85,6 +85,8 @@ def field_window(
 def _where_defined(solution: Solution, points: Array, function: Callable[[Array], Array]) -> Array:
     layout, field = solution._layout, np.full(len(points), complex(np.nan, np.nan))
     defined = np.ones(len(points), dtype=bool) if layout.disk else layout.domain.contains(points)
+    if not defined.any():
+        raise InputError("the window lies outside the domain G; move its center, or use an open boundary")
     if isinstance(solution.incident, LineSource):
         defined &= (points != solution.incident.position).any(axis=1)
     field[defined] = function(points[defined])

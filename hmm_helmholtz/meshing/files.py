@@ -1,5 +1,6 @@
 """Users' own gmsh files, read and checked."""
 
+import re
 import shutil
 import tempfile
 from dataclasses import replace
@@ -17,6 +18,7 @@ from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD, Mesh, components
 from hmm_helmholtz.problem.shapes import MeshFile
 
 _SNAP = 1e-7
+_NOT_UTF8 = "gmsh cannot read its text; save the file as UTF-8"
 
 
 def read_domain(file: MeshFile, curving: Curving) -> Mesh:
@@ -71,6 +73,8 @@ def _read(file: MeshFile, chosen: int, other: int, curving: Curving) -> Mesh:
         _check_conforming(mesh)
         if len(np.unique(mesh.regions)) == 1:
             raise InputError("the groups cover all of the mesh or none of it; name only the inner part")
+    except UnicodeError:
+        raise InputError(f"{path}: {_NOT_UTF8}") from None
     except (InputError, SolveError) as error:
         raise InputError(f"{path}: {error}") from None
     return mesh if mesh.order == 1 else mesh.with_order(max(mesh.order, curving.order))
@@ -84,7 +88,12 @@ def _check_file(path: Path) -> None:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"the file cannot be read ({error.strerror}); check the path") from None
-    if path.suffix.lower() == ".msh":
+    if path.suffix.lower() == ".geo":
+        if b"\0" in data:
+            raise InputError(_NOT_UTF8)
+        if re.search(rb"\bExit\s*;", re.sub(rb'(?s)"[^"\n]*"|/\*.*?\*/|//[^\n]*', b"", data)):
+            raise InputError("its command Exit would end the whole program; remove that line")
+    else:
         # gmsh would run anything else as a script, and can crash on half a binary file.
         if not data.startswith((b"$MeshFormat", b"$Comments")):
             raise InputError("the file does not begin with $MeshFormat; export it from gmsh again")
@@ -95,9 +104,22 @@ def _check_file(path: Path) -> None:
 def _open(path: Path) -> None:
     if path.suffix.lower() == ".geo":
         gmsh.merge(str(path))
+        _check_sizes()
         return
     with tempfile.TemporaryDirectory() as folder:  # or gmsh would also run a script NAME.msh.opt
         gmsh.merge(str(shutil.copyfile(path, Path(folder, "mesh.msh"))))
+
+
+def _check_sizes() -> None:
+    """Refuse element sizes that could only be a slip, before gmsh sets out to obey them."""
+    if not (points := gmsh.model.getEntities(0)):
+        return
+    size, at_points = gmsh.option.getNumber("Mesh.MeshSizeMax"), gmsh.model.mesh.getSizes(points)
+    size = min(size, at_points.max()) if at_points.all() else size
+    size = max(size, gmsh.option.getNumber("Mesh.MeshSizeMin")) * gmsh.option.getNumber("Mesh.MeshSizeFactor")
+    width, height, _ = np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0)
+    if size > 0:
+        limits.check_unknowns(width * height / size**2, f"elements of size {size:g}", "raise it in the file")
 
 
 def _surfaces_in(file: MeshFile) -> list[int]:

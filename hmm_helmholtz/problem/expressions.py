@@ -3,21 +3,16 @@
 import ast
 import difflib
 import functools
-import keyword
-import re
-import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from hmm_helmholtz import limits
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.problem import units
-
-Dimension = Literal["length", "wavenumber", "frequency", "angle", "any"]
+from hmm_helmholtz.problem.quantities import LENGTH, Dimension, check_dimension, to_python
 
 
 def _real(value: Any) -> Any:
@@ -58,10 +53,6 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 }
 _CONSTANTS = {"pi": np.pi, "π": np.pi, "i": 1j, "j": 1j}
 
-_NUMBER = r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)"
-_QUANTITY = re.compile(_NUMBER + r"\s*([^\W\d]\w*|°)(\s*\*\*\s*-?\d+)?")
-_PER_UNIT = re.compile(r"(?:(?<=\d)\s+1\s*|\s*rad\s*|\s*)/\s*([^\W\d]+)\s*$")
-
 
 @dataclass(frozen=True)
 class Expression:
@@ -94,67 +85,23 @@ def parse(
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(f"an expression has more than {limits.EXPRESSION_LENGTH} characters; shorten it")
     known = {**_CONSTANTS, **(constants or {})}
-    source = _to_python(text, unit, dimension)
+    source = to_python(text, unit, dimension)
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"cannot read {text!r} as a number or formula; check brackets and signs") from None
-    used = _check(tree, text, {*known, *variables}, 0) & set(variables)
-    expression = Expression(text, frozenset(used), known, tree)
+    names = _check(tree, text, {*known, *variables}, 0)
+    used = names & set(variables)
+    if LENGTH in names:
+        check_dimension(tree, text, dimension, is_constant=not used)
+    expression = Expression(text, frozenset(used), known | {LENGTH: 1.0}, tree)
     if used:
         return expression
     value = complex(expression())
     if not np.isfinite(value):
         raise InputError(f"{text!r} is not a finite number; check for an overflow or a division by zero")
     return value
-
-
-def unit_in(text: str) -> str | None:
-    """The first unit that `text` names."""
-    names = re.findall(r"[^\W\d]+", unicodedata.normalize("NFKC", text))
-    return next(filter(None, map(units.find_unit, names)), None)
-
-
-def _to_python(text: str, unit: str | None, dimension: Dimension) -> str:
-    source = text.replace("²", "^2").replace("³", "^3").replace("⁻¹", "^-1")
-    source = unicodedata.normalize("NFKC", source).translate(str.maketrans("−–×·", "--**"))
-    source = " ".join(source.replace("^", "**").split())
-    if not re.search(r"\w\s*\(.*,", source):
-        if grouped := re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?![\deE])", source):
-            raise InputError(
-                f"the comma in {grouped[0]!r} could mark decimals or thousands; write a decimal point"
-            )
-        source = re.sub(r"(?<=\d),(?=\d)", ".", source)
-    per_unit = _PER_UNIT.search(source) if dimension == "wavenumber" else None
-    if per_unit and (name := units.find_unit(per_unit[1])) and units.is_length(name):
-        source = f"({source[: per_unit.start()]}) / {units.scale(name, unit)!r}"
-    convert = functools.partial(_convert, text=text, base=unit, dimension=dimension)
-    return _QUANTITY.sub(convert, source).lower()
-
-
-def _convert(match: re.Match[str], text: str, base: str | None, dimension: Dimension) -> str:
-    number, name, power = match[1], match[2], match[3] or ""
-    if name.lower() in ("i", "j"):
-        return f"{number}j{power}"
-    if name.lower() in keyword.kwlist and name != "in":
-        return match[0]
-    if dimension == "angle" and name.lower() in ("°", "deg", "degree", "degrees", "rad"):
-        return f"({number} * {180 / np.pi if name.lower() == 'rad' else 1.0!r})"
-    unit = units.find_unit(name)
-    if unit is None:
-        raise InputError(f"{name!r} in {text!r} is not a known unit; for a product write {number}*{name}")
-    alone = match[0] == match.string.lstrip("+- ")
-    is_plain_length = units.is_length(unit) and not power
-    if (dimension == "length" and not units.is_length(unit)) or (
-        alone and (dimension == "angle" or (dimension in ("wavenumber", "frequency") and is_plain_length))
-    ):
-        raise InputError(f"{text!r} is in {unit}, which is no unit of {dimension}; correct the unit")
-    if dimension == "wavenumber" and not units.is_length(unit):
-        raise InputError(f"{text!r} is a frequency; give it under the key `frequency`")
-    if re.fullmatch(r"[\d.\s+-]+/\s*", match.string[: match.start()]) and dimension != "wavenumber":
-        raise InputError(f"in {text!r} the unit could be above or below the line; write a decimal number")
-    return f"({number} * {units.scale(unit, base)!r}{power})"
 
 
 def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
@@ -166,7 +113,7 @@ def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
             if isinstance(value, int) and value.bit_length() > 1000:
                 raise InputError(f"{text[:40]!r}… is not a finite number; use a smaller one")
             return set()
-        case ast.Name(id=name) if name in names:
+        case ast.Name(id=name) if name in names or name == LENGTH:
             return {name}
         case ast.Name(id=name):
             raise InputError(_unknown("name", name, text, names))
@@ -174,7 +121,8 @@ def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
             if name not in _FUNCTIONS:
                 raise InputError(_unknown("function", name, text, _FUNCTIONS))
             if len(children) != _FUNCTIONS[name][0]:
-                raise InputError(f"{name}() in {text!r} takes {_FUNCTIONS[name][0]} argument(s)")
+                count = _FUNCTIONS[name][0]
+                raise InputError(f"{name}() in {text!r} takes {count} argument(s); use decimal points")
         case ast.BinOp(op=op) if type(op) in _OPERATORS:
             children = [node.left, node.right]
         case ast.UnaryOp(op=sign) if type(sign) in _OPERATORS:
@@ -185,6 +133,8 @@ def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
             children = node.values
         case ast.IfExp():
             children = [node.test, node.body, node.orelse]
+        case ast.Tuple():
+            raise InputError(f"{text!r} has a comma outside a function; write decimals with a point")
         case _:
             raise InputError(f"{text!r} is not plain arithmetic; use numbers, + - * / ^ < > and functions")
     return set().union(*(_check(child, text, names, depth + 1) for child in children))

@@ -10,7 +10,8 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import units
-from hmm_helmholtz.problem.expressions import parse, unit_in
+from hmm_helmholtz.problem.expressions import parse
+from hmm_helmholtz.problem.quantities import unit_in
 from hmm_helmholtz.problem.values import real_number
 
 
@@ -19,7 +20,10 @@ def wavenumber(quantity: str, unit: str) -> float:
     given = unit_in(quantity) if isinstance(quantity, str) else None
     if given is None:
         raise InputError(f'{quantity!r} has no unit; write a quantity such as "4.3 GHz" or "1550 nm"')
-    value = real_number(parse(quantity, unit=units.length_unit(unit)), quantity, positive=True)
+    found = parse(
+        quantity, unit=units.length_unit(unit), dimension="length" if units.is_length(given) else "frequency"
+    )
+    value = real_number(found, quantity, positive=True)
     return 2 * np.pi / value if units.is_length(given) else value
 
 

@@ -9,9 +9,12 @@ _ELECTRONVOLT_HZ = 2.417989242084918e14
 
 _METRES = {"km": 1e3, "m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "pm": 1e-12}
 _HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "PHz": 1e15}
-_HERTZ |= {"eV": _ELECTRONVOLT_HZ}
-_SPELLINGS = {name.casefold(): name for name in _METRES | _HERTZ}
+_METRES |= {"Å": 1e-10, "inch": 0.0254}
+_HERTZ |= {"eV": _ELECTRONVOLT_HZ, "meV": _ELECTRONVOLT_HZ / 1000, "rad/s": 1 / (2 * math.pi)}
+NAMES = (*_METRES, *_HERTZ)
+_SPELLINGS = {name.casefold(): name for name in NAMES}
 _SPELLINGS |= dict.fromkeys(("um", "micron", "microns"), "µm")
+_SPELLINGS |= {"angstrom": "Å", "inches": "inch", "rad_per_s": "rad/s"}
 
 
 def find_unit(text: str) -> str | None:

@@ -56,7 +56,7 @@ def _is_sequence(value: Any) -> bool:
 
 def pair(value: Any, name: str) -> tuple[Any, Any]:
     if not _is_sequence(value) or len(value) != 2:
-        raise InputError(f"{name} must be a pair of numbers with decimal points, not {value!r}")
+        raise InputError(f"{name} must be a pair of numbers, such as [1.5, 2], not {value!r}")
     return value[0], value[1]
 
 

@@ -96,8 +96,10 @@ def test_expressions_models_and_regions(tmp_path):
         ("wavenumber = 6.7", "wavenumber = -1", "positive"),
         ("wavenumber = 6.7", "frequency = 4.3e9", "needs a unit"),
         ("wavenumber = 6.7", "wavenumber = 1\nwavelength = 1", "exactly one of"),
-        ("wavenumber = 6.7", "wavenumber = { start = 1, stop = 2, count = 1e12 }", "from 1 to 100,000"),
+        ("wavenumber = 6.7", "wavenumber = { start = 1, stop = 2, count = 1e12 }", "from 2 to 100,000"),
         ("wavenumber = 6.7", "wavenumber = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("\n[wave]", 'unit: "cm"\n[wave]', "line 1"),
+        ("period =", 'unit = "cm"\nperiod =', "move it to the top"),
         ("[0.7, 0.1]", "[0,7, 0,1]", "pairs"),
         ('"1.6+0.08j"', "1.6+0.08j", "line 15.*quotes around"),
         ('"1.6+0.08j"', '"1.6-0.08j"', "negative imaginary part"),
@@ -145,3 +147,17 @@ def test_any_value_is_refused_cleanly_or_survives_being_stored(place, value):
     else:
         again = hh.load_case(json.loads(json.dumps(case.tables, allow_nan=False)))
         assert (again.tables, again.solver, again.crystal.rod) == (case.tables, case.solver, case.crystal.rod)
+
+
+@pytest.mark.parametrize("title", [r"$\beta$ and $\theta$", r"$\mu$ in C:\data\run 1.5", "the “big” one"])
+def test_a_title_stays_as_typed(tmp_path, title):
+    for radius in ("0.5", "0,5", ".5"):
+        case = load(tmp_path, f'title = "{title}"' + DISK_CASE.replace("0.5", radius))
+        assert (case.title, case.problem.scatterer.radius) == (title, 0.5)
+
+
+def test_a_windows_path_that_is_valid_toml(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/table.csv").write_text("1,2\n")
+    text = DISK_CASE.replace("[[0.7, 0.1], [-0.205, 0.105]]", r'"data\table.csv"')
+    assert load(tmp_path, text).probes.tolist() == [[1, 2]]

@@ -136,3 +136,18 @@ def test_windows_of_a_hundred_million_rods():
     wide = hh.field_window(solution, pixels=50)
     assert wide.field_data["view"][0].startswith("macro field")
     assert wide["field_real"] == pytest.approx(solution.macro(wide.points[:, :2]).real)
+
+
+def test_an_input_is_never_replaced_by_an_output(tmp_path):
+    (probes := tmp_path / "probes.csv").write_text("1,2\n")
+    with pytest.raises(hh.InputError, match="replace the input"):
+        hh.run_case(CASE | {"output": {"probes": str(probes)}}, tmp_path)
+    assert probes.read_text() == "1,2\n"
+
+
+def test_a_vtk_file_that_is_cut_off_leaves_the_earlier_one(tmp_path, monkeypatch):
+    (tmp_path / "solution.vtu").write_text("earlier")
+    monkeypatch.setattr(pyvista.UnstructuredGrid, "save", lambda _, path: path.write_text("<VTKFile>"))
+    with pytest.raises(hh.SolveError, match="could not be written whole"):
+        hh.run_case(CASE, tmp_path)
+    assert (tmp_path / "solution.vtu").read_text() == "earlier"

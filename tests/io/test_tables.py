@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.io.tables import read_probes
+from hmm_helmholtz.io.probe_files import read_probes
 
 WAVELENGTHS, INDEX = np.array([1.25, 1.5, 2.0]), np.array([3.5 + 0.25j, 3.25 + 0.125j, 3 + 0j])
 KS = 2 * np.pi / WAVELENGTHS
@@ -59,6 +59,9 @@ def test_any_bytes_give_finite_probes_or_an_input_error(tmp_path_factory, data):
     [
         ("a.csv", "wl,n\n1.25,3.5\n1.5,3.25\n2,3\n\nwl,k\n1.25,0.25\n1.5,0.125\n2,0\n"),
         ("a.csv", "k;n;lambda_nm;note\n0,25;3,5;1250;ok\n0,125;3,25;1500\n;;;\n0;3;2000\n"),
+        ("a.csv", "wavelength,n,k\n# m,-,-\n1.25*10^-6,3.5,0.25\n1.5×10⁻⁶,3.25,0.125\n2e-6,3,0\n"),
+        ("a.csv", "wl,n,k\n# wavelength (nm),n,k\n1.25,3.5,0.25\n1.5,3.25,0.125\n2,3,0\n"),
+        ("a.csv", "wl,n,eps1,eps2\n1.25,3.5,12.1875,1.75\n1.5,3.25,10.546875,0.8125\n2,3,9,0\n"),
         ("a.csv", "wavelength,eps\nnm,\n1250,12.1875+1.75i\n1500,10.546875 + 0.8125j\n2000,9\n"),
         (
             "a.txt",
@@ -83,7 +86,7 @@ def test_other_layouts(tmp_path, name, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("wl,n,k\n1,5,3,5,0,1\n", "line 2 has 6 values for 3 columns"),
+        ("wl,n,k\n1,5,3,5,0,1\n", "line 2 has 6 values for the 3 columns"),
         ("wl;n;k\n1,500;3;0\n", "decimals or thousands"),
         ("wl;n;k\n1.500;3,5;0\n", "decimals or thousands"),
         ("wl,n,k\n1,3,0\n2,n/a,0\n", "line 3 has 'n/a' where n needs a number"),
@@ -91,6 +94,10 @@ def test_other_layouts(tmp_path, name, text):
         ("wl,n,k\n1,3,-0.1\n", "negative"),
         ("frequency,n,k\n1,3,0\n", "needs its unit"),
         ("1,3,0\n2,3,0\n", "needs a header"),
+        ("wl,n,eps_imag\n1,3,0.1\n", "n does not go with eps_imag"),
+        ("wl,n,k (1/cm)\n1,3,0.1\n", "pure number"),
+        ("wl,n,k\n1,3,0\n#DIV/0!,3,0\n", "line 3"),
+        ("wl,n,k\n1,3,0\n2,3,0\nwl,n,k\n1.2,2,0\n1.8,2,0\n", "same range"),
         ("wl,n,loss\n1,3,0.1\n", "'loss' is not known"),
     ],
 )
@@ -98,3 +105,17 @@ def test_ambiguous_tables_are_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(hh.InputError, match=message):
         hh.load_material(tmp_path / "a.csv", "µm")
+
+
+def test_probe_headings_give_order_and_unit(tmp_path):
+    (tmp_path / "a.csv").write_text("y_pos (cm),Probe X [m]\n1,2\n")
+    assert read_probes(tmp_path / "a.csv", "mm").tolist() == [[2000, 10]]
+
+
+@pytest.mark.parametrize(
+    "first", ["x (cm),z (cm)", "r,theta", "x,y (cm)", "# points in cm", "3 cm,1 cm", "#N/A,1", "(1),2"]
+)
+def test_a_row_that_may_matter_is_not_taken_for_a_title(tmp_path, first):
+    (tmp_path / "a.csv").write_text(f"{first}\n1,2\n")
+    with pytest.raises(hh.InputError, match=r"a\.csv"):
+        read_probes(tmp_path / "a.csv", "mm")

@@ -181,3 +181,19 @@ def test_missing_and_cut_off_files(tmp_path, version, binary):
         path.write_bytes(data[:length])
         with pytest.raises(hh.InputError, match="cut off"):
             cell(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "message"),
+    [
+        (DISK_ROD + "Mesh 2; Exit;", "utf-8", "Exit"),
+        (DISK_ROD + "Mesh.MeshSizeMax = 1e-5;", "utf-8", "elements of size 1e-05"),
+        (DISK_ROD.replace('host"', 'außen"'), "cp1252", "UTF-8"),
+        (DISK_ROD, "utf-16", "UTF-8"),
+    ],
+    ids=["exit", "size", "cp1252", "utf-16"],
+)
+def test_scripts_that_gmsh_would_not_come_back_from(tmp_path, text, encoding, message):
+    (path := tmp_path / "cell.geo").write_bytes(f"{text}\n".encode(encoding))
+    with pytest.raises(hh.InputError, match=message):
+        hh.solve_cell(hh.Crystal(1, hh.MeshFile(path, ["rod"]), permittivity=EPSILON), K)

@@ -25,6 +25,12 @@ from hmm_helmholtz.problem.expressions import Expression, parse
         ("250 µm + 250 μm + 500um", 1),
         ("2 CM", 20),
         ("1 cm²", 100),
+        ("2*10⁴", 2e4),
+        ("1,5×10⁻³ m", 1.5),
+        ("10^2 cm", 1000),
+        ("2*10^(-3) i", 0.002j),
+        ("period - 100 um", 1.9),
+        ("sqrt(4 mm * period / 2)", 2),
         ("1 if 1 < 2 < 3 else 0", 1),
     ],
 )
@@ -49,9 +55,12 @@ def test_wavenumbers_with_units(text):
         ("[x for x in ()]", "not plain arithmetic"),
         ("perod", "did you mean 'period'"),
         ("1,500", "decimals or thousands"),
-        ("1/2 mm", "above or below"),
+        ("1/2 mm", "do not fit"),
+        ("3-6 mm", "do not fit"),
+        ("period/2 mm", "do not fit"),
+        ("pi^2 mm", "in an exponent"),
         ("2 GHz", "no unit of length"),
-        ("2 inch", "not a known unit"),
+        ("2 furlong", "not a known unit"),
         ("-" * 500 + "1", "nested deeper"),
         ("(" * 900 + "1" + ")" * 900, "cannot read"),
         ("1+" * 2000 + "1", "more than 2000 characters"),
@@ -100,3 +109,22 @@ def test_any_text_gives_a_finite_number_or_an_input_error(text):
         assert str(error)
     else:
         assert np.isfinite(value)
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "value"),
+    [
+        ("pi/4 rad", "angle", 45),
+        ("90/2°", "angle", 45),
+        ("2.99792458*10^8 Hz", "frequency", 2 * np.pi),
+        ("2.99792458e8 rad/s", "frequency", 1),
+        ("1239.841984 meV", "frequency", 2e6 * np.pi),
+    ],
+)
+def test_angles_and_frequencies(text, dimension, value):
+    assert parse(text, unit="m", dimension=dimension) == pytest.approx(value)
+
+
+def test_variables_are_plain_numbers_beside_quantities():
+    formula = parse("1 cm * (1 + 0.1*x) + where(x > 1 cm, 1 mm, 0)", ["x"], unit="mm", dimension="length")
+    assert formula(x=np.array([5, 20])) == pytest.approx([15, 31])
