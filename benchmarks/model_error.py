@@ -23,6 +23,10 @@ def rods(n: int, scatterer: hh.Rectangle | hh.Disk, radius: float = 0.3) -> hh.P
     return hh.Problem(hh.Crystal(1 / n, hh.Disk(radius / n), scaled_permittivity=1.6 + 0.08j), scatterer)
 
 
+def low_contrast(n: int) -> hh.Problem:
+    return hh.Problem(hh.Crystal(1 / n, hh.Disk(0.3 / n), permittivity=12), SQUARE)
+
+
 def lens(n: int, scatterer: hh.Rectangle | hh.Disk) -> hh.Problem:
     rod = hh.Disk(lambda y: (0.33 - 0.84 * y**2) / n)
     return hh.Problem(hh.Crystal(1 / n, rod, scaled_permittivity=0.12 + 0.0005j), scatterer)
@@ -35,6 +39,7 @@ CASES: list[tuple[str, Callable[[int], hh.Problem], float, tuple[int, ...]]] = [
     ("round rods, square Ω", lambda n: rods(n, SQUARE), 5, (8, 16, 32)),
     ("round rods, square Ω, in the gap", lambda n: rods(n, SQUARE), 6.7, (8, 16, 32)),
     ("thick rods, square Ω", lambda n: rods(n, SQUARE, 0.4), 3, (8, 16, 32)),
+    ("rods of ε = 12, square Ω", low_contrast, 2, (8, 16, 32)),
     ("round rods, round Ω", lambda n: rods(n, ROUND), 5, (8, 16, 32)),
     ("round rods, round Ω, in the gap", lambda n: rods(n, ROUND), 6.7, (8, 16, 32)),
     ("graded rods, square Ω", lambda n: lens(n, SQUARE), 12, (8, 16, 32)),

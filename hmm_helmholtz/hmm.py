@@ -12,6 +12,8 @@ from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
+from hmm_helmholtz.macro import adapt
+from hmm_helmholtz.macro.features import Features
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import Sizing
 from hmm_helmholtz.meshing.layout import Layout
@@ -29,7 +31,7 @@ class Homogenized:
 
     def __init__(self, layout: Layout, ks: Array, solver: Solver, comm: Comm) -> None:
         self.layout, self._ks, self._solver = layout, ks, solver
-        self._graded = is_graded(layout.problem.crystal)
+        self._graded, self._missed_features = is_graded(layout.problem.crystal), np.empty((0, 2))
         self._positions, self._wavenumbers = layout.survey_cells(ks)
         with together(comm):
             crystal = with_coatings(layout.problem.crystal, self._positions, self._wavenumbers)
@@ -67,7 +69,8 @@ class Homogenized:
     def notes(self) -> list[Warning]:
         usable = ~self.survey.at_pole
         cells = self._positions[usable], self._wavenumbers[usable], self.survey[usable]
-        return validity.cell_notes(self._fast, *cells) + validity.layout_notes(self.layout)
+        notes = validity.cell_notes(self._fast, *cells) + validity.layout_notes(self.layout)
+        return notes + validity.feature_notes(self._missed_features)
 
     def largest_index(self, k: float) -> float:
         result = self._fast.effective(self.layout.survey, k, SELF)
@@ -97,7 +100,15 @@ class Homogenized:
             "check the units, or use a coarser mesh or tolerance",
             machine_count(comm),
         )
-        return on_root(comm, lambda: sizing.mesh(self.layout.region_at, "scatterer Ω")), sizing.degree
+        mesh, self._missed_features = on_root(comm, lambda: self._mesh(sizing))
+        return mesh, sizing.degree
+
+    def _mesh(self, sizing: Sizing) -> tuple[Mesh, Array]:
+        mesh = sizing.mesh(self.layout.region_at, "scatterer Ω")
+        if not self._graded:
+            return mesh, np.empty((0, 2))
+        features = Features(self.layout, self._fast.crystal, self._ks.max())
+        return (mesh, features.missed(mesh)) if adapt.is_fixed(self._solver) else features.resolved(mesh)
 
     def coefficients(self, rule: Quadrature, k: float, comm: Comm, assembling: bool) -> Coefficients:
         family, mesh = (self.family if assembling else self._fast), rule.mesh

@@ -188,7 +188,7 @@ class _Runner:
             fine = medium.coefficients(grid.fine_rule, k, SELF, assembling=False)
         except PoleError:
             return None
-        outcome = Estimator(grid, fine, solve, self._probes).outcome(vector, excitation)
+        outcome = Estimator(grid, coefficients, fine, solve, self._probes).outcome(vector, excitation)
         if outcome.estimate is not None:
             outcome = replace(
                 outcome, estimate=replace(outcome.estimate, macro=outcome.estimate.macro + error)

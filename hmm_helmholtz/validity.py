@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.cell import design
 from hmm_helmholtz.cell.family import CellFamily
 from hmm_helmholtz.cell.modes import near_mean_zero_mode
@@ -22,6 +22,8 @@ from hmm_helmholtz.problem.scattering import Solver
 _PERIODS_PER_WAVELENGTH = 10
 _FEWEST_CELLS_ACROSS = 6
 _NEAR_MODE = 0.03
+_MOST_LEAKAGE = 0.05
+_MOST_MISSED_LOSS = 0.2
 
 
 def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
@@ -49,7 +51,7 @@ def cell_notes(family: CellFamily, positions: Array, ks: Array, result: Effectiv
     """For the cells at `positions` (n or 1, 2) and `ks` (n,), with their results."""
     if len(ks) == 0:
         return []
-    notes: list[Warning] = [*_cell_accuracy(family, ks, result)]
+    notes: list[Warning] = [*_cell_accuracy(family, ks, result), *_contrast(ks, result)]
     per_period = ks * family.crystal.period / (2 * np.pi)
     for where, waves in (
         ("outside", per_period),
@@ -71,6 +73,23 @@ def cell_notes(family: CellFamily, positions: Array, ks: Array, result: Effectiv
             )
         )
     return notes
+
+
+def _contrast(ks: Array, result: Effective) -> Iterator[Warning]:
+    a = result.a[:, 0, 0] + result.a[:, 1, 1]
+    # Both as parts of Im n² / |n²|, since the wave sees only n² = μ / a.
+    kept, missed = result.mu.imag / abs(result.mu) - a.imag / abs(a), -result.leakage.imag
+    if (low := abs(result.leakage) > _MOST_LEAKAGE).any():
+        yield ModelWarning(
+            f"the rod's permittivity is not large against the host's at {span(ks[low])}; the model takes it "
+            f"as infinite, which puts a_eff off by about {min(abs(result.leakage).max(), 1):.0%}, "
+            'so use method = "resolved"'
+        )
+    elif (lossy := missed > _MOST_MISSED_LOSS * np.maximum(kept, 1e-12)).any():
+        yield ModelWarning(
+            f"absorption comes out too low at {span(ks[lossy])}, where the loss of the electric field in "
+            'the rods matters, which the model leaves out; check with method = "resolved"'
+        )
 
 
 def _cell_accuracy(family: CellFamily, ks: Array, result: Effective) -> Iterator[Warning]:
@@ -124,28 +143,48 @@ def resolution_notes(grid: Discretisation, k: float, index: float) -> list[Warni
     return []
 
 
-def layout_notes(layout: Layout) -> list[Warning]:
-    across = layout.width / layout.period
-    if across >= _FEWEST_CELLS_ACROSS - 0.25:
+def feature_notes(missed: Array) -> list[Warning]:
+    """For the points at which the mesh of G does not follow a graded crystal."""
+    if len(missed) == 0:
         return []
     return [
-        ModelWarning(
-            f"the scatterer holds few cells, about {across:.2g} across; "
-            'method = "resolved" is then both more exact and cheap'
+        AccuracyWarning(
+            f"the crystal jumps, or varies faster than the mesh, near {format_point(missed[0])}, so even the "
+            "error estimate may be too low; give the scatterer as pieces whose edges lie on each jump"
         )
     ]
+
+
+def layout_notes(layout: Layout) -> list[Warning]:
+    notes: list[Warning] = []
+    if (across := layout.width / layout.period) < _FEWEST_CELLS_ACROSS - 0.25:
+        notes.append(
+            ModelWarning(
+                f"the scatterer holds few cells, about {across:.2g} across; "
+                'method = "resolved" is then both more exact and cheap'
+            )
+        )
+    if across < 1000 and layout.narrowly_cut_share > 0.2:
+        notes.append(
+            ModelWarning(
+                "a row of cells just fails to fit in the scatterer, so the real crystal has no rods there; "
+                "give period, size and origin with more digits, or as formulas"
+            )
+        )
+    return notes
 
 
 def model_error(family: CellFamily, layout: Layout, k: float) -> float:
     """A rough size of the first-order field's error; docs/validation.md has the fit and its range."""
     inner, rim = (points[:: 1 + len(points) // 150] for points in (layout.survey, layout.rim))
-    squared_index = np.mean(abs(family.effective(inner, k, SELF).index()) ** 2)
-    phase = k * layout.period
-    error = 0.004 * phase + 0.027 * phase**2 * (squared_index + 0.3) * max(
-        1, k * squared_index**0.5 * layout.width / 4
-    )
-    if layout.cut_share > 0:  # the cells that Ω's edge cuts hold no rod, but the model fills them
+    cells, phase = family.effective(inner, k, SELF), k * layout.period
+    squared_index = np.mean(abs(cells.index()) ** 2)
+    path = k * squared_index**0.5 * layout.width
+    error = 0.004 * phase + 0.027 * phase**2 * (squared_index + 0.3) * max(1, path / 4)
+    error += 0.15 * abs(cells.leakage).mean() * path
+    # The cells that Ω's edge cuts hold no rod, but the model fills them.
+    if share := 1 if family.cuts_rods else layout.cut_share:
         edge, host = family.effective(rim, k, SELF), family.describe(rim, k, SELF).host_scale
         contrast = abs(edge.mu - 1) + abs(np.trace(edge.a, axis1=1, axis2=2) / 2 / host - 1)
-        error += 0.5 * layout.cut_share * phase * contrast.mean()
+        error += 0.5 * share * phase * contrast.mean()
     return float(min(error, 1.0))

@@ -82,7 +82,7 @@ def an_exception_on_one_rank_reaches_all():
             crystal = round_rods(0.25, epsilon=lambda x, fail=fail: fail(1.6 + 0.1j + x))
             with pytest.raises(hh.InputError, match="ZeroDivisionError"):
                 hh.sweep(hh.Problem(crystal, hh.Rectangle((0.5, 0.5))), [2, 3], hh.Solver(method=method))
-    for after in (0, 5, 6, 7, 8):
+    for after in (0, 4, 5, 6):
         fail = failing(after)
         wave = hh.IncidentWave(
             lambda x, y, k, f=fail: f(np.cos(k * x)), lambda x, y, k: (-k * np.sin(k * x), 0)

@@ -22,6 +22,7 @@ from hmm_helmholtz.problem.scattering import Solver
 _MOST_UNKNOWNS = 250_000
 _SAFETY = 2.5  # at a corner, the next degree removes only about half of the error
 _SAFETY_AT_JUMPS = 8.0
+_THIN_SKIN = 20.0  # decay per period
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,21 +91,47 @@ def adapt(crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accur
 
 def _for_wavelength(crystal: Crystal, design: Design, pilots: Cells, accuracy: float) -> Mesh:
     mesh, in_rod = design.mesh, design.mesh.regions == ROD
+    unit_size = resolution.element_size(1.0, 0.0, design.degree, 10 * accuracy)
     wavenumber = max(rod_wavenumber(crystal, mesh, pilots[[i]]) for i in range(len(pilots)))
-    size = resolution.element_size(wavenumber, 0.0, design.degree, 10 * accuracy)
-    needed = (mesh.sizes[in_rod] ** 2).sum() * (design.degree / size) ** 2 / 2
+    needed = (mesh.sizes[in_rod] ** 2).sum() * (design.degree * wavenumber / unit_size) ** 2 / 2
     cure = "check the units of the wavenumber and the permittivity"
     what = f"the wave inside a rod ({wavenumber / (2 * np.pi):.3g} wavelengths to a period)"
     limits.check_unknowns(needed, what, cure, limits.CELL_UNKNOWNS)
-    mesh = refine.limited(mesh, np.where(in_rod, size, np.inf), periodic=True)
+    mesh = refine.limited(mesh, np.where(in_rod, unit_size / wavenumber, np.inf), periodic=True)
+    # A skin changes μ_eff by about its depth, so one that is thinner than the accuracy needs no more.
+    while (
+        coarse := mesh.sizes > np.maximum(3 * unit_size * _skin_depths(crystal, mesh, pilots), 30 * accuracy)
+    ).any():
+        if mesh.unknowns(design.degree + 1) > _MOST_UNKNOWNS / 3:
+            break
+        mesh = refine.refine(mesh, coarse.astype(int), periodic=True)
     return refine.graded(mesh, resolution.corner_rounds(design.degree, accuracy), periodic=True)
 
 
-def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: Cells) -> float:
-    """The largest |k √ε| in the rod, per period."""
+def _local_wavenumbers(crystal: Crystal, mesh: Mesh, cell: Cells) -> tuple[Array, Array]:
+    """k √ε per period on the rod's triangles, and whether the wave dies away within a thin skin there."""
     points = mesh.centroids[mesh.regions == ROD]
-    a = inverse_profile(crystal, cell, points, np.ones(len(points), dtype=bool))
-    return float(np.sqrt(abs(cell.spectral[0] / a).max()))
+    kappa = np.sqrt(
+        cell.spectral[0] / inverse_profile(crystal, cell, points, np.ones(len(points), dtype=bool))
+    )
+    return kappa, abs(kappa.imag) > np.maximum(_THIN_SKIN, 0.3 * abs(kappa))
+
+
+def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: Cells) -> float:
+    """The largest |k √ε| in the rod, per period, of a wave that gets beyond its skin."""
+    kappa, decays = _local_wavenumbers(crystal, mesh, cell)
+    return float(np.where(decays, _THIN_SKIN, abs(kappa)).max())
+
+
+def _skin_depths(crystal: Crystal, mesh: Mesh, pilots: Cells) -> Array:
+    """For the triangles along the surface of a metal; infinite for all others."""
+    depths, rod = np.full(len(mesh), np.inf), np.flatnonzero(mesh.regions == ROD)
+    for index in range(len(pilots)):
+        kappa, decays = _local_wavenumbers(crystal, mesh, pilots[[index]])
+        outside = np.delete(mesh.triangles, rod[decays], axis=0)
+        skin = decays & np.isin(mesh.triangles[rod], outside).any(axis=1)
+        depths[rod[skin]] = np.minimum(depths[rod[skin]], 1 / abs(kappa[skin]))
+    return depths
 
 
 def _measure(crystal: Crystal, design: Design, pilots: Cells) -> tuple[Design, Array]:

@@ -35,9 +35,9 @@ class DirectCells:
         results = spread(comm, lambda item: self._solve(cells[[item[1]]]), new, "cell problems")
         solved.update(zip((key for key, _ in new), results))
         rows = np.array([solved[key] for key in keys])[inverse]
-        zeros = np.zeros(len(rows))
+        zeros = np.zeros((3, len(rows)))
         return self.design.with_errors(
-            Effective(rows[:, :4].reshape(-1, 2, 2), rows[:, 4], rows[:, 5], zeros, zeros)
+            Effective(rows[:, :4].reshape(-1, 2, 2), rows[:, 4], rows[:, 5], *zeros)
         )
 
     def _solve(self, cell: Cells) -> Array:

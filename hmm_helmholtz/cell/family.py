@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.cell.contrast import leakage
 from hmm_helmholtz.cell.design import Design, adapt, first_design, is_fixed
 from hmm_helmholtz.cell.direct import DirectCells, Groups
 from hmm_helmholtz.cell.interpolation import Landmarks, halves
@@ -55,6 +56,11 @@ class CellFamily:
     def designs(self) -> list[Design]:
         return [patch.model.design for patch in self._patches]
 
+    @property
+    def cuts_rods(self) -> bool:
+        """Whether the cell's border runs through a rod."""
+        return any(patch.model.system.shifts.any() for patch in self._patches)
+
     def direct(self) -> "CellFamily":
         """A family on the same meshes that solves every distinct cell."""
         family = CellFamily(self.crystal, replace(self.solver, cells="direct"), self.accuracy)
@@ -95,9 +101,14 @@ class CellFamily:
     def _effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
         cells = self.describe(positions, k, comm)
         groups = list(self.assign(cells, comm))
-        result = Effective.join([model.effective(cells[rows], comm) for model, rows in groups])
-        result = result[np.argsort(np.concatenate([rows for _, rows in groups]))]
-        return replace(result, a=result.a * cells.host_scale[:, None, None])
+        result = Effective.join([self._scaled(model, cells[rows], comm) for model, rows in groups])
+        return result[np.argsort(np.concatenate([rows for _, rows in groups]))]
+
+    def _scaled(self, model: Model, cells: Cells, comm: Comm) -> Effective:
+        result = model.effective(cells, comm)
+        a = result.a * cells.host_scale[:, None, None]
+        with together(comm):
+            return replace(result, a=a, leakage=leakage(self.crystal, model.design, cells, a))
 
     def to_tolerance(
         self, positions: Array, ks: Array, tolerance: float, comm: Comm, later: Array | None = None

@@ -7,18 +7,19 @@ from mpi4py import MPI  # noqa: F401
 import numpy as np
 from slepc4py import SLEPc
 
+from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.design import rod_wavenumber
 from hmm_helmholtz.cell.family import CellFamily
-from hmm_helmholtz.cell.samples import describe
+from hmm_helmholtz.cell.samples import Cells, describe, is_metallic
 from hmm_helmholtz.cell.system import RodPencil
-from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.parallel import SELF
 
-_SECOND_EIGENVALUE_TIMES_AREA = 2 * np.pi * 2.404825557695773**2  # the Krahn–Szegő lower bound
+_COUNT_AT_SECOND_MODE = 2.404825557695773**2 / 2  # Weyl's, at the Krahn–Szegő lower bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,16 @@ def modes_between(family: CellFamily, position: Array, low: float, high: float) 
     """The modes whose complex wavenumber, a root of λ(k) = λ_n, has its real part in [low, high]."""
     ks = np.linspace(low, high, 4001)
     cells = describe(family.crystal, position, ks)
-    modes = rod_modes(family, position, ks[abs(cells.spectral).argmax()], reach=1.5)
+    sizes = abs(cells.spectral) * ~is_metallic(cells.spectral)
+    if not sizes.any():
+        return []
+    top = cells[[int(sizes.argmax())]]
+    if (expected := _mode_count(family, top)) > limits.MODES:
+        raise InputError(
+            f"the rod has about {expected:.0f} modes below k = {top.k[0]:.6g}, more than the limit of "
+            f"{limits.MODES}; check the units, or narrow the range"
+        )
+    modes = rod_modes(family, position, top.k[0], reach=1.5)
     count = len(modes.eigenvalues)
     eigenvalues = np.broadcast_to(modes.eigenvalues, (len(ks), count))
     if np.ptp(cells.profile, axis=0).any():  # dispersive, and varying in the cell: λ_n moves with k
@@ -138,17 +148,26 @@ def near_mean_zero_mode(family: CellFamily, positions: Array, ks: Array, width: 
     """Whether each cell is within the relative `width` in k of a mode of mean zero, which is still sharp."""
     cells = describe(family.crystal, positions, ks)
     near = np.zeros(len(cells), dtype=bool)
+    sharp = abs(np.angle(cells.spectral)) < 3 * width
     shapes, kinds = np.unique(np.c_[cells.k * 0, cells.structure], axis=0, return_inverse=True)
     for kind in np.unique(np.linspace(0, len(shapes) - 1, 24).round().astype(int)):
-        rows = np.flatnonzero(kinds == kind)
+        if not len(rows := np.flatnonzero((kinds == kind) & sharp)):
+            continue
         top = cells[[rows[abs(cells.spectral[rows]).argmax()]]]
-        ((model, _),) = family.assign(top, SELF)
-        mesh = model.design.mesh.moved(top.geometry[0] - model.design.anchor)
-        area = Quadrature(mesh, np.flatnonzero(mesh.regions == ROD), 4).weights.sum()
-        if (
-            rod_wavenumber(family.crystal, mesh, top) * (1 + width)
-        ) ** 2 * area > _SECOND_EIGENVALUE_TIMES_AREA:
-            modes = rod_modes(family, top.positions, top.k[0])
+        expected = _mode_count(family, top)
+        if expected * (1 + width) ** 2 > _COUNT_AT_SECOND_MODE:
+            modes = rod_modes(family, top.positions, top.k[0], 1.3 * min(1, 40 / expected))
             detuning = np.sqrt(cells.spectral[rows, None] / modes.eigenvalues[modes.strengths == 0]) - 1
             near[rows] = (abs(detuning) < width).any(axis=1)
+            near[rows] |= (
+                abs(cells.spectral[rows] / top.spectral) * expected > 40
+            )  # there they are that dense
     return near
+
+
+def _mode_count(family: CellFamily, cell: Cells) -> float:
+    """Weyl's estimate of the number of modes up to the cell's wavenumber."""
+    ((model, _),) = family.assign(cell, SELF)
+    mesh = model.design.mesh.moved(cell.geometry[0] - model.design.anchor)
+    area = Quadrature(mesh, np.flatnonzero(mesh.regions == ROD), 4).weights.sum()
+    return rod_wavenumber(family.crystal, mesh, cell) ** 2 * area / (4 * np.pi)

@@ -56,6 +56,11 @@ class Cells(_Rows):
         return distinct_rows(np.column_stack([mantissa.real, mantissa.imag, exponent, self.structure]))
 
 
+def is_metallic(spectral: Array) -> Array:
+    """Whether λ is too far from the positive axis, where the rod's eigenvalues lie, to resonate."""
+    return abs(np.angle(spectral)) > 1.1
+
+
 def varies_in_cell(crystal: Crystal) -> tuple[bool, bool]:
     """For the host, and for the rod."""
     host, rod = crystal.host_permittivity, crystals.rod_material(crystal)[1]
@@ -97,6 +102,7 @@ class Effective(_Rows):
     Attributes:
         sensitivity: λ ∂μ/∂λ. It grows near a resonance and turns an eigenvalue's error into that of μ.
         a_error, pole_error: relative errors of a_eff and of the rod's eigenvalues; both come out too high.
+        leakage: the relative change of a_eff that the rod's finite permittivity would make.
     """
 
     a: Array
@@ -104,6 +110,7 @@ class Effective(_Rows):
     sensitivity: Array
     a_error: Array
     pole_error: Array
+    leakage: Array
 
     @property
     def mu_correction(self) -> Array:

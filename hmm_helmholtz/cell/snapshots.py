@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.samples import is_metallic
 from hmm_helmholtz.cell.system import RodPencil
 from hmm_helmholtz.fem.linear import Factorisation
 
@@ -32,7 +33,9 @@ def snapshots(pencil: RodPencil, loads: Array, spectrals: Array, threshold: floa
     """
     basis, stiff, heavy = (np.empty((len(loads), 0), dtype=kind) for kind in (float, complex, complex))
     block, previous, settled = loads, np.zeros((len(spectrals), 0, loads.shape[1])), 0
-    with Factorisation(pencil.stiffness.matrix) as factors:
+    # A metal has no pole nearby, and a shift reaches its skin without passing all the modes below.
+    shift = float(np.median(abs(spectrals))) if is_metallic(spectrals).all() else 0.0
+    with Factorisation(pencil.stiffness.plus(shift, pencil.mass).matrix) as factors:
         for _ in range(_MOST_STEPS):
             fresh = factors.solve(block)
             fresh /= np.linalg.norm(fresh, axis=0)

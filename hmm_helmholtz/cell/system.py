@@ -44,7 +44,7 @@ def effective_parameters(a: Array, mean: Array, z: Array, stiff_z: Array, spectr
     slope = (z * stiff_z).sum(axis=1) / spectral
     # Poles on either side can cancel in the slope, but their errors do not.
     sensitivity = abs((z.conj() * stiff_z).sum(axis=1) / spectral) * np.exp(1j * np.angle(slope))
-    return Effective(a, 1 + (mean * z).sum(axis=1), sensitivity, *np.zeros((2, len(z))))
+    return Effective(a, 1 + (mean * z).sum(axis=1), sensitivity, *np.zeros((3, len(z))))
 
 
 class CellSystem:

@@ -36,7 +36,7 @@ def solve_once(
     values = medium.coefficients(grid.rule, k, grid.comm, assembling=True).values
     fine = medium.coefficients(grid.fine_rule, k, grid.comm, assembling=False)
     with grid.factorised(values, k) as factors:
-        estimator, outcomes = Estimator(grid, fine, factors.solve, probes), []
+        estimator, outcomes = Estimator(grid, values, fine, factors.solve, probes), []
         for excitation in (grid.excitation(wave, k) for wave in waves):
             vector = factors.solve(grid.vector(grid.load(grid.rule, values, excitation, grid.degree)))
             outcomes.append(estimator.outcome(vector, excitation))

@@ -12,7 +12,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.field import Field
-from hmm_helmholtz.fem.quadrature import flux
+from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
 from hmm_helmholtz.macro.medium import Coefficients
@@ -47,12 +47,17 @@ class Outcome:
 
 
 class Estimator:
-    """Turns solution vectors into outcomes, for one set of coefficients at the fine rule."""
+    """Turns solution vectors into outcomes, for coefficients at the matrix's rule and at the fine one."""
 
     def __init__(
-        self, grid: Discretisation, coefficients: Coefficients, solve: Callable[[Array], Array], probes: Array
+        self,
+        grid: Discretisation,
+        assembled: Array,
+        coefficients: Coefficients,
+        solve: Callable[[Array], Array],
+        probes: Array,
     ) -> None:
-        self._grid, self._coefficients, self._solve = grid, coefficients, solve
+        self._grid, self._assembled, self._coefficients, self._solve = grid, assembled, coefficients, solve
         self._probes = probes[:: 1 + len(probes) // 2000]
         self._surplus = Surplus(grid, coefficients.values) if grid.solver.estimate else None
         self.corrections: list[Array] = []
@@ -61,7 +66,8 @@ class Estimator:
     def outcome(self, vector: Array, excitation: Excitation) -> Outcome:
         grid, values = self._grid, self._coefficients.values
         wave = self._wave(grid.field(vector), excitation)
-        absorption = self._absorption(wave.unknown, excitation, values)
+        losses = self._losses(grid.fine_rule, wave.unknown, excitation, values)
+        absorption = self._sum(losses)
         if self._surplus is None:
             return Outcome(wave, absorption, len(vector), None)
         rule, k, degree = grid.fine_rule, excitation.k, grid.degree
@@ -83,8 +89,17 @@ class Estimator:
                 dual = grid.volume_action(rule, correction, wave.unknown, degree, excitation)
             self.corrections.append(self._solve(-grid.vector(dual)))
             cell = measure(grid.field(self.corrections[1]), values + correction)
+        indicators = grid.everywhere(energies)
+        if values.shape[2] > 1 and _absorbs(wave, absorption):
+            # A sharp peak of the loss can be integrated badly and yet hardly change the field.
+            slips = grid.everywhere(
+                losses - self._losses(grid.rule, wave.unknown, excitation, self._assembled)
+            )
+            slip = _SAFETY * max(abs(slips.sum()), np.linalg.norm(slips)) / absorption
+            indicators = macro**2 * _shares(indicators) + slip**2 * _shares(slips**2)
+            macro = float(np.hypot(macro, slip))
         macro, cell, own = grid.comm.bcast((macro, cell, self._coefficients.error))
-        estimate = Estimate(macro, cell, own, grid.everywhere(energies))
+        estimate = Estimate(macro, cell, own, indicators)
         return Outcome(wave, absorption, len(vector), estimate)
 
     def _wave(self, field: Field, excitation: Excitation) -> WaveField:
@@ -107,9 +122,10 @@ class Estimator:
                 far, step = wave.exterior.amplitudes, change.exterior.amplitudes
                 size = max(np.linalg.norm(far), 1e-12 * norm / np.sqrt(area))
                 changes += [np.linalg.norm(step) / size, 2 * abs(np.vdot(far, step).real) / size**2]
-                if absorption > 1e-12 * wave.exterior.scattering_width:
+                if _absorbs(wave, absorption):
                     better = Field(error.mesh, error.values + _raised(wave.unknown, error.degree))
-                    changes.append(abs(self._absorption(better, excitation, coefficients) / absorption - 1))
+                    losses = self._losses(self._grid.fine_rule, better, excitation, coefficients)
+                    changes.append(abs(self._sum(losses) / absorption - 1))
             return float(max(changes))
 
         return measure
@@ -126,16 +142,28 @@ class Estimator:
         squared, area = total(self._grid.comm, sums)
         return np.sqrt(squared), area
 
-    def _absorption(self, field: Field, excitation: Excitation, coefficients: Array) -> float:
-        """∫ (k² Im μ |u|² − Im a ∇u·∇ū) / k, which only open space needs."""
-        power = np.zeros(1)
+    def _losses(self, rule: Quadrature, field: Field, excitation: Excitation, coefficients: Array) -> Array:
+        """∫ (k² Im μ |u|² − Im a ∇u·∇ū) / k on this rank's triangles, which only open space needs."""
+        power = np.zeros(len(rule.cells))
         if self._grid.layout.disk is None:
-            return 0.0
+            return power
         with together(self._grid.comm):
-            for rows, part in self._grid.fine_rule.parts(self._grid.mesh.regions >= HOST):
+            for rows, part in rule.parts(self._grid.mesh.regions >= HOST):
                 jet = part.jet(field) + part.sample(excitation.offset)
-                power -= np.vdot(jet, part.weights * flux(coefficients[:, rows].imag, jet)).real
-        return float(total(self._grid.comm, power)[0] / excitation.k)
+                weighted = flux(part.weights * coefficients[:, rows].imag, jet)
+                power[rows] = -np.vecdot(jet, weighted).real.sum(axis=0)
+        return power / excitation.k
+
+    def _sum(self, own: Array) -> float:
+        return float(total(self._grid.comm, own.sum(keepdims=True))[0])
+
+
+def _absorbs(wave: WaveField, absorption: float) -> bool:
+    return wave.exterior is not None and absorption > 1e-12 * wave.exterior.scattering_width
+
+
+def _shares(values: Array) -> Array:
+    return values / max(values.sum(), 1e-300)
 
 
 def _raised(field: Field, degree: int) -> Array:

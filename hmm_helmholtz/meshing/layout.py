@@ -14,7 +14,7 @@ from hmm_helmholtz.meshing.refine import limited
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.problem.figures import Figure, Outline, Oval, grid_inside, holds_squares
+from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval, grid_inside, holds_squares
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
 
@@ -99,10 +99,22 @@ class Layout:
         return float(2 * abs(inner[:, None] - edge).min(axis=1).max(initial=0))
 
     @cached_property
+    def _rim_is_cut(self) -> Array:
+        steps = 0.02 * self.period * np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])
+        beside = (self.rim + steps[:, None]).reshape(-1, 2)
+        is_empty = self.scatterer.contains(beside) & (self.lattice_cells(beside)[1] < 0)
+        return is_empty.reshape(len(steps), -1).any(axis=0)
+
+    @property
     def cut_share(self) -> float:
-        """The share of Ω's edge that runs through cells, not along their sides."""
+        """The share of Ω's edge that has cells without a rod on its inner side."""
+        return float(self._rim_is_cut.mean())
+
+    @property
+    def narrowly_cut_share(self) -> float:
+        """That in which those cells lack next to nothing."""
         outline = (self.rim - self.origin) / self.period
-        return float((abs(outline - outline.round()).min(axis=1) > 0.01).mean())
+        return float((self._rim_is_cut & (abs(outline - outline.round()).min(axis=1) < 0.02)).mean())
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
         """Centres of the cells with a rod that hold points; each point's cell, or −1; its place in it."""
@@ -129,6 +141,8 @@ class Layout:
                 limited(mesh, np.where(mesh.regions == AIR, sizes[AIR], sizes[HOST])), sizes[AIR]
             )
         layers = [Layer(self.domain, AIR), Layer(self.scatterer, HOST), *rods]
+        if isinstance(self.scatterer, Combination) and is_graded(self.problem.crystal):
+            layers += [Layer(piece, None) for piece in self.scatterer.pieces]  # the crystal may jump there
         if self.disk is not None and self.disk is not self.domain:
             layers.insert(0, Layer(self.disk, PADDING))
         return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, self.curving)

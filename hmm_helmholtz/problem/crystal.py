@@ -104,8 +104,9 @@ def rod_parameters(crystal: Crystal, positions: Array) -> Array:
     if reach.max(initial=0) > 0.5 - _LEAST_GAP:
         place = f" at {format_point(positions[reach.argmax()])}" if has_graded_shape(crystal) else ""
         raise InputError(
-            f"the rod does not fit its cell{place}: it reaches {reach.max() * crystal.period:.6g} from the "
-            f"centre, and half the period is {crystal.period / 2:.6g}; shrink the rod or raise the period"
+            f"the rod{' or an interface' * bool(crystal.interfaces)} does not fit its cell{place}: "
+            f"it reaches {reach.max() * crystal.period:.6g} from the centre, and half the period is "
+            f"{crystal.period / 2:.6g}; shrink it or raise the period"
         )
     return parameters
 

@@ -103,3 +103,19 @@ def test_the_unit_of_length_does_not_matter():
         deviation(hh.solve_cell(tiny, 1.2e8).mu_eff, hh.solve_cell(round_rods(1, 0.3, 200 + 5j), 0.6).mu_eff)
         < 1e-6
     )
+
+
+@pytest.mark.parametrize("permittivity", [-1e6 + 1e5j, 1e8j])
+def test_a_metal_rod_is_meshed_in_its_skin_alone(permittivity):
+    material = cell(hh.Disk(0.4), [0.09, 0.1], permittivity=permittivity)
+    assert material.mu_eff[1] == pytest.approx(disk_mu(0.4, 0.1, permittivity), rel=1e-3)
+    assert material.unknowns < 100_000
+    assert material.resonances == material.band_gaps == []
+
+
+def test_a_very_thin_coating_is_found():
+    def layers(r):
+        return np.where(r < 0.399, 200 + 2j, -2000 + 100j)
+
+    material = cell(hh.Disk(0.4), 0.4, permittivity=lambda xi, eta: layers(np.hypot(xi, eta)))
+    assert material.mu_eff[0] == pytest.approx(radial_mu(0.4, 0.4, layers, [0.399]), rel=1e-3)

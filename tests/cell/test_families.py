@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from closed_forms import disk_a, disk_mu, graded_mie
-from setups import RING, deviation, disk, paper, scattered_points, structured
+from closed_forms import disk_a, disk_mu, graded_mie, radial_mu
+from setups import RING, deviation, disk, paper, round_rods, scattered_points, structured
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.cell.direct import DirectCells
@@ -139,3 +139,21 @@ def test_the_resolved_method_agrees_for_a_graded_crystal():
 def test_refusals_name_the_position(radius, epsilon, message):
     with pytest.raises(hh.InputError, match=message):
         hh.solve(hh.Problem(hh.Crystal(0.01, hh.Disk(radius), scaled_permittivity=epsilon), hh.Disk(0.5)), 6)
+
+
+def test_a_coating_whose_radius_varies():
+    def layers(x, r):
+        return np.where(r < 0.2 + 0.1 * x, 3.2 + 0.04j, 0.8)
+
+    crystal = round_rods(0.02, 0.35, lambda x, xi, eta: layers(x, np.hypot(xi, eta)))
+    solution = hh.solve(hh.Problem(crystal, hh.Disk(0.5)), 3)
+    for x in (-0.41, 0.13):
+        exact = radial_mu(0.35, 3, lambda r, x=x: layers(x, r), [0.2 + 0.1 * x])
+        assert solution.effective([(x, 0.1)])[1][0] == pytest.approx(exact, rel=1e-4)
+    assert solution.warnings == []
+
+
+def test_another_jump_that_moves_must_be_named():
+    crystal = round_rods(0.02, 0.35, lambda x, xi: np.where(xi < 0.2 + 0.1 * x, 3.2, 0.8))
+    with pytest.raises(hh.InputError, match="under interfaces"):
+        hh.solve(hh.Problem(crystal, hh.Disk(0.5)), 3)

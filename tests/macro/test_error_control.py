@@ -1,8 +1,12 @@
 import pytest
 from seeded_problems import measure
-from setups import deviation, disk, paper, round_rods, scattered_points
+from setups import ROOT, deviation, disk, paper, round_rods, scattered_points
 
 import hmm_helmholtz as hh
+
+
+def block(permittivity, period=0.1):
+    return hh.Problem(hh.Crystal(period, hh.Disk(0.04), permittivity=permittivity), hh.Rectangle((0.8, 0.8)))
 
 
 @pytest.mark.parametrize("seed", [1, 4, 5, 6, 12, 14, 21, 24, 37, 39])
@@ -57,11 +61,28 @@ def test_a_tolerance_out_of_reach_is_reported(problem, solver):
         (paper(64), 29, []),
         (paper(8), 29, ["wavelength outside"]),
         (hh.Problem(round_rods(0.05), hh.Disk(0.5)), 6.2, ["in the effective medium"]),
-        (paper(4), 8, ["few cells"]),
+        (paper(4), 10, ["few cells"]),
         (paper(64), 44.2, ["mode of mean zero"]),
+        (block(12), 2, ["not large against the host"]),
+        (block(200 + 5j), 0.5, ["absorption comes out too low"]),
+        (block(900, period=0.1001), 1, ["just fails to fit"]),
     ],
 )
 def test_warnings_on_the_model(problem, k, expected):
     found = hh.solve(problem, k).warnings
     assert len(found) == len(expected)
     assert all(part in text for part, text in zip(expected, found))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        block(12),
+        block(900, period=0.1001),
+        hh.Problem(round_rods(0.1, epsilon=9), hh.MeshFile(ROOT / "meshes/prism_domain.geo", ["crystal"])),
+    ],
+    ids=["low contrast", "a row dropped", "cut by a mesh's edge"],
+)
+def test_the_indicator_has_the_size_of_the_model_error(problem):
+    both = hh.compare(problem, 2, hh.Solver(tolerance=3e-3))
+    assert 1 / 4 < both.hmm.model_error / both.error_order_1 < 4
