@@ -39,6 +39,9 @@ class Design:
     def system(self, crystal: Crystal, higher: int = 0) -> CellSystem:
         return CellSystem(crystal, self.mesh, self.anchor, self.degree + higher)
 
+    def error(self, a_slack: float) -> float:
+        return max(self.a_error / a_slack, self.pole_error)
+
     def with_errors(self, result: Effective, added: float = 0.0) -> Effective:
         a_error, pole_error = (np.full(len(result), e + added) for e in (self.a_error, self.pole_error))
         return replace(result, a_error=a_error, pole_error=pole_error)
@@ -65,16 +68,18 @@ def first_design(crystal: Crystal, cells: Cells, solver: Solver, accuracy: float
     return Design(mesh, anchor, degree)
 
 
-def adapt(crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accuracy: float) -> Design:
-    """Refine until the errors of the `pilots` are below `accuracy`, or stop falling."""
+def adapt(
+    crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accuracy: float, a_slack: float
+) -> Design:
+    """Refine until the `pilots`' errors are below `accuracy` (times `a_slack` for a_eff), or stop falling."""
     if not is_fixed(solver):
-        design = replace(design, mesh=_for_wavelength(crystal, design, pilots, accuracy))
+        design = replace(design, mesh=_for_wavelength(crystal, design, pilots, accuracy, a_slack))
     if not solver.estimate:
         return design
     errors: list[float] = []
     while True:
-        design, indicators = _measure(crystal, design, pilots)
-        errors.append(max(design.a_error, design.pole_error))
+        design, indicators = _measure(crystal, design, pilots, a_slack)
+        errors.append(design.error(a_slack))
         if errors[-1] <= accuracy or resolution.stalled(errors):
             return design
         if is_fixed(solver):
@@ -89,7 +94,7 @@ def adapt(crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accur
         design = better
 
 
-def _for_wavelength(crystal: Crystal, design: Design, pilots: Cells, accuracy: float) -> Mesh:
+def _for_wavelength(crystal: Crystal, design: Design, pilots: Cells, accuracy: float, a_slack: float) -> Mesh:
     mesh, in_rod = design.mesh, design.mesh.regions == ROD
     unit_size = resolution.element_size(1.0, 0.0, design.degree, 10 * accuracy)
     wavenumber = max(rod_wavenumber(crystal, mesh, pilots[[i]]) for i in range(len(pilots)))
@@ -105,7 +110,7 @@ def _for_wavelength(crystal: Crystal, design: Design, pilots: Cells, accuracy: f
         if mesh.unknowns(design.degree + 1) > _MOST_UNKNOWNS / 3:
             break
         mesh = refine.refine(mesh, coarse.astype(int), periodic=True)
-    return refine.graded(mesh, resolution.corner_rounds(design.degree, accuracy), periodic=True)
+    return refine.graded(mesh, resolution.corner_rounds(design.degree, a_slack * accuracy), periodic=True)
 
 
 def _local_wavenumbers(crystal: Crystal, mesh: Mesh, cell: Cells) -> tuple[Array, Array]:
@@ -134,7 +139,7 @@ def _skin_depths(crystal: Crystal, mesh: Mesh, pilots: Cells) -> Array:
     return depths
 
 
-def _measure(crystal: Crystal, design: Design, pilots: Cells) -> tuple[Design, Array]:
+def _measure(crystal: Crystal, design: Design, pilots: Cells, a_slack: float) -> tuple[Design, Array]:
     """The design with its errors, and each triangle's share of them."""
     systems = design.system(crystal), design.system(crystal, higher=1)
     errors, indicators, cuts_jump = np.zeros(2), np.zeros(len(design.mesh)), False
@@ -150,7 +155,7 @@ def _measure(crystal: Crystal, design: Design, pilots: Cells) -> tuple[Design, A
             p.field(np.c_[z, 0 * z, 0 * z], np.c_[0 * p.host_correctors[:, 0], p.host_correctors])
             for p, z in zip(problems, (z_low, z_high))
         ]
-        for column, error in enumerate(found[[1, 0, 0]]):
+        for column, error in enumerate(found[[1, 0, 0]] / [1, a_slack, a_slack]):
             coarse, fine = (rule.jet(field.column(column))[1:] for field in fields)
             weights = rule.weights * (in_rod == (column == 0))[:, None]
             if column == 0:  # near a resonance the amplitudes differ, which is no local error

@@ -40,11 +40,14 @@ def _cloud(cells: Cells) -> Array:
 class CellFamily:
     """Patches of similar cells, each with one mesh, built when cells that none covers are asked for.
 
+    `accuracy` is the aim for the rod's eigenvalues; a_eff may be off by `a_slack` times as much.
     Methods that take `comm` are collective on it; between those, a rank may use the family alone.
     """
 
-    def __init__(self, crystal: Crystal, solver: Solver, accuracy: float | None = None) -> None:
-        self.crystal, self.solver = crystal, solver
+    def __init__(
+        self, crystal: Crystal, solver: Solver, accuracy: float | None = None, a_slack: float = 1.0
+    ) -> None:
+        self.crystal, self.solver, self._a_slack = crystal, solver, a_slack
         # Room for a resonance to magnify the error is cheap at a high degree, and dear at a low one.
         margin = 2 if solver.degree in (1, 2) else 30
         self.accuracy = max(solver.tolerance / margin if accuracy is None else accuracy, TIGHTEST / 10)
@@ -72,15 +75,20 @@ class CellFamily:
             )
         return family
 
-    def tightened(self, excess: float) -> "CellFamily | None":
-        """A family whose errors are `excess` times smaller, or None if that cannot be had."""
-        reached = max(max(design.a_error, design.pole_error) for design in self.designs)
+    def tightened(self, excess: float, pole_error: float | None = None) -> "CellFamily | None":
+        """A family whose errors are `excess` times smaller, or None if that cannot be had.
+
+        With `pole_error`, only that error is to fall: a resonance does not magnify the error of a_eff.
+        """
+        reached = max(design.error(self._a_slack) for design in self.designs)
         pinned = is_fixed(self.solver) and self.solver.degree is not None
         if pinned or reached > self.accuracy or self.accuracy <= TIGHTEST / 10:
             return None
         reduced = any(isinstance(patch.model, ReducedCells) for patch in self._patches)
-        start = self.accuracy if reduced else reached
-        return CellFamily(self.crystal, self.solver, start / np.clip(2 * excess, 3, 1e4))
+        start = min(pole_error or (self.accuracy if reduced else reached), self.accuracy)
+        accuracy = max(start / np.clip(2 * excess, 3, 1e4), TIGHTEST / 10)
+        a_slack = self._a_slack * (self.accuracy / accuracy if pole_error else 1)
+        return CellFamily(self.crystal, self.solver, accuracy, a_slack)
 
     def describe(self, positions: Array, k: Array | float, comm: Comm) -> Cells:
         with together(comm):
@@ -120,8 +128,10 @@ class CellFamily:
         if later is not None:
             list(self.assign(self.describe(positions, later, comm), comm))
         result = self.effective(positions, ks, comm)
-        excess = comm.bcast(result.error[~result.on_pole].max(initial=0) / tolerance)
-        if excess <= 1 or (tighter := self.tightened(excess)) is None:
+        errors = np.where(result.on_pole, 0, result.error)
+        pole_error = result.pole_error[errors.argmax()] if result.a_error.max() <= tolerance else None
+        excess, pole_error = comm.bcast((errors.max() / tolerance, pole_error))
+        if excess <= 1 or (tighter := self.tightened(excess, pole_error)) is None:
             return self
         return tighter.to_tolerance(positions, ks, tolerance, comm, later)
 
@@ -166,7 +176,7 @@ class CellFamily:
         design = first_design(self.crystal, extremes, self.solver, self.accuracy)
         pilots = cells[np.union1d(landmarks.indices[:3], [abs(cells.spectral).argmax()])]
         return design and adapt(
-            self.crystal, design, pilots[pilots.distinct()[0]], self.solver, self.accuracy
+            self.crystal, design, pilots[pilots.distinct()[0]], self.solver, self.accuracy, self._a_slack
         )
 
     def _model(

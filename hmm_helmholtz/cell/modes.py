@@ -57,7 +57,8 @@ def rod_modes(family: CellFamily, position: Array, k: float, reach: float = 1.3,
     cell = describe(family.crystal, position, k)
     ((model, _),) = family.assign(cell, SELF)
     problems, error = model.system.problems(cell), model.design.pole_error
-    eigenvalues, vectors = _eigenpairs(problems.pencil, reach * abs(cell.spectral[0]), least)
+    guess = int(reach * _mode_count(family, cell))
+    eigenvalues, vectors = _eigenpairs(problems.pencil, reach * abs(cell.spectral[0]), least, guess)
     # The mesh splits equal eigenvalues, and gives a small mean to modes that have none.
     apart = abs(np.diff(eigenvalues)) > np.clip(30 * error, 1e-6, 1e-3) * abs(eigenvalues[1:])
     no_mean = max(1e-4, min(3 * error, 1e-2)) ** 2 * abs(problems.pencil.mean.sum())
@@ -74,8 +75,8 @@ def rod_modes(family: CellFamily, position: Array, k: float, reach: float = 1.3,
     return RodModes(eigenvalues, strengths, problems.field(vectors / peaks))
 
 
-def _eigenpairs(pencil: RodPencil, bound: float, least: int) -> tuple[Array, Array]:
-    size, wanted = len(pencil.mean), max(8, least + 2)
+def _eigenpairs(pencil: RodPencil, bound: float, least: int, guess: int) -> tuple[Array, Array]:
+    size, wanted = len(pencil.mean), max(8, least + 2, guess)
     is_real = not pencil.stiffness.matrix.getValuesCSR()[2].imag.any()
     while True:
         solver = SLEPc.EPS().create(SELF)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from closed_forms import disk_a, disk_mu, graded_mie, radial_mu
-from setups import RING, deviation, disk, paper, round_rods, scattered_points, structured
+from closed_forms import disk_a, disk_mu, graded_mie, radial_mu, rectangle_mu
+from setups import PAPER_EPSILON, RING, deviation, disk, paper, round_rods, scattered_points, structured
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.cell.direct import DirectCells
@@ -157,3 +157,11 @@ def test_another_jump_that_moves_must_be_named():
     crystal = round_rods(0.02, 0.35, lambda x, xi: np.where(xi < 0.2 + 0.1 * x, 3.2, 0.8))
     with pytest.raises(hh.InputError, match="under interfaces"):
         hh.solve(hh.Problem(crystal, hh.Disk(0.5)), 3)
+
+
+def test_a_resonance_refines_the_rod_but_not_the_host():
+    first, origin, ks = CellFamily(paper().crystal, hh.Solver()), np.zeros((1, 2)), np.array([62.85])
+    assert first.effective(origin, ks, SELF).error > 1e-3
+    result = first.to_tolerance(origin, ks, 1e-3, SELF).effective(origin, ks, SELF)
+    assert abs(result.mu / rectangle_mu(0.5, 0.5, ks[0], PAPER_EPSILON) - 1) < result.error < 1e-3
+    assert result.a_error > 10 * result.pole_error
