@@ -86,7 +86,7 @@ def run(*command, ranks=1, cwd=None, **environment):
         launch(*command, ranks=ranks),
         capture_output=True,
         text=True,
-        timeout=280,
+        timeout=800,  # against a hang; it must not judge a slow machine
         cwd=cwd,
         env=os.environ | environment,
     )

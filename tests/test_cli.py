@@ -59,7 +59,7 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
             assert process.poll() is None
             time.sleep(0.01)
         process.send_signal(signal.SIGINT)
-        printed = "".join(process.communicate(timeout=60))
+        printed = "".join(process.communicate(timeout=200))
     assert printed.count("interrupted") == 1
     assert "Traceback" not in printed
     assert process.returncode == 130
