@@ -33,10 +33,19 @@ def test_both_tables_are_within_three_percent_of_the_paper(tmp_path):
     )
 
 
-def test_the_resolution_figure_is_within_six_percent_of_the_paper(tmp_path):
-    # Of the three curves, this is the farthest from the paper's; each takes a minute.
-    _, k48 = demo(tmp_path, "paper_resolution", 48)["resolution"]
-    assert k48 == pytest.approx([29.655, 24.357, 18.648, 11.264, 7.5232, 4.1701, 2.8197, 1.6880], rel=0.06)
+RESOLUTION = {
+    34: [15.787, 9.8244, 6.8235, 3.9860, 2.7581, 1.6847, 1.2137, 0.79057],
+    48: [29.655, 24.357, 18.648, 11.264, 7.5232, 4.1701, 2.8197, 1.6880],
+    68: [44.407, np.nan, 42.701, 37.685, 25.919, 13.922, 8.7654, 4.5291],
+}
+
+
+@pytest.mark.parametrize("k", RESOLUTION)
+def test_the_resolution_figure_is_within_six_percent_of_the_paper(tmp_path, k):
+    _, errors = demo(tmp_path, "paper_resolution", k)["resolution"]
+    printed = np.array(RESOLUTION[k])
+    known = ~np.isnan(printed)
+    assert errors[known] == pytest.approx(printed[known], rel=0.06)
 
 
 def test_the_gap_of_the_paper(tmp_path):
