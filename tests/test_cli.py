@@ -2,6 +2,7 @@ import os
 import signal
 import sys
 import time
+from functools import partial
 from subprocess import PIPE, Popen
 
 import numpy as np
@@ -54,7 +55,11 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
         tmp_path / "out/unfinished-sweep.jsonl",
     )
     command = launch(BIN / "hmm-helmholtz", *arguments, ranks=ranks)
-    with Popen(command, cwd=tmp_path, stdout=PIPE, stderr=PIPE, text=True, env=os.environ) as process:
+    # In a background job the child would inherit an ignored SIGINT.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with Popen(
+        command, cwd=tmp_path, stdout=PIPE, stderr=PIPE, text=True, env=os.environ, preexec_fn=listen
+    ) as process:
         while not points.exists() or points.read_text().count("\n") < 5:
             assert process.poll() is None
             time.sleep(0.01)
