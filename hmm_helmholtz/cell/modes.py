@@ -20,6 +20,7 @@ from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.parallel import SELF
 
 _COUNT_AT_SECOND_MODE = 2.404825557695773**2 / 2  # Weyl's, at the Krahn–Szegő lower bound
+_DENSE_FROM = 40  # beyond so many modes, one of mean zero is always near
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,12 +158,10 @@ def near_mean_zero_mode(family: CellFamily, positions: Array, ks: Array, width: 
         top = cells[[rows[abs(cells.spectral[rows]).argmax()]]]
         expected = _mode_count(family, top)
         if expected * (1 + width) ** 2 > _COUNT_AT_SECOND_MODE:
-            modes = rod_modes(family, top.positions, top.k[0], 1.3 * min(1, 40 / expected))
+            modes = rod_modes(family, top.positions, top.k[0], 1.3 * min(1, _DENSE_FROM / expected))
             detuning = np.sqrt(cells.spectral[rows, None] / modes.eigenvalues[modes.strengths == 0]) - 1
             near[rows] = (abs(detuning) < width).any(axis=1)
-            near[rows] |= (
-                abs(cells.spectral[rows] / top.spectral) * expected > 40
-            )  # there they are that dense
+            near[rows] |= abs(cells.spectral[rows] / top.spectral) * expected > _DENSE_FROM
     return near
 
 
