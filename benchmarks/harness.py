@@ -28,17 +28,24 @@ class Run(NamedTuple):
         return values @ [1, 1j] if values.ndim > 1 else values
 
 
-def process(command: Sequence[object], ranks: int = 1, repeats: int = 3, **environment: str) -> Run:
+def process(
+    command: Sequence[object], ranks: int = 1, repeats: int = 3, **environment: str
+) -> Run:
     """The fastest of some runs. Memory is the largest rank's peak times the number of ranks."""
     launcher = [BIN / "mpirun", "-n", ranks] if ranks > 1 else []
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"} | environment
+    environment = {
+        k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"
+    } | environment
     runs = []
     for _ in range(repeats):
         RESULT.unlink(missing_ok=True)
         with tempfile.TemporaryFile("w+") as log:
             start = time.perf_counter()
             child = subprocess.Popen(
-                list(map(str, [*launcher, *command])), stdout=log, stderr=log, env=environment
+                list(map(str, [*launcher, *command])),
+                stdout=log,
+                stderr=log,
+                env=environment,
             )
             _, child.returncode, usage = os.wait4(child.pid, 0)
             seconds = time.perf_counter() - start
@@ -46,40 +53,63 @@ def process(command: Sequence[object], ranks: int = 1, repeats: int = 3, **envir
                 log.seek(0)
                 raise RuntimeError(f"{command} failed:\n{log.read()}")
         runs.append((seconds, ranks * usage.ru_maxrss * 1024 / 1e6))
-    return Run(*min(runs), json.loads(RESULT.read_text())["results"] if RESULT.exists() else [])
+    return Run(
+        *min(runs), json.loads(RESULT.read_text())["results"] if RESULT.exists() else []
+    )
 
 
 def product(
-    case: Mapping[str, Any], command: str = "solve", ranks: int = 1, repeats: int = 3, **environment: str
+    case: Mapping[str, Any],
+    command: str = "solve",
+    ranks: int = 1,
+    repeats: int = 3,
+    **environment: str,
 ) -> Run:
     path = SCRATCH / "case.json"
     path.write_text(json.dumps(case))
     return process(
-        [BIN / "hmm-helmholtz", command, path, "-o", SCRATCH, "--json-only"], ranks, repeats, **environment
+        [BIN / "hmm-helmholtz", command, path, "-o", SCRATCH, "--json-only"],
+        ranks,
+        repeats,
+        **environment,
     )
 
 
 def script(name: str, *arguments: object, repeats: int = 3) -> Run:
-    return process([sys.executable, Path(__file__).parent / name, *arguments, RESULT], repeats=repeats)
+    return process(
+        [sys.executable, Path(__file__).parent / name, *arguments, RESULT],
+        repeats=repeats,
+    )
 
 
 def probe_file(points: np.ndarray) -> str:
-    np.savetxt(path := SCRATCH / f"probes-{len(points)}.csv", points, "%.9f", delimiter=",")
+    np.savetxt(
+        path := SCRATCH / f"probes-{len(points)}.csv", points, "%.9f", delimiter=","
+    )
     return str(path)
 
 
 def error(run: Run, reference: Run, key: str = "field") -> float:
     """The largest relative Euclidean error over the wavenumbers."""
     got, want = (r.column(key).reshape(len(r.results), -1) for r in (run, reference))
-    return float((np.linalg.norm(got - want, axis=1) / np.linalg.norm(want, axis=1)).max())
+    return float(
+        (np.linalg.norm(got - want, axis=1) / np.linalg.norm(want, axis=1)).max()
+    )
 
 
 def show(name: str, run: Run, deviation: float | None = None) -> Run:
     text = "" if deviation is None else f"error {deviation:.2e}"
-    print(f"  {name:58} {run.seconds:7.2f} s {run.megabytes:6.0f} MB  {text}", flush=True)
+    print(
+        f"  {name:58} {run.seconds:7.2f} s {run.megabytes:6.0f} MB  {text}", flush=True
+    )
     return run
 
 
-def target(name: str, value: float, least: float = -np.inf, most: float = np.inf) -> None:
+def target(
+    name: str, value: float, least: float = -np.inf, most: float = np.inf
+) -> None:
     bound = f"at least {least:g}" if np.isfinite(least) else f"at most {most:g}"
-    print(f"  {'met ' if least <= value <= most else 'MISS'} {name}: {value:.3g} ({bound})", flush=True)
+    print(
+        f"  {'met ' if least <= value <= most else 'MISS'} {name}: {value:.3g} ({bound})",
+        flush=True,
+    )

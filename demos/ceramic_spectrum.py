@@ -18,7 +18,10 @@ table("gap", {"from (GHz)": gaps[:, 0], "to (GHz)": gaps[:, 1]})
 hmm = hh.sweep(block, ghz * per_ghz)
 resolved = hh.sweep(block, checked * per_ghz, hh.Solver(method="resolved"))
 beside = np.interp(checked, ghz, hmm.extinction_width)
-table("extinction", {"GHz": checked, "HMM (mm)": beside, "resolved (mm)": resolved.extinction_width})
+table(
+    "extinction",
+    {"GHz": checked, "HMM (mm)": beside, "resolved (mm)": resolved.extinction_width},
+)
 
 top, bottom = Figure(figsize=(8, 7)).subplots(2, sharex=True)
 top.plot(ghz, material.mu_eff.real, label="Re μ_eff")
@@ -26,7 +29,12 @@ top.plot(ghz, material.mu_eff.imag, label="Im μ_eff")
 top.set(ylabel="μ_eff")
 for name, colour in (("scattering", "C0"), ("absorption", "C1")):
     bottom.plot(ghz, getattr(hmm, f"{name}_width"), colour, label=f"{name}, HMM")
-    bottom.plot(checked, getattr(resolved, f"{name}_width"), f"{colour}o", label=f"{name}, every rod meshed")
+    bottom.plot(
+        checked,
+        getattr(resolved, f"{name}_width"),
+        f"{colour}o",
+        label=f"{name}, every rod meshed",
+    )
 bottom.set(xlabel="frequency (GHz)", ylabel="width (mm)")
 for plot in (top, bottom):
     plot.axvspan(*gaps[0], color="0.87")

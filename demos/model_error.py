@@ -7,8 +7,16 @@ import hmm_helmholtz as hh
 
 rods = (2, 4) if QUICK else (4, 8, 16)
 found = [hh.compare(paper_problem(n), 29) for n in rods]
-errors = {"order 0": [c.error_order_0 for c in found], "order 1": [c.error_order_1 for c in found]}
-table("errors", {"rods across": rods} | errors | {"rate of order 1": orders(rods, errors["order 1"])})
+errors = {
+    "order 0": [c.error_order_0 for c in found],
+    "order 1": [c.error_order_1 for c in found],
+}
+table(
+    "errors",
+    {"rods across": rods}
+    | errors
+    | {"rate of order 1": orders(rods, errors["order 1"])},
+)
 
 plot = Figure().add_subplot(xlabel="period δ", ylabel="relative L² error")
 for name, values in errors.items():

@@ -10,7 +10,13 @@ l2 = [homogenized.l2_norm(minus=solution) for solution in solutions.values()]
 h1 = [homogenized.h1_norm(minus=solution) for solution in solutions.values()]
 table(
     "homogenized",
-    {"n": sizes, "L2": l2, "H1": h1, "L2 order": orders(sizes, l2), "H1 order": orders(sizes, h1)},
+    {
+        "n": sizes,
+        "L2": l2,
+        "H1": h1,
+        "L2 order": orders(sizes, l2),
+        "H1 order": orders(sizes, h1),
+    },
 )
 
 heterogeneous = paper_solution(29, finest, "resolved")
@@ -19,5 +25,10 @@ macro = [heterogeneous.l2_norm(minus=solutions[n]) for n in sizes]
 restored = [heterogeneous.l2_norm(minus=solutions[n], reconstruction=0) for n in sizes]
 table(
     "heterogeneous",
-    {"n": sizes, "macro": macro, "reconstruction": restored, "order": orders(sizes, restored)},
+    {
+        "n": sizes,
+        "macro": macro,
+        "reconstruction": restored,
+        "order": orders(sizes, restored),
+    },
 )

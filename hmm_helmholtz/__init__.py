@@ -7,48 +7,60 @@ import contextlib
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hmm_helmholtz.launcher import launcher_rank
+from hmm_helmholtz.runtime.launcher import launcher_rank
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that importing the package, or asking for --help, starts no MPI and no DOLFINx.
 _MODULES = {
-    "effective": "EffectiveMaterial solve_cell",
+    "studies.cell": "EffectiveMaterial solve_cell",
     "errors": "AccuracyWarning InputError ModelWarning SolveError",
-    "fields.solution": "Solution",
-    "io.case": "load_case",
-    "io.material_files": "load_material",
-    "io.pictures": "plot_field",
-    "io.results": "load_result",
-    "io.run": "run_case",
-    "io.vtk": "field_window",
+    "results.solution": "Solution",
+    "reading.case": "load_case",
+    "reading.material_files": "load_material",
+    "plots.pictures": "plot_field",
+    "reading.results": "load_result",
+    "commands.run": "run_case",
+    "writing.vtk": "field_window",
     "problem.crystal": "Crystal",
     "problem.materials": "Drude Lorentz wavenumber",
     "problem.scattering": "Problem Solver",
     "problem.shapes": "Disk Ellipse MeshFile Polygon Rectangle Region",
     "problem.waves": "IncidentWave LineSource PlaneWave",
-    "scatter": "compare solve solve_many",
-    "spectrum": "Spectrum sweep",
+    "studies.solve": "compare solve solve_many",
+    "studies.sweep": "Spectrum sweep",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from hmm_helmholtz.effective import EffectiveMaterial, solve_cell
-    from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
-    from hmm_helmholtz.fields.solution import Solution
-    from hmm_helmholtz.io.case import load_case
-    from hmm_helmholtz.io.material_files import load_material
-    from hmm_helmholtz.io.pictures import plot_field
-    from hmm_helmholtz.io.results import load_result
-    from hmm_helmholtz.io.run import run_case
-    from hmm_helmholtz.io.vtk import field_window
+    from hmm_helmholtz.commands.run import run_case
+    from hmm_helmholtz.errors import (
+        AccuracyWarning,
+        InputError,
+        ModelWarning,
+        SolveError,
+    )
+    from hmm_helmholtz.plots.pictures import plot_field
     from hmm_helmholtz.problem.crystal import Crystal
     from hmm_helmholtz.problem.materials import Drude, Lorentz, wavenumber
     from hmm_helmholtz.problem.scattering import Problem, Solver
-    from hmm_helmholtz.problem.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Region
+    from hmm_helmholtz.problem.shapes import (
+        Disk,
+        Ellipse,
+        MeshFile,
+        Polygon,
+        Rectangle,
+        Region,
+    )
     from hmm_helmholtz.problem.waves import IncidentWave, LineSource, PlaneWave
-    from hmm_helmholtz.scatter import compare, solve, solve_many
-    from hmm_helmholtz.spectrum import Spectrum, sweep
+    from hmm_helmholtz.reading.case import load_case
+    from hmm_helmholtz.reading.material_files import load_material
+    from hmm_helmholtz.reading.results import load_result
+    from hmm_helmholtz.results.solution import Solution
+    from hmm_helmholtz.studies.cell import EffectiveMaterial, solve_cell
+    from hmm_helmholtz.studies.solve import compare, solve, solve_many
+    from hmm_helmholtz.studies.sweep import Spectrum, sweep
+    from hmm_helmholtz.writing.vtk import field_window
 
 __all__ = [
     "AccuracyWarning",
@@ -99,5 +111,7 @@ def __dir__() -> list[str]:
 
 if launcher_rank() is not None:
     # Starting PETSc is collective, so under mpirun it cannot wait for a first use on one rank.
-    with contextlib.suppress(RuntimeError):  # a broken installation is reported on first use
+    with contextlib.suppress(
+        RuntimeError
+    ):  # a broken installation is reported on first use
         importlib.import_module(f"{__name__}.fem")

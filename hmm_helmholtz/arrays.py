@@ -16,13 +16,19 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
     try:
         array = np.asarray(points, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be real pairs (x, y), in an array of shape (n, 2)") from None
+        raise InputError(
+            f"{name} must be real pairs (x, y), in an array of shape (n, 2)"
+        ) from None
     if array.shape in ((2,), (0,)):
         array = array.reshape(-1, 2)
     if array.ndim != 2 or array.shape[1] != 2:
-        raise InputError(f"{name} must be pairs (x, y), in an array of shape (n, 2), not {array.shape}")
+        raise InputError(
+            f"{name} must be pairs (x, y), in an array of shape (n, 2), not {array.shape}"
+        )
     if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite; remove the entries that are NaN or infinite")
+        raise InputError(
+            f"{name} must be finite; remove the entries that are NaN or infinite"
+        )
     return array
 
 
@@ -59,4 +65,6 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
 def ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
     """All of `range(start, start + count)` in one array, after the index of the range each is from."""
     owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+    return owner, np.arange(len(owner)) + np.repeat(
+        starts - np.cumsum(counts) + counts, counts
+    )

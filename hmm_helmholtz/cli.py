@@ -16,8 +16,8 @@ from typing import NoReturn
 
 from hmm_helmholtz import __version__
 from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
-from hmm_helmholtz.launcher import launcher_rank
-from hmm_helmholtz.progress import ticking
+from hmm_helmholtz.runtime.launcher import launcher_rank
+from hmm_helmholtz.runtime.progress import ticking
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _ENDINGS = {"solve": "", "cell": "-cell"}
@@ -36,7 +36,9 @@ def _parser() -> argparse.ArgumentParser:
         ("cell", "find the effective material alone"),
     ):
         command = commands.add_parser(name, help=text, description=text)
-        command.add_argument("case", type=Path, help="a case file, or a result.json to run again")
+        command.add_argument(
+            "case", type=Path, help="a case file, or a result.json to run again"
+        )
         command.add_argument(
             "-o",
             "--output",
@@ -44,10 +46,14 @@ def _parser() -> argparse.ArgumentParser:
             metavar="DIR",
             help=f"default: results/NAME{_ENDINGS[name]} for NAME.toml",
         )
-        command.add_argument("--json-only", action="store_true", help="write result.json alone")
+        command.add_argument(
+            "--json-only", action="store_true", help="write result.json alone"
+        )
     example = commands.add_parser("example", help="print a commented case file")
     names = sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
-    example.add_argument("name", nargs="?", default="paper", type=str.lower, choices=names)
+    example.add_argument(
+        "name", nargs="?", default="paper", type=str.lower, choices=names
+    )
     return parser
 
 
@@ -63,9 +69,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
         options = _parser().parse_args(arguments)
         if options.command == "example":
-            print((_EXAMPLES / f"{options.name}.toml").read_text(encoding="utf-8"), end="")
+            print(
+                (_EXAMPLES / f"{options.name}.toml").read_text(encoding="utf-8"), end=""
+            )
             return 0
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would spin beside the ranks
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # idle threads would spin beside the ranks
     try:
         with _watching_for_interrupt():
             return _run(options)
@@ -75,7 +85,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _exit_interrupted() -> NoReturn:
     if not launcher_rank():
-        print("\ninterrupted; earlier results, and the finished points of a sweep, are kept", file=sys.stderr)
+        print(
+            "\ninterrupted; earlier results, and the finished points of a sweep, are kept",
+            file=sys.stderr,
+        )
         sys.stderr.flush()
     os._exit(130)  # finalising MPI would wait for ranks that are deep in a solve
 
@@ -106,29 +119,42 @@ def _watching_for_interrupt() -> Iterator[None]:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from hmm_helmholtz.parallel import WORLD, together
+    from hmm_helmholtz.runtime.parallel import WORLD, together
 
-    folder = options.output or Path("results", options.case.stem + _ENDINGS[options.command])
+    folder = options.output or Path(
+        "results", options.case.stem + _ENDINGS[options.command]
+    )
     roll_call = WORLD.Dup()
     try:
-        from hmm_helmholtz.io.case import load_case
-        from hmm_helmholtz.io.folder import earlier_outputs
-        from hmm_helmholtz.io.summary import summary
+        from hmm_helmholtz.commands.summary import summary
+        from hmm_helmholtz.reading.case import load_case
+        from hmm_helmholtz.writing.folder import earlier_outputs
 
         with together(WORLD):
             case = load_case(options.case)
-        from hmm_helmholtz.io.run import run_case
+        from hmm_helmholtz.commands.run import run_case
 
         with ticking(), warnings.catch_warnings():
             for category in (AccuracyWarning, ModelWarning):
-                warnings.simplefilter("ignore", category)  # printed below, from the result
-            result = run_case(case, folder, options.command, json_only=options.json_only)
+                warnings.simplefilter(
+                    "ignore", category
+                )  # printed below, from the result
+            result = run_case(
+                case, folder, options.command, json_only=options.json_only
+            )
     except Exception as error:
         is_ours = isinstance(error, InputError | SolveError)
-        message = f"error: {error}" if is_ours else "".join(traceback.format_exception(error)).rstrip()
+        message = (
+            f"error: {error}"
+            if is_ours
+            else "".join(traceback.format_exception(error)).rstrip()
+        )
         status = 2 if isinstance(error, InputError) else 1
         # Errors are meant to reach all ranks together. If this one did not, the others are stuck.
-        arrived, deadline = roll_call.Ibarrier(), time.monotonic() + 15 + WORLD.rank / 10
+        arrived, deadline = (
+            roll_call.Ibarrier(),
+            time.monotonic() + 15 + WORLD.rank / 10,
+        )
         while not (all_here := arrived.Test()) and time.monotonic() < deadline:
             time.sleep(0.01)
         if WORLD.rank == 0 or not all_here:
@@ -141,5 +167,8 @@ def _run(options: argparse.Namespace) -> int:
         for text in result["warnings"]:
             print(f"warning: {text}", file=sys.stderr)
         if earlier := earlier_outputs(folder, case.files):
-            print(f"note: {', '.join(earlier)} in {folder} stem from an earlier run", file=sys.stderr)
+            print(
+                f"note: {', '.join(earlier)} in {folder} stem from an earlier run",
+                file=sys.stderr,
+            )
     return 0

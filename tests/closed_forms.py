@@ -27,7 +27,9 @@ def radial_mu(radius, k, permittivity, breaks=()):
     for start, end in pairwise(edges):
         inside = lambda r: np.clip(r, start + 1e-12, end - 1e-12)  # noqa: B023, E731
         slope = lambda r, s: [permittivity(inside(r)) * s[1] / r, -(k**2) * r * s[0]]  # noqa: B023, E731
-        state = integrate.solve_ivp(slope, (start, end), state, "DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
+        state = integrate.solve_ivp(
+            slope, (start, end), state, "DOP853", rtol=1e-11, atol=1e-13
+        ).y[:, -1]
     return 1 - np.pi * radius**2 - 2 * np.pi * state[1] / state[0] / k**2
 
 
@@ -41,8 +43,15 @@ def disk_a(radius, terms=240):
         sums[n] = (inverse ** (n // 4)).sum().real
     sums[2], sums[4] = np.pi, special.gamma(0.25) ** 8 / (960 * np.pi**2)
     row, column = np.arange(1, 2 * terms, 2)[:, None], np.arange(1, 2 * terms, 2)
-    logs = special.gammaln(row + column) - special.gammaln(row + 1) - special.gammaln(column)
-    matrix = np.eye(terms) + np.exp(logs + (row + column) * np.log(radius)) * sums[row + column]
+    logs = (
+        special.gammaln(row + column)
+        - special.gammaln(row + 1)
+        - special.gammaln(column)
+    )
+    matrix = (
+        np.eye(terms)
+        + np.exp(logs + (row + column) * np.log(radius)) * sums[row + column]
+    )
     return 1 - 2 * np.pi * radius**2 * np.linalg.solve(matrix, np.eye(terms)[0])[0]
 
 
@@ -58,7 +67,11 @@ class Mie:
         self.kappa, z = k * np.sqrt(mu / a + 0j), k * radius
         if admittance is None:
             inner = self.kappa * radius
-            admittance = a * self.kappa * (n / inner - special.jve(n + 1, inner) / special.jve(n, inner))
+            admittance = (
+                a
+                * self.kappa
+                * (n / inner - special.jve(n + 1, inner) / special.jve(n, inner))
+            )
         self.t = -(k * special.jvp(n, z) - admittance * special.jv(n, z)) / (
             k * special.h1vp(n, z) - admittance * special.hankel1(n, z)
         )
@@ -66,27 +79,41 @@ class Mie:
         if wall is not None:
             on_j = special.jvp(n, k * wall) - 1j * special.jv(n, k * wall)
             self.regular = on_j / (
-                on_j + self.t * (special.h1vp(n, k * wall) - 1j * special.hankel1(n, k * wall))
+                on_j
+                + self.t
+                * (special.h1vp(n, k * wall) - 1j * special.hankel1(n, k * wall))
             )
         self.weights = np.where(n > 0, 2, 1)
         self.scattering_width = 4 / k * (self.weights * abs(self.t) ** 2).sum()
-        self.absorption_width = -4 / k * (self.weights * self.t.real).sum() - self.scattering_width
+        self.absorption_width = (
+            -4 / k * (self.weights * self.t.real).sum() - self.scattering_width
+        )
 
     def field(self, points):
         x, y = np.transpose(points)
         radii, ring = np.unique(np.hypot(x, y).round(14), return_inverse=True)
         n, k, inside = self.n, self.k, radii < self.radius
         r = np.maximum(radii, self.radius)[:, None]
-        radial = self.regular * (special.jv(n, k * r) + self.t * special.hankel1(n, k * r))
+        radial = self.regular * (
+            special.jv(n, k * r) + self.t * special.hankel1(n, k * r)
+        )
         radial[~inside] -= special.jv(n, k * r[~inside])
         r = radii[inside, None]
         decay = np.exp(abs(self.kappa.imag) * (r - self.radius))
-        radial[inside] *= decay * special.jve(n, self.kappa * r) / special.jve(n, self.kappa * self.radius)
-        series = (radial[ring] * self.weights * 1j**n * np.cos(np.outer(np.arctan2(y, x), n))).sum(axis=1)
+        radial[inside] *= (
+            decay
+            * special.jve(n, self.kappa * r)
+            / special.jve(n, self.kappa * self.radius)
+        )
+        series = (
+            radial[ring] * self.weights * 1j**n * np.cos(np.outer(np.arctan2(y, x), n))
+        ).sum(axis=1)
         return series + np.exp(1j * k * x) * ~inside[ring]
 
     def far_field(self, degrees):
-        series = (self.weights * self.t * np.cos(np.outer(np.radians(degrees), self.n))).sum(axis=1)
+        series = (
+            self.weights * self.t * np.cos(np.outer(np.radians(degrees), self.n))
+        ).sum(axis=1)
         return np.sqrt(2 / (np.pi * self.k)) * np.exp(-0.25j * np.pi) * series
 
 
@@ -96,10 +123,14 @@ def graded_mie(k, radius, a, mu):
 
     def slope(t, state):
         r, (u, flux) = np.exp(t), state.reshape(2, -1)
-        return np.r_[flux / a(r) - n * u, (a(r) * n**2 - (k * r) ** 2 * mu(r)) * u - n * flux]
+        return np.r_[
+            flux / a(r) - n * u, (a(r) * n**2 - (k * r) ** 2 * mu(r)) * u - n * flux
+        ]
 
     start = np.r_[np.ones(len(n)), a(0.0) * n] + 0j
-    end = integrate.solve_ivp(slope, np.log([1e-6, radius]), start, "DOP853", rtol=1e-9, atol=1e-11).y[:, -1]
+    end = integrate.solve_ivp(
+        slope, np.log([1e-6, radius]), start, "DOP853", rtol=1e-9, atol=1e-11
+    ).y[:, -1]
     return Mie(k, radius, 1, 2, admittance=end[len(n) :] / end[: len(n)] / radius)
 
 
@@ -107,11 +138,17 @@ def multiple_scattering(k, centres, radius, permittivity, points, order=4):
     """The total field at `points`, and the scattering and extinction widths, of round rods by treams."""
     import treams
 
-    rod = treams.TMatrixC.cylinder(0, order, k, radius, [treams.Material(permittivity), treams.Material()])
+    rod = treams.TMatrixC.cylinder(
+        0, order, k, radius, [treams.Material(permittivity), treams.Material()]
+    )
     cluster = treams.TMatrixC.cluster(
         [rod] * len(centres), np.pad(centres, ((0, 0), (0, 1)))
     ).interaction.solve()
-    wave = treams.plane_wave([k, 0, 0], [0, 1, 0], k0=k, material=treams.Material(), poltype=cluster.poltype)
+    wave = treams.plane_wave(
+        [k, 0, 0], [0, 1, 0], k0=k, material=treams.Material(), poltype=cluster.poltype
+    )
     incident = wave.expand(cluster.basis)
-    scattered = np.asarray((cluster @ incident).hfield(np.pad(points, ((0, 0), (0, 1)))))[:, 2]
+    scattered = np.asarray(
+        (cluster @ incident).hfield(np.pad(points, ((0, 0), (0, 1))))
+    )[:, 2]
     return np.exp(1j * k * np.asarray(points)[:, 0]) + scattered, *cluster.xw(incident)

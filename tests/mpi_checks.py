@@ -6,10 +6,18 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from setups import RING, deviation, disk, paper, round_rods, scattered_points, structured
+from setups import (
+    RING,
+    deviation,
+    disk,
+    paper,
+    round_rods,
+    scattered_points,
+    structured,
+)
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.direct import DirectCells
+from hmm_helmholtz.cell.families.direct import DirectCells
 from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.meshing.mesh import HOST
 
@@ -17,7 +25,9 @@ WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
 
 
 def same_as_serial(problem, k, solver, points, limit=1e-8):
-    parallel, serial = (hh.solve(problem, k, solver, comm=comm) for comm in (WORLD, SELF))
+    parallel, serial = (
+        hh.solve(problem, k, solver, comm=comm) for comm in (WORLD, SELF)
+    )
     assert deviation(parallel.field(points), serial.field(points)) < limit
     assert parallel.l2_norm() == pytest.approx(serial.l2_norm(), rel=limit)
     assert parallel.error_estimate == pytest.approx(serial.error_estimate, rel=1e-3)
@@ -38,7 +48,10 @@ def ranks_that_own_no_scatterer_and_no_boundary():
         patch.setattr(dolfinx.mesh, "create_cell_partitioner", lambda *_: by_distance)
         problem = paper(epsilon=lambda x: 0.1 * x + 0.01j)
         solution = same_as_serial(
-            problem, 29, structured(16, 8, 2, estimate=True), scattered_points(99, 0.25, 0.75)
+            problem,
+            29,
+            structured(16, 8, 2, estimate=True),
+            scattered_points(99, 0.25, 0.75),
         )
         mesh = solution._wave.unknown.mesh
         own = Space(mesh, 2, WORLD).cells
@@ -49,7 +62,10 @@ def ranks_that_own_no_scatterer_and_no_boundary():
 def open_space_and_the_resolved_method():
     same_as_serial(disk(), 6.2, None, np.vstack([RING, RING / 2]))
     same_as_serial(
-        hh.Problem(round_rods(0.25), hh.Rectangle((0.5, 0.5))), 5, hh.Solver(method="resolved"), RING / 3
+        hh.Problem(round_rods(0.25), hh.Rectangle((0.5, 0.5))),
+        5,
+        hh.Solver(method="resolved"),
+        RING / 3,
     )
 
 
@@ -58,7 +74,9 @@ def cell_problems_are_dealt_evenly():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(DirectCells, "_solve", lambda *a: calls.append(1) or solve(*a))
         hh.solve(
-            paper(epsilon=lambda x, y: 0.1 * x + 0.0123 * y**2 + 0.01j), 29, structured(8, 8, cells="direct")
+            paper(epsilon=lambda x, y: 0.1 * x + 0.0123 * y**2 + 0.01j),
+            29,
+            structured(8, 8, cells="direct"),
         )
     counts = WORLD.allgather(len(calls))
     assert sum(counts) == 32 * 4
@@ -67,7 +85,9 @@ def cell_problems_are_dealt_evenly():
 
 def a_sweep():
     ks = np.linspace(4, 7, 20)
-    parallel, serial = (hh.sweep(disk(), ks, probes=RING / 2, comm=comm) for comm in (WORLD, SELF))
+    parallel, serial = (
+        hh.sweep(disk(), ks, probes=RING / 2, comm=comm) for comm in (WORLD, SELF)
+    )
     assert deviation(parallel.field, serial.field) < 1e-4
 
 
@@ -79,13 +99,20 @@ def an_exception_on_one_rank_reaches_all():
     for after in (0, 1, 3):
         for method in ("hmm", "resolved"):
             fail = failing(after)
-            crystal = round_rods(0.25, epsilon=lambda x, fail=fail: fail(1.6 + 0.1j + x))
+            crystal = round_rods(
+                0.25, epsilon=lambda x, fail=fail: fail(1.6 + 0.1j + x)
+            )
             with pytest.raises(hh.InputError, match="ZeroDivisionError"):
-                hh.sweep(hh.Problem(crystal, hh.Rectangle((0.5, 0.5))), [2, 3], hh.Solver(method=method))
+                hh.sweep(
+                    hh.Problem(crystal, hh.Rectangle((0.5, 0.5))),
+                    [2, 3],
+                    hh.Solver(method=method),
+                )
     for after in (0, 4, 5, 6):
         fail = failing(after)
         wave = hh.IncidentWave(
-            lambda x, y, k, f=fail: f(np.cos(k * x)), lambda x, y, k: (-k * np.sin(k * x), 0)
+            lambda x, y, k, f=fail: f(np.cos(k * x)),
+            lambda x, y, k: (-k * np.sin(k * x), 0),
         )
         with pytest.raises(hh.InputError, match="ZeroDivisionError"):
             hh.solve(disk(incident=wave), 3)

@@ -50,11 +50,18 @@ def paper(rods=8, epsilon=PAPER_EPSILON, host=0.1):
 
 
 def structured(macro, cell, degree=1, **more):
-    return hh.Solver(degree=degree, macro_divisions=macro, cell_divisions=cell, **{"estimate": False} | more)
+    return hh.Solver(
+        degree=degree,
+        macro_divisions=macro,
+        cell_divisions=cell,
+        **{"estimate": False} | more,
+    )
 
 
 def round_rods(period=0.01, radius=0.3, epsilon=1.6 + 0.08j, **more):
-    return hh.Crystal(period, hh.Disk(radius * period), scaled_permittivity=epsilon, **more)
+    return hh.Crystal(
+        period, hh.Disk(radius * period), scaled_permittivity=epsilon, **more
+    )
 
 
 def disk(epsilon=1.6 + 0.08j, **more):
@@ -70,7 +77,9 @@ def scattered_points(count, low, high, seed=0):
 
 
 def deviation(got, want):
-    return np.linalg.norm(np.ravel(got - np.asarray(want))) / np.linalg.norm(np.ravel(want))
+    return np.linalg.norm(np.ravel(got - np.asarray(want))) / np.linalg.norm(
+        np.ravel(want)
+    )
 
 
 def slope(sizes, errors):
@@ -78,7 +87,10 @@ def slope(sizes, errors):
 
 
 def launch(*command, ranks=1):
-    return [str(part) for part in [*([BIN / "mpirun", "-n", ranks] if ranks > 1 else []), *command]]
+    return [
+        str(part)
+        for part in [*([BIN / "mpirun", "-n", ranks] if ranks > 1 else []), *command]
+    ]
 
 
 def run(*command, ranks=1, cwd=None, **environment):

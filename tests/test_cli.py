@@ -19,7 +19,9 @@ def test_the_example_solves(tmp_path):
     assert done.returncode == 0
     assert "the tolerance does not cover it" in done.stdout
     (entry,) = hh.load_result(tmp_path / "results/case")["results"]
-    assert entry["mu_eff"] == pytest.approx(rectangle_mu(0.5, 0.5, 29, PAPER_EPSILON), rel=1e-3)
+    assert entry["mu_eff"] == pytest.approx(
+        rectangle_mu(0.5, 0.5, 29, PAPER_EPSILON), rel=1e-3
+    )
 
 
 def test_help_loads_neither_dolfinx_nor_mpi():
@@ -36,7 +38,12 @@ def test_help_loads_neither_dolfinx_nor_mpi():
         ("0.003", "0.006", 2, 2),
         ("6.7", "1e9", 2, 2),
         ('shape = "disk"\nradius = 0.003', 'mesh = "none.msh"\ngroups = [1]', 3, 2),
-        ("[output]", '[solver]\npetsc_options = { pc_type = "none", ksp_max_it = 1 }\n[output]', 2, 1),
+        (
+            "[output]",
+            '[solver]\npetsc_options = { pc_type = "none", ksp_max_it = 1 }\n[output]',
+            2,
+            1,
+        ),
     ],
 )
 def test_a_failure_gives_one_line_and_its_status(tmp_path, old, new, ranks, status):
@@ -49,7 +56,9 @@ def test_a_failure_gives_one_line_and_its_status(tmp_path, old, new, ranks, stat
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
-    (tmp_path / "case.toml").write_text(DISK_CASE.replace("6.7", "{ start = 3, stop = 5, count = 150 }"))
+    (tmp_path / "case.toml").write_text(
+        DISK_CASE.replace("6.7", "{ start = 3, stop = 5, count = 150 }")
+    )
     arguments, points = (
         ("solve", "case.toml", "-o", "out", "--json-only"),
         tmp_path / "out/unfinished-sweep.jsonl",
@@ -58,7 +67,13 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
     # In a background job the child would inherit an ignored SIGINT.
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with Popen(
-        command, cwd=tmp_path, stdout=PIPE, stderr=PIPE, text=True, env=os.environ, preexec_fn=listen
+        command,
+        cwd=tmp_path,
+        stdout=PIPE,
+        stderr=PIPE,
+        text=True,
+        env=os.environ,
+        preexec_fn=listen,
     ) as process:
         while not points.exists() or points.read_text().count("\n") < 5:
             assert process.poll() is None
@@ -69,12 +84,19 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
     assert "Traceback" not in printed
     assert process.returncode == 130
     assert cli(*arguments, cwd=tmp_path).returncode == 0
-    widths = [entry["scattering_width"] for entry in hh.load_result(tmp_path / "out")["results"]]
-    assert widths == pytest.approx([mie(k).scattering_width for k in np.linspace(3, 5, 150)], rel=1e-3)
+    widths = [
+        entry["scattering_width"]
+        for entry in hh.load_result(tmp_path / "out")["results"]
+    ]
+    assert widths == pytest.approx(
+        [mie(k).scattering_width for k in np.linspace(3, 5, 150)], rel=1e-3
+    )
     assert not points.exists()
 
 
 def test_files_of_an_earlier_run_are_named(tmp_path):
     (tmp_path / "case.toml").write_text(DISK_CASE)
     (tmp_path / "field.png").touch()
-    assert "note: field.png in" in cli("cell", "case.toml", "-o", ".", cwd=tmp_path).stderr
+    assert (
+        "note: field.png in" in cli("cell", "case.toml", "-o", ".", cwd=tmp_path).stderr
+    )

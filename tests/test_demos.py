@@ -10,24 +10,34 @@ import hmm_helmholtz as hh
 
 
 def demo(folder, name, *arguments, ranks=1):
-    done = run(sys.executable, ROOT / f"demos/{name}.py", *arguments, ranks=ranks, cwd=folder)
+    done = run(
+        sys.executable, ROOT / f"demos/{name}.py", *arguments, ranks=ranks, cwd=folder
+    )
     assert done.returncode == 0, done.stderr
     results = folder / "results" / name
     return {
-        path.stem: np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2).T for path in results.glob("*.csv")
+        path.stem: np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2).T
+        for path in results.glob("*.csv")
     }
 
 
 def test_both_tables_are_within_three_percent_of_the_paper(tmp_path):
     tables = demo(tmp_path, "paper_tables")
-    (_, l2, h1, *_), (_, macro, restored, _) = tables["homogenized"], tables["heterogeneous"]
+    (_, l2, h1, *_), (_, macro, restored, _) = (
+        tables["homogenized"],
+        tables["heterogeneous"],
+    )
     assert l2 == pytest.approx(
-        [0.270474, 0.197617, 0.110372, 0.0513966, 0.0296714, 0.0135056, 0.00767201], rel=0.03
+        [0.270474, 0.197617, 0.110372, 0.0513966, 0.0296714, 0.0135056, 0.00767201],
+        rel=0.03,
     )
     assert h1 == pytest.approx(
-        [11.78046, 8.945427, 5.373206, 2.970250, 2.019273, 1.235835, 0.8863107], rel=0.03
+        [11.78046, 8.945427, 5.373206, 2.970250, 2.019273, 1.235835, 0.8863107],
+        rel=0.03,
     )
-    assert macro == pytest.approx([0.418463, 0.351655, 0.34595, 0.346266, 0.34733, 0.347862], rel=0.03)
+    assert macro == pytest.approx(
+        [0.418463, 0.351655, 0.34595, 0.346266, 0.34733, 0.347862], rel=0.03
+    )
     assert restored == pytest.approx(
         [0.565853, 0.174724, 0.0619639, 0.0340908, 0.0272449, 0.0297642], rel=0.03
     )
@@ -57,7 +67,12 @@ def test_the_gap_of_the_paper(tmp_path):
 def test_the_wave_passes_at_38_and_not_at_29(tmp_path):
     lines = demo(tmp_path, "paper_fields", ranks=2)
     behind = lines["line_k29"][0] < 0.375
-    assert abs(lines["line_k29"][1, behind]).max() < 0.15 < 0.3 < abs(lines["line_k38"][1, behind]).max()
+    assert (
+        abs(lines["line_k29"][1, behind]).max()
+        < 0.15
+        < 0.3
+        < abs(lines["line_k38"][1, behind]).max()
+    )
 
 
 def test_the_lens_focuses(tmp_path):
@@ -80,5 +95,10 @@ def test_the_ceramic_block(tmp_path):
 
 
 def test_the_prism_of_split_rings(tmp_path):
-    assert cli("solve", ROOT / "demos/split_ring_prism.toml", "-o", tmp_path, "--json-only").returncode == 0
+    assert (
+        cli(
+            "solve", ROOT / "demos/split_ring_prism.toml", "-o", tmp_path, "--json-only"
+        ).returncode
+        == 0
+    )
     assert hh.load_result(tmp_path)["results"][0]["error_estimate"] < 1e-3

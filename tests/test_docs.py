@@ -11,7 +11,9 @@ _BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if _BLOCK.search(p.read_text())], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if _BLOCK.search(p.read_text())],
+    ids=lambda page: page.name,
 )
 def test_examples(page, tmp_path, monkeypatch, capsys):
     """A comment `# prints: text` is checked. A TOML block is saved under the name in its first line."""
@@ -28,7 +30,13 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         elif language == "toml":
             (tmp_path / text.split()[1]).write_text(text)
         else:
-            done = run("bash", "-ec", text, cwd=tmp_path, PATH=f"{BIN}{os.pathsep}{os.environ['PATH']}")
+            done = run(
+                "bash",
+                "-ec",
+                text,
+                cwd=tmp_path,
+                PATH=f"{BIN}{os.pathsep}{os.environ['PATH']}",
+            )
             assert done.returncode == 0, done.stderr
 
 
@@ -39,5 +47,9 @@ def test_links_lead_somewhere():
 
 
 def test_the_readmes_example_is_short():
-    example = next(text for language, text in _BLOCK.findall(PAGES[0].read_text()) if language == "python")
+    example = next(
+        text
+        for language, text in _BLOCK.findall(PAGES[0].read_text())
+        if language == "python"
+    )
     assert len(example.splitlines()) <= 15

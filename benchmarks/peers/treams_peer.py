@@ -12,6 +12,11 @@ from closed_forms import multiple_scattering
 n, probes = int(sys.argv[1]), np.loadtxt(sys.argv[2], delimiter=",")
 steps = (np.arange(n) + 0.5) / n - 0.5
 centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-field, scattering, _ = multiple_scattering(5.0, centres, 0.3 / n, (1.6 + 0.08j) * n**2, probes, order=2)
-record = {"field": np.c_[field.real, field.imag].tolist(), "scattering_width": scattering}
+field, scattering, _ = multiple_scattering(
+    5.0, centres, 0.3 / n, (1.6 + 0.08j) * n**2, probes, order=2
+)
+record = {
+    "field": np.c_[field.real, field.imag].tolist(),
+    "scattering_width": scattering,
+}
 Path(sys.argv[3]).write_text(json.dumps({"results": [record]}))

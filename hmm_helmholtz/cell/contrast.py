@@ -18,10 +18,20 @@ def leakage(crystal: Crystal, design: Design, cells: Cells, a: Array) -> Array:
     host, inverse_rod = 1 / cells.host_scale, cells.k**2 / cells.spectral
     host_varies, rod_varies = varies_in_cell(crystal)
     if host_varies:
-        host = np.mean([crystals.host_permittivity(crystal, w) for w in _rim(design, cells, False)], axis=0)
+        host = np.mean(
+            [
+                crystals.host_permittivity(crystal, w)
+                for w in _rim(design, cells, False)
+            ],
+            axis=0,
+        )
     if rod_varies:
         inverse_rod = np.mean(
-            [1 / crystals.rod_permittivity(crystal, w) for w in _rim(design, cells, True)], axis=0
+            [
+                1 / crystals.rod_permittivity(crystal, w)
+                for w in _rim(design, cells, True)
+            ],
+            axis=0,
         )
     share = np.minimum(abs(host * (a[:, 0, 0] + a[:, 1, 1]) / 2), 0.999)
     return crystal.period**2 * inverse_rod * host * (1 - share**2) / share
@@ -31,17 +41,24 @@ def _rim(design: Design, cells: Cells, in_rod: bool) -> list[dict[str, Array]]:
     """The variables of a permittivity at a few points just to one side of the rod's edge."""
     points, motion = _beside_edge(design, in_rod)
     changes = cells.geometry - design.anchor
-    return [crystals.place(cells.positions, y + changes @ m.T, cells.k) for y, m in zip(points, motion)]
+    return [
+        crystals.place(cells.positions, y + changes @ m.T, cells.k)
+        for y, m in zip(points, motion)
+    ]
 
 
 @lru_cache(maxsize=8)
 def _beside_edge(design: Design, in_rod: bool) -> tuple[Array, Array]:
     mesh = design.mesh
     cells, sides = mesh.boundary((mesh.regions == ROD) == in_rod)
-    shared = np.flatnonzero(np.bincount(mesh.edges.ravel())[mesh.edges[cells, sides]] == 2)
+    shared = np.flatnonzero(
+        np.bincount(mesh.edges.ravel())[mesh.edges[cells, sides]] == 2
+    )
     shared = shared[:: 1 + len(shared) // 6]
     middles = triangle.CORNERS[triangle.EDGES].mean(axis=1)
-    table = triangle.basis(mesh.order, 0.99 * middles + 0.01 * triangle.CORNERS)[sides[shared]]
+    table = triangle.basis(mesh.order, 0.99 * middles + 0.01 * triangle.CORNERS)[
+        sides[shared]
+    ]
     points = np.einsum("pn,pnd->pd", table, mesh.nodes[cells[shared]])
     if mesh.motion is None:
         return points, np.zeros((*points.shape, len(design.anchor)))

@@ -37,7 +37,10 @@ class Correctors:
     shifts: Array
 
     def single(self, cell: int) -> Field:
-        return Field(self.basis.mesh.moved(self.changes[cell]), self.basis.values @ self.weights[cell])
+        return Field(
+            self.basis.mesh.moved(self.changes[cell]),
+            self.basis.values @ self.weights[cell],
+        )
 
     def at(self, cells: Array, y: Array) -> CorrectorValues:
         """The values at points y (n, 2) of the unit cell, each in its entry of `cells`."""
@@ -50,7 +53,9 @@ class Correctors:
                 functions = self.basis.at(triangles[part], reference[part])
                 values[part] = (functions[:, None] @ self.weights[cells[part]])[:, 0]
         dipole = values[:, 1:] - (y + self.shifts[triangles]) * values[:, :1]
-        return CorrectorValues(values[:, 0], dipole, self.basis.mesh.regions[triangles] == ROD)
+        return CorrectorValues(
+            values[:, 0], dipole, self.basis.mesh.regions[triangles] == ROD
+        )
 
     def _locate(self, cells: Array, y: Array) -> tuple[Array, Array]:
         """Invert each point's own motion by Newton's method on the unmoved mesh."""
@@ -62,20 +67,34 @@ class Correctors:
             rows = np.arange(part.start, part.stop)
             for _ in range(15):
                 nodes = mesh.nodes[triangles[rows]]
-                motion = mesh.motion.reshape(len(mesh), -1, mesh.motion.shape[3])[triangles[rows]]
-                shift = (motion @ self.changes[cells[rows], :, None]).reshape(nodes.shape)
+                motion = mesh.motion.reshape(len(mesh), -1, mesh.motion.shape[3])[
+                    triangles[rows]
+                ]
+                shift = (motion @ self.changes[cells[rows], :, None]).reshape(
+                    nodes.shape
+                )
                 step = newton_step(nodes + shift, reference[rows], y[rows])
                 reference[rows] += step
                 left = triangle.barycentric(reference[rows]).min(axis=1) < -1e-9
                 if left.any():
-                    tangent = triangle.basis(mesh.order, (reference[rows] - step)[left], derivatives=True)
-                    table = tangent[0] + step[left, :1] * tangent[1] + step[left, 1:] * tangent[2]
+                    tangent = triangle.basis(
+                        mesh.order, (reference[rows] - step)[left], derivatives=True
+                    )
+                    table = (
+                        tangent[0]
+                        + step[left, :1] * tangent[1]
+                        + step[left, 1:] * tangent[2]
+                    )
                     guess = np.clip((table[:, None] @ nodes[left])[:, 0], -0.5, 0.5)
                     triangles[rows[left]], reference[rows[left]] = mesh.locator(guess)
                 rows = rows[left | (abs(step).max(axis=1) > 1e-5)]
                 if len(rows) == 0:
                     break
-            for cell in np.unique(cells[rows]):  # Newton's method can cycle between triangles
+            for cell in np.unique(
+                cells[rows]
+            ):  # Newton's method can cycle between triangles
                 own = rows[cells[rows] == cell]
-                triangles[own], reference[own] = mesh.moved(self.changes[cell]).locator(y[own])
+                triangles[own], reference[own] = mesh.moved(self.changes[cell]).locator(
+                    y[own]
+                )
         return triangles, reference

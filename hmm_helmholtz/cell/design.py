@@ -4,9 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.samples import Cells, Effective, a_difference, inverse_profile, varies_in_cell
+from hmm_helmholtz.cell.samples import (
+    Cells,
+    Effective,
+    a_difference,
+    inverse_profile,
+    varies_in_cell,
+)
 from hmm_helmholtz.cell.system import CellSystem
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.quadrature import Quadrature
@@ -18,6 +23,7 @@ from hmm_helmholtz.meshing.morph import morph
 from hmm_helmholtz.problem.coatings import find_jumps
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.scattering import Solver
+from hmm_helmholtz.runtime import limits
 
 _MOST_UNKNOWNS = 250_000
 _SAFETY = 2.5  # at a corner, the next degree removes only about half of the error
@@ -43,7 +49,9 @@ class Design:
         return max(self.a_error / a_slack, self.pole_error)
 
     def with_errors(self, result: Effective, added: float = 0.0) -> Effective:
-        a_error, pole_error = (np.full(len(result), e + added) for e in (self.a_error, self.pole_error))
+        a_error, pole_error = (
+            np.full(len(result), e + added) for e in (self.a_error, self.pole_error)
+        )
         return replace(result, a_error=a_error, pole_error=pole_error)
 
 
@@ -51,14 +59,18 @@ def is_fixed(solver: Solver) -> bool:
     return solver.cell_size is not None or solver.cell_divisions is not None
 
 
-def first_design(crystal: Crystal, cells: Cells, solver: Solver, accuracy: float) -> Design | None:
+def first_design(
+    crystal: Crystal, cells: Cells, solver: Solver, accuracy: float
+) -> Design | None:
     """One mesh that can be moved to all of `cells`, or None if their rods differ too much."""
     middle = (cells.geometry.min(axis=0) + cells.geometry.max(axis=0)) / 2
     anchor = cells.geometry[np.linalg.norm(cells.geometry - middle, axis=1).argmin()]
     degree = solver.degree or resolution.default_degree(30 * accuracy)
     if solver.degree is None and solver.cell_divisions:
         degree = int(np.clip(300 // solver.cell_divisions, 1, degree))
-    mesh = cell_mesh(crystal, anchor, solver, degree, Curving.for_tolerance(30 * accuracy))
+    mesh = cell_mesh(
+        crystal, anchor, solver, degree, Curving.for_tolerance(30 * accuracy)
+    )
     changes = cells.geometry - anchor
     if abs(changes).max(initial=0) > 1e-13:
         moving = morph(mesh, cell_figures(crystal, anchor))
@@ -69,11 +81,18 @@ def first_design(crystal: Crystal, cells: Cells, solver: Solver, accuracy: float
 
 
 def adapt(
-    crystal: Crystal, design: Design, pilots: Cells, solver: Solver, accuracy: float, a_slack: float
+    crystal: Crystal,
+    design: Design,
+    pilots: Cells,
+    solver: Solver,
+    accuracy: float,
+    a_slack: float,
 ) -> Design:
     """Refine until the `pilots`' errors are below `accuracy` (times `a_slack` for a_eff), or stop falling."""
     if not is_fixed(solver):
-        design = replace(design, mesh=_for_wavelength(crystal, design, pilots, accuracy, a_slack))
+        design = replace(
+            design, mesh=_for_wavelength(crystal, design, pilots, accuracy, a_slack)
+        )
     if not solver.estimate:
         return design
     errors: list[float] = []
@@ -88,36 +107,55 @@ def adapt(
                 return design
         else:
             gain = min(2 * errors[-1] / accuracy, 4 if design.cuts_jump else 1e3)
-            better = replace(design, mesh=refine.adapted(design.mesh, indicators, gain, design.degree, True))
+            better = replace(
+                design,
+                mesh=refine.adapted(design.mesh, indicators, gain, design.degree, True),
+            )
         if better.mesh.unknowns(better.degree + 1) > _MOST_UNKNOWNS:
             return design
         design = better
 
 
-def _for_wavelength(crystal: Crystal, design: Design, pilots: Cells, accuracy: float, a_slack: float) -> Mesh:
+def _for_wavelength(
+    crystal: Crystal, design: Design, pilots: Cells, accuracy: float, a_slack: float
+) -> Mesh:
     mesh, in_rod = design.mesh, design.mesh.regions == ROD
     unit_size = resolution.element_size(1.0, 0.0, design.degree, 10 * accuracy)
-    wavenumber = max(rod_wavenumber(crystal, mesh, pilots[[i]]) for i in range(len(pilots)))
-    needed = (mesh.sizes[in_rod] ** 2).sum() * (design.degree * wavenumber / unit_size) ** 2 / 2
+    wavenumber = max(
+        rod_wavenumber(crystal, mesh, pilots[[i]]) for i in range(len(pilots))
+    )
+    needed = (
+        (mesh.sizes[in_rod] ** 2).sum()
+        * (design.degree * wavenumber / unit_size) ** 2
+        / 2
+    )
     cure = "check the units of the wavenumber and the permittivity"
     what = f"the wave inside a rod ({wavenumber / (2 * np.pi):.3g} wavelengths to a period)"
     limits.check_unknowns(needed, what, cure, limits.CELL_UNKNOWNS)
-    mesh = refine.limited(mesh, np.where(in_rod, unit_size / wavenumber, np.inf), periodic=True)
+    mesh = refine.limited(
+        mesh, np.where(in_rod, unit_size / wavenumber, np.inf), periodic=True
+    )
     # A skin changes μ_eff by about its depth, so one that is thinner than the accuracy needs no more.
     while (
-        coarse := mesh.sizes > np.maximum(3 * unit_size * _skin_depths(crystal, mesh, pilots), 30 * accuracy)
+        coarse := mesh.sizes
+        > np.maximum(3 * unit_size * _skin_depths(crystal, mesh, pilots), 30 * accuracy)
     ).any():
         if mesh.unknowns(design.degree + 1) > _MOST_UNKNOWNS / 3:
             break
         mesh = refine.refine(mesh, coarse.astype(int), periodic=True)
-    return refine.graded(mesh, resolution.corner_rounds(design.degree, a_slack * accuracy), periodic=True)
+    return refine.graded(
+        mesh, resolution.corner_rounds(design.degree, a_slack * accuracy), periodic=True
+    )
 
 
-def _local_wavenumbers(crystal: Crystal, mesh: Mesh, cell: Cells) -> tuple[Array, Array]:
+def _local_wavenumbers(
+    crystal: Crystal, mesh: Mesh, cell: Cells
+) -> tuple[Array, Array]:
     """k √ε per period on the rod's triangles, and whether the wave dies away within a thin skin there."""
     points = mesh.centroids[mesh.regions == ROD]
     kappa = np.sqrt(
-        cell.spectral[0] / inverse_profile(crystal, cell, points, np.ones(len(points), dtype=bool))
+        cell.spectral[0]
+        / inverse_profile(crystal, cell, points, np.ones(len(points), dtype=bool))
     )
     return kappa, abs(kappa.imag) > np.maximum(_THIN_SKIN, 0.3 * abs(kappa))
 
@@ -139,7 +177,9 @@ def _skin_depths(crystal: Crystal, mesh: Mesh, pilots: Cells) -> Array:
     return depths
 
 
-def _measure(crystal: Crystal, design: Design, pilots: Cells, a_slack: float) -> tuple[Design, Array]:
+def _measure(
+    crystal: Crystal, design: Design, pilots: Cells, a_slack: float
+) -> tuple[Design, Array]:
     """The design with its errors, and each triangle's share of them."""
     systems = design.system(crystal), design.system(crystal, higher=1)
     errors, indicators, cuts_jump = np.zeros(2), np.zeros(len(design.mesh)), False
@@ -147,24 +187,40 @@ def _measure(crystal: Crystal, design: Design, pilots: Cells, a_slack: float) ->
         problems = [system.problems(pilot) for system in systems]
         (low, z_low), (high, z_high) = (p.solve(pilot.spectral) for p in problems)
         scale = np.sqrt(abs(low.sensitivity * high.sensitivity))[0]
-        found = np.array([a_difference(low.a[0], high.a[0]), abs(low.mu - high.mu)[0] / scale])
+        found = np.array(
+            [a_difference(low.a[0], high.a[0]), abs(low.mu - high.mu)[0] / scale]
+        )
         errors = np.maximum(errors, found)
         mesh = problems[0].mesh
-        rule, in_rod = Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree), mesh.regions == ROD
+        rule, in_rod = (
+            Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree),
+            mesh.regions == ROD,
+        )
         fields = [
-            p.field(np.c_[z, 0 * z, 0 * z], np.c_[0 * p.host_correctors[:, 0], p.host_correctors])
+            p.field(
+                np.c_[z, 0 * z, 0 * z],
+                np.c_[0 * p.host_correctors[:, 0], p.host_correctors],
+            )
             for p, z in zip(problems, (z_low, z_high))
         ]
         for column, error in enumerate(found[[1, 0, 0]] / [1, a_slack, a_slack]):
             coarse, fine = (rule.jet(field.column(column))[1:] for field in fields)
             weights = rule.weights * (in_rod == (column == 0))[:, None]
-            if column == 0:  # near a resonance the amplitudes differ, which is no local error
-                coarse *= np.vdot(coarse * weights, fine) / np.vdot(coarse * weights, coarse)
+            if (
+                column == 0
+            ):  # near a resonance the amplitudes differ, which is no local error
+                coarse *= np.vdot(coarse * weights, fine) / np.vdot(
+                    coarse * weights, coarse
+                )
             shares = (weights * abs(coarse - fine) ** 2).sum(axis=(0, 2))
             indicators += error * shares / max(shares.sum(), 1e-300)
         cuts_jump = cuts_jump or _cuts_jump(crystal, mesh, pilot)
-    a_error, pole_error = errors * (_SAFETY_AT_JUMPS if cuts_jump else _SAFETY) + resolution.ROUNDING
-    return replace(design, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump), indicators
+    a_error, pole_error = (
+        errors * (_SAFETY_AT_JUMPS if cuts_jump else _SAFETY) + resolution.ROUNDING
+    )
+    return replace(
+        design, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump
+    ), indicators
 
 
 def _cuts_jump(crystal: Crystal, mesh: Mesh, cell: Cells) -> bool:
@@ -175,5 +231,7 @@ def _cuts_jump(crystal: Crystal, mesh: Mesh, cell: Cells) -> bool:
     in_rod = np.repeat(mesh.regions == ROD, 3)
     centroids = np.repeat(mesh.centroids, 3, axis=0)
     return bool(
-        find_jumps(lambda y: inverse_profile(crystal, cell, y, in_rod), centroids, near_corners)[0].any()
+        find_jumps(
+            lambda y: inverse_profile(crystal, cell, y, in_rod), centroids, near_corners
+        )[0].any()
     )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.family import CellFamily
+from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.modes import Mode, modes_between
-from hmm_helmholtz.parallel import SELF
+from hmm_helmholtz.runtime.parallel import SELF
 
 
 class Bands(NamedTuple):
@@ -28,7 +28,9 @@ def find_bands(family: CellFamily, position: Array, low: float, high: float) -> 
     modes = modes_between(family, position, low, high)
     resonances = [mode for mode in modes if mode.strength > 0]
     poles = [mode.wavenumber for mode in resonances]
-    gaps = band_gaps(lambda ks: family.effective(position, ks, SELF).mu, low, high, poles)
+    gaps = band_gaps(
+        lambda ks: family.effective(position, ks, SELF).mu, low, high, poles
+    )
     return Bands(resonances, [mode for mode in modes if mode.strength == 0], gaps)
 
 
@@ -37,7 +39,9 @@ def band_gaps(
 ) -> list[tuple[float, float]]:
     """The gaps within [low, high]. Each starts at a pole, so the search is densest there."""
     offsets = np.geomspace(1e-9, 0.05, 60)
-    near_poles = [pole.real * (1 + sign * offsets) for pole in poles for sign in (-1, 1)]
+    near_poles = [
+        pole.real * (1 + sign * offsets) for pole in poles for sign in (-1, 1)
+    ]
     ks = np.unique(np.concatenate([scan(low, high), *near_poles]).clip(low, high))
     negative = mu(ks).real < 0
     changes = np.flatnonzero(negative[1:] != negative[:-1])
@@ -47,7 +51,11 @@ def band_gaps(
         middle = (left + right) / 2
         beyond = (mu(middle).real < 0) == negative[changes]
         left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
-    edges = [*[low] * int(negative[0]), *((left + right) / 2).tolist(), *[high] * int(negative[-1])]
+    edges = [
+        *[low] * int(negative[0]),
+        *((left + right) / 2).tolist(),
+        *[high] * int(negative[-1]),
+    ]
     gaps = list(zip(edges[::2], edges[1::2]))
     # Without loss, a mode of mean zero opens a sliver by rounding alone.
     return [(start, end) for start, end in gaps if end - start > 1e-8 * end]

@@ -25,10 +25,14 @@ def constraints(space: Space, coordinates: Array) -> tuple[Sparse, Sparse]:
     def select(masters: Array) -> Sparse:
         count = len(masters)
         return periodic.times(
-            Sparse.from_entries((space.size, count), masters, np.arange(count), np.ones(count))
+            Sparse.from_entries(
+                (space.size, count), masters, np.arange(count), np.ones(count)
+            )
         )
 
-    return select(np.flatnonzero(is_master & in_host)[1:]), select(np.flatnonzero(is_master & ~in_host))
+    return select(np.flatnonzero(is_master & in_host)[1:]), select(
+        np.flatnonzero(is_master & ~in_host)
+    )
 
 
 def _tie(space: Space, along: Array, low: Side, high: Side) -> tuple[Array, Sparse]:
@@ -42,8 +46,12 @@ def _tie(space: Space, along: Array, low: Side, high: Side) -> tuple[Array, Spar
 
     def trace(side: Side, edges: Array, positions: Array) -> Array:
         """The basis of each edge at its positions (edges, points): (edges, points, degree + 1)."""
-        fractions = ((positions - side.spans[edges, :1]) / np.diff(side.spans[edges])).ravel()
-        table = triangle.basis(degree, np.c_[fractions, 0 * fractions])[:, triangle.edge_nodes(degree)[2]]
+        fractions = (
+            (positions - side.spans[edges, :1]) / np.diff(side.spans[edges])
+        ).ravel()
+        table = triangle.basis(degree, np.c_[fractions, 0 * fractions])[
+            :, triangle.edge_nodes(degree)[2]
+        ]
         return table.reshape(*positions.shape, -1)
 
     vertices = np.r_[slaves[:, 0], slaves[-1, -1]]
@@ -51,20 +59,39 @@ def _tie(space: Space, along: Array, low: Side, high: Side) -> tuple[Array, Spar
     covering = low.covering(positions)
     at_vertices = trace(low, covering, positions[:, None])
     others = np.setdiff1d(np.arange(space.size), slaves)
-    entries = [(others, others, np.ones(1)), (vertices[:, None, None], masters[covering, None], at_vertices)]
+    entries = [
+        (others, others, np.ones(1)),
+        (vertices[:, None, None], masters[covering, None], at_vertices),
+    ]
     if degree > 1:
         breaks = np.unique(np.r_[low.spans, high.spans])
         middles, halves = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks)[:, None] / 2
         own, across = high.covering(middles), low.covering(middles)
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
         # The polynomials of degree − 2 whose moments pick out one inner node each, on [0, 1].
-        unit = trace(high, np.arange(1), high.spans[0, 0] + np.diff(high.spans[:1]) * (nodes + 1) / 2)[0]
-        moments = np.polynomial.legendre.legvander(nodes, degree - 2).T * (weights / 2) @ unit
+        unit = trace(
+            high,
+            np.arange(1),
+            high.spans[0, 0] + np.diff(high.spans[:1]) * (nodes + 1) / 2,
+        )[0]
+        moments = (
+            np.polynomial.legendre.legvander(nodes, degree - 2).T * (weights / 2) @ unit
+        )
         inverse = np.linalg.inv(moments[:, 1:-1])
         points, lengths = middles[:, None] + halves * nodes, np.diff(high.spans[own])
-        tests = np.polynomial.legendre.legvander(2 * (points - high.spans[own, :1]) / lengths - 1, degree - 2)
-        tests = inverse @ (tests * (halves * weights / lengths)[..., None]).transpose(0, 2, 1)
-        entries.append((slaves[own, 1:-1, None], masters[across, None], tests @ trace(low, across, points)))
+        tests = np.polynomial.legendre.legvander(
+            2 * (points - high.spans[own, :1]) / lengths - 1, degree - 2
+        )
+        tests = inverse @ (tests * (halves * weights / lengths)[..., None]).transpose(
+            0, 2, 1
+        )
+        entries.append(
+            (
+                slaves[own, 1:-1, None],
+                masters[across, None],
+                tests @ trace(low, across, points),
+            )
+        )
         for end, column in ((slice(None, -1), 0), (slice(1, None), -1)):
             lift = -(inverse @ moments[:, [column]]) * at_vertices[end]
             entries.append((slaves[:, 1:-1, None], masters[covering[end], None], lift))
@@ -73,14 +100,22 @@ def _tie(space: Space, along: Array, low: Side, high: Side) -> tuple[Array, Spar
 
 def _rising(space: Space, side: Side, along: Array) -> Array:
     """The unknowns (edges, degree + 1) of a side, in the order of their positions."""
-    dofs = space.dofs[side.cells[:, None], triangle.edge_nodes(space.degree)[side.edges]]
+    dofs = space.dofs[
+        side.cells[:, None], triangle.edge_nodes(space.degree)[side.edges]
+    ]
     return np.take_along_axis(dofs, np.argsort(along[dofs], axis=1), axis=1)
 
 
 def _summed(entries: list[tuple[Array, Array, Array]], size: int) -> Sparse:
     """A matrix from rows, columns and values; where nodes match, all but one weight cancel."""
-    rows, columns, values = np.hstack([[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries])
-    keys, slots = np.unique(rows.astype(np.int64) * size + columns.astype(np.int64), return_inverse=True)
+    rows, columns, values = np.hstack(
+        [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
+    )
+    keys, slots = np.unique(
+        rows.astype(np.int64) * size + columns.astype(np.int64), return_inverse=True
+    )
     sums = np.bincount(slots, values)
     sums = np.where(abs(sums - sums.round()) < 1e-9, sums.round(), sums)
-    return Sparse.from_entries((size, size), keys[sums != 0] // size, keys[sums != 0] % size, sums[sums != 0])
+    return Sparse.from_entries(
+        (size, size), keys[sums != 0] // size, keys[sums != 0] % size, sums[sums != 0]
+    )

@@ -10,7 +10,9 @@ from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.values import IN_CELL, variables_of
 
-_SMALLEST_MU = 1e-3  # μ_eff passes through zero at a gap's edge, where no relative error can hold
+_SMALLEST_MU = (
+    1e-3  # μ_eff passes through zero at a gap's edge, where no relative error can hold
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,12 @@ class _Rows:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(
+            *(
+                np.concatenate([getattr(part, field.name) for part in parts])
+                for field in fields(cls)
+            )
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +60,9 @@ class Cells(_Rows):
         """One of each set of cells with equal problems up to rounding, and each cell's set."""
         exponent = np.frexp(abs(self.spectral))[1]
         mantissa = (self.spectral / 2.0**exponent).round(13)
-        return distinct_rows(np.column_stack([mantissa.real, mantissa.imag, exponent, self.structure]))
+        return distinct_rows(
+            np.column_stack([mantissa.real, mantissa.imag, exponent, self.structure])
+        )
 
 
 def is_metallic(spectral: Array) -> Array:
@@ -73,25 +82,38 @@ def describe(crystal: Crystal, positions: Array, k: Array | float) -> Cells:
     positions, k = np.column_stack([where["x"], where["y"]]), where["k"]
     host_varies, rod_varies = varies_in_cell(crystal)
     names = variables_of(crystal.host_permittivity) if host_varies else frozenset()
-    names |= variables_of(crystals.rod_material(crystal)[1]) if rod_varies else frozenset()
+    names |= (
+        variables_of(crystals.rod_material(crystal)[1]) if rod_varies else frozenset()
+    )
     ones = np.ones(len(positions), dtype=complex)
     return Cells(
         positions,
         np.asarray(k),
         crystals.rod_parameters(crystal, positions),
-        np.column_stack([positions[:, :0], *(where[name] for name in ("x", "y", "k") if name in names)]),
+        np.column_stack(
+            [
+                positions[:, :0],
+                *(where[name] for name in ("x", "y", "k") if name in names),
+            ]
+        ),
         ones if host_varies else 1 / crystals.host_permittivity(crystal, where),
         k**2 * (ones if rod_varies else crystals.rod_permittivity(crystal, where)),
     )
 
 
-def inverse_profile(crystal: Crystal, cell: Cells, in_cell: Array, in_rod: Array) -> Array:
+def inverse_profile(
+    crystal: Crystal, cell: Cells, in_cell: Array, in_rod: Array
+) -> Array:
     """1/ε at points (n, 2) of one cell, without the constant factors that `Cells` holds."""
     result = np.ones(len(in_cell), dtype=complex)
     materials = (crystals.host_permittivity, crystals.rod_permittivity)
-    for varies, material, part in zip(varies_in_cell(crystal), materials, (~in_rod, in_rod)):
+    for varies, material, part in zip(
+        varies_in_cell(crystal), materials, (~in_rod, in_rod)
+    ):
         if varies and part.any():
-            result[part] = 1 / material(crystal, crystals.place(cell.positions, in_cell[part], cell.k))
+            result[part] = 1 / material(
+                crystal, crystals.place(cell.positions, in_cell[part], cell.k)
+            )
     return result
 
 
@@ -119,7 +141,10 @@ class Effective(_Rows):
     @property
     def error(self) -> Array:
         """The larger relative error of a_eff and μ_eff."""
-        return np.maximum(self.a_error, abs(self.mu_correction) / np.maximum(abs(self.mu), _SMALLEST_MU))
+        return np.maximum(
+            self.a_error,
+            abs(self.mu_correction) / np.maximum(abs(self.mu), _SMALLEST_MU),
+        )
 
     @property
     def magnification(self) -> Array:
@@ -139,12 +164,19 @@ class Effective(_Rows):
     def index(self) -> Array:
         """The effective refractive index along the slower principal direction."""
         mean = (self.a[:, 0, 0] + self.a[:, 1, 1]) / 2
-        spread = np.sqrt(((self.a[:, 0, 0] - self.a[:, 1, 1]) / 2) ** 2 + self.a[:, 0, 1] ** 2)
+        spread = np.sqrt(
+            ((self.a[:, 0, 0] - self.a[:, 1, 1]) / 2) ** 2 + self.a[:, 0, 1] ** 2
+        )
         return np.sqrt(
-            self.mu / np.where(abs(mean - spread) < abs(mean + spread), mean - spread, mean + spread)
+            self.mu
+            / np.where(
+                abs(mean - spread) < abs(mean + spread), mean - spread, mean + spread
+            )
         )
 
 
 def a_difference(a: Array, reference: Array) -> float:
     """The relative difference of two tensors in the direction where it is largest."""
-    return float(abs(np.linalg.eigvals(np.linalg.solve(reference, a - reference))).max())
+    return float(
+        abs(np.linalg.eigvals(np.linalg.solve(reference, a - reference))).max()
+    )

@@ -22,8 +22,8 @@ from hmm_helmholtz.fem.sparse import Sparse
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.torus import rod_shifts
-from hmm_helmholtz.parallel import SELF
 from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.runtime.parallel import SELF
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +39,41 @@ class RodPencil:
             return factors.solve(spectral * loads)
 
 
-def effective_parameters(a: Array, mean: Array, z: Array, stiff_z: Array, spectral: Array) -> Effective:
+def effective_parameters(
+    a: Array, mean: Array, z: Array, stiff_z: Array, spectral: Array
+) -> Effective:
     """From the rows of z and of K z, in the full basis or a reduced one."""
     slope = (z * stiff_z).sum(axis=1) / spectral
     # Poles on either side can cancel in the slope, but their errors do not.
-    sensitivity = abs((z.conj() * stiff_z).sum(axis=1) / spectral) * np.exp(1j * np.angle(slope))
+    sensitivity = abs((z.conj() * stiff_z).sum(axis=1) / spectral) * np.exp(
+        1j * np.angle(slope)
+    )
     return Effective(a, 1 + (mean * z).sum(axis=1), sensitivity, *np.zeros((3, len(z))))
 
 
 class CellSystem:
     """One mesh, space and constraint for all cells whose rods are near the `anchor` parameters."""
 
-    def __init__(self, crystal: Crystal, mesh: Mesh, anchor: Array, degree: int) -> None:
-        self.crystal, self.mesh, self.anchor, self.degree = crystal, mesh, anchor, degree
+    def __init__(
+        self, crystal: Crystal, mesh: Mesh, anchor: Array, degree: int
+    ) -> None:
+        self.crystal, self.mesh, self.anchor, self.degree = (
+            crystal,
+            mesh,
+            anchor,
+            degree,
+        )
         self.space = Space(mesh, degree, SELF)
         self.on_host = self.space.assembler(mesh.regions != ROD, repeated=True)
         self.on_rod = self.space.assembler(mesh.regions == ROD, repeated=True)
         self.shifts = rod_shifts(mesh)
-        self.host_masters, self.rod_masters = constraints(self.space, self.coordinates(mesh))
+        self.host_masters, self.rod_masters = constraints(
+            self.space, self.coordinates(mesh)
+        )
         if self.rod_masters.shape[1] == 0:
-            raise InputError("the cell's mesh has no unknown inside the rod; refine it or raise the degree")
+            raise InputError(
+                "the cell's mesh has no unknown inside the rod; refine it or raise the degree"
+            )
         self._last: tuple[bytes, CellProblems] | None = None
 
     def coordinates(self, mesh: Mesh) -> Array:
@@ -84,9 +99,15 @@ class CellProblems:
         space.move_to(self.mesh)
         rule = Quadrature(self.mesh, space.cells, 2 * system.degree)
         if (rule.weights <= 0).any():
-            raise SolveError("the cell's mesh folded over while following the rod; lower cell_size")
-        in_rod = np.broadcast_to((self.mesh.regions[space.cells] == ROD)[:, None], rule.weights.shape)
-        a = inverse_profile(system.crystal, cell, rule.points.reshape(-1, 2), in_rod.ravel())
+            raise SolveError(
+                "the cell's mesh folded over while following the rod; lower cell_size"
+            )
+        in_rod = np.broadcast_to(
+            (self.mesh.regions[space.cells] == ROD)[:, None], rule.weights.shape
+        )
+        a = inverse_profile(
+            system.crystal, cell, rule.points.reshape(-1, 2), in_rod.ravel()
+        )
         a = a.reshape(in_rod.shape)
         host = Sparse(system.on_host(isotropic(a, 0), 0))
         self._stiffness = Sparse(system.on_rod(isotropic(a, 0), 0))
@@ -113,7 +134,9 @@ class CellProblems:
         """w_j continued harmonically into the rod, and the loads M L_j."""
         y, in_rod = self._y.copy(), self.mesh.regions == ROD
         y[self._dofs[in_rod]] += self._shifts[in_rod, None]
-        load = self._rod_masters.transposed @ (self._stiffness @ (y + self.host_correctors))
+        load = self._rod_masters.transposed @ (
+            self._stiffness @ (y + self.host_correctors)
+        )
         with Factorisation(self.pencil.stiffness.matrix) as factors:
             static = self.host_correctors - self._rod_masters @ factors.solve(load)
         return static, self._rod_load(y + static)

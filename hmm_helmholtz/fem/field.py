@@ -26,13 +26,22 @@ class Field:
     def at(self, cells: Array, reference: Array, derivatives: bool = False) -> Array:
         """Values (n, ...) at located points, or with the derivatives by x and y (3, n, ...)."""
         flat = self.values.reshape(*self.values.shape[:2], -1)
-        result = np.empty((len(cells), 3 if derivatives else 1, flat.shape[2]), dtype=complex)
+        result = np.empty(
+            (len(cells), 3 if derivatives else 1, flat.shape[2]), dtype=complex
+        )
         for part in chunks(len(cells), max(20_000 // flat.shape[2], 500)):
             table = triangle.basis(self.degree, reference[part], derivatives)
-            result[part] = table.reshape(-1, *table.shape[-2:]).transpose(1, 0, 2) @ flat[cells[part]]
+            result[part] = (
+                table.reshape(-1, *table.shape[-2:]).transpose(1, 0, 2)
+                @ flat[cells[part]]
+            )
             if derivatives:
-                result[part, 1:] = self._to_physical(cells[part], reference[part]) @ result[part, 1:]
-        result = result.transpose(1, 0, 2).reshape(result.shape[1], len(cells), *self.values.shape[2:])
+                result[part, 1:] = (
+                    self._to_physical(cells[part], reference[part]) @ result[part, 1:]
+                )
+        result = result.transpose(1, 0, 2).reshape(
+            result.shape[1], len(cells), *self.values.shape[2:]
+        )
         return result if derivatives else result[0]
 
     def _to_physical(self, cells: Array, reference: Array) -> Array:

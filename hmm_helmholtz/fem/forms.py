@@ -28,14 +28,18 @@ class HelmholtzForm(NamedTuple):
 
 
 def lagrange(degree: int, shape: tuple[int, ...] | None = None) -> Any:
-    return basix.ufl.element("Lagrange", "triangle", degree, triangle.VARIANT, shape=shape)
+    return basix.ufl.element(
+        "Lagrange", "triangle", degree, triangle.VARIANT, shape=shape
+    )
 
 
 @functools.cache
 def coefficient_element(degree: int) -> Any:
     """a₁₁, a₁₂, a₂₂ and m at the points of a rule that is exact for the mass term."""
     points, weights = triangle.quadrature(2 * degree)
-    return basix.ufl.quadrature_element("triangle", (4,), points=points, weights=weights)
+    return basix.ufl.quadrature_element(
+        "triangle", (4,), points=points, weights=weights
+    )
 
 
 @functools.cache
@@ -44,7 +48,9 @@ def helmholtz_form(degree: int, order: int) -> HelmholtzForm:
     domain = ufl.Mesh(lagrange(order, (2,)))
     space = ufl.FunctionSpace(domain, lagrange(degree))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    coefficients = ufl.Coefficient(ufl.FunctionSpace(domain, coefficient_element(degree)))
+    coefficients = ufl.Coefficient(
+        ufl.FunctionSpace(domain, coefficient_element(degree))
+    )
     a11, a12, a22, m = (coefficients[i] for i in range(4))
     a, r = ufl.as_matrix([[a11, a12], [a12, a22]]), ufl.Constant(domain)
 
@@ -59,8 +65,15 @@ def _compile(form: ufl.Form) -> Any:
     Ranks then never race, and a killed run leaves no lock or half-written file for the next to find.
     """
     flags, processor = _compiler_flags()
-    versions = (dolfinx.__version__, ffcx.__version__, basix.__version__, platform.python_version())
-    key = hashlib.sha256(repr((form.signature(), flags, processor, versions)).encode()).hexdigest()[:24]
+    versions = (
+        dolfinx.__version__,
+        ffcx.__version__,
+        basix.__version__,
+        platform.python_version(),
+    )
+    key = hashlib.sha256(
+        repr((form.signature(), flags, processor, versions)).encode()
+    ).hexdigest()[:24]
 
     def load(folder: Path) -> Any:
         options = {"cache_dir": folder, "cffi_extra_compile_args": flags, "timeout": 1}
@@ -86,7 +99,9 @@ def _compile(form: ufl.Form) -> Any:
             ) from None
         compiled = load(published)
     except Exception as error:
-        raise SolveError(f"a form did not compile ({error}); install gcc and Python's headers") from error
+        raise SolveError(
+            f"a form did not compile ({error}); install gcc and Python's headers"
+        ) from error
     finally:
         shutil.rmtree(private, ignore_errors=True)
     return compiled
@@ -108,8 +123,18 @@ def _temporary_folder() -> Path:
 
 def _compiler_flags() -> tuple[list[str], str]:
     """Flags, and the processor features that they tie the code to; cluster nodes may share one cache."""
-    if platform.system() != "Linux" or platform.machine() != "x86_64" or "clang" in os.getenv("CC", ""):
+    if (
+        platform.system() != "Linux"
+        or platform.machine() != "x86_64"
+        or "clang" in os.getenv("CC", "")
+    ):
         return ["-O2", "-g0"], platform.machine()
     with Path("/proc/cpuinfo").open() as lines:
         features = next((line for line in lines if line.startswith("flags")), "")
-    return ["-O2", "-g0", "-march=native", "-ftree-vectorize", "-fcx-limited-range"], features
+    return [
+        "-O2",
+        "-g0",
+        "-march=native",
+        "-ftree-vectorize",
+        "-fcx-limited-range",
+    ], features

@@ -40,7 +40,9 @@ class Factorisation:
     def __init__(self, matrix: PETSc.Mat, options: Options | None = None) -> None:
         self._matrix, self._comm = matrix, matrix.comm.tompi4py()
         self._norm = matrix.norm(PETSc.NormType.INFINITY)
-        self._given = {name.lstrip("-"): value for name, value in (options or {}).items()}
+        self._given = {
+            name.lstrip("-"): value for name, value in (options or {}).items()
+        }
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         settings = _DEFAULTS | self._given
         if settings["pc_type"] not in ("cholesky", "lu"):
@@ -48,7 +50,9 @@ class Factorisation:
         self._scratch: str | None = None
         if settings["pc_type"] == "cholesky" and matrix.getSize()[0] > _LARGE:
             matrix.convert(PETSc.Mat.Type.SBAIJ)  # one triangle is enough
-            settings |= _FOR_LARGE | self._out_of_core(matrix.getSize()[0]) | self._given
+            settings |= (
+                _FOR_LARGE | self._out_of_core(matrix.getSize()[0]) | self._given
+            )
         try:
             self._factorise(settings)
         except BaseException:
@@ -65,20 +69,30 @@ class Factorisation:
             if status == _DISK_FAILED and self._scratch:
                 settings["mat_mumps_icntl_22"] = 0
             elif status in _SHORT_OF_WORKSPACE:
-                settings["mat_mumps_icntl_14"] = 3 * max(int(settings["mat_mumps_icntl_14"]), 15)
+                settings["mat_mumps_icntl_14"] = 3 * max(
+                    int(settings["mat_mumps_icntl_14"]), 15
+                )
             else:
                 break
         cause = 'try petsc_options = { pc_type = "lu" }'
         if status in (-6, -10):
-            cause = "the matrix is singular; add a little loss, or change the wavenumber"
+            cause = (
+                "the matrix is singular; add a little loss, or change the wavenumber"
+            )
         elif status in _SHORT_OF_MEMORY + _SHORT_OF_WORKSPACE:
             cause = "memory is short; use a coarser mesh"
         raise SolveError(f"the factorisation failed (MUMPS status {status}): {cause}")
 
     def _out_of_core(self, size: int) -> dict[str, Any]:
         """Options that keep the factors in scratch files, if there is room; this halves the memory."""
-        has_room = shutil.disk_usage(tempfile.gettempdir()).free > 3 * _FACTOR_BYTES_PER_UNKNOWN * size
-        if not all(self._comm.allgather(has_room)) or "mat_mumps_icntl_22" in self._given:
+        has_room = (
+            shutil.disk_usage(tempfile.gettempdir()).free
+            > 3 * _FACTOR_BYTES_PER_UNKNOWN * size
+        )
+        if (
+            not all(self._comm.allgather(has_room))
+            or "mat_mumps_icntl_22" in self._given
+        ):
             return {}
         self._scratch = tempfile.mkdtemp(prefix="hmm_helmholtz-")
         return {"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": self._scratch}
@@ -132,13 +146,24 @@ class Factorisation:
             self._matrix.mult(x, residual)
             residual.axpy(-1, b)
             error, scale = residual.norm(), self._norm * x.norm() + b.norm()
-            if self._ksp.getConvergedReason() < 0 or not error <= _LARGEST_BACKWARD_ERROR * scale < np.inf:
+            if (
+                self._ksp.getConvergedReason() < 0
+                or not error <= _LARGEST_BACKWARD_ERROR * scale < np.inf
+            ):
                 raise SolveError(
                     f"the linear solver did not converge (relative residual {error / b.norm():.1e}); "
-                    + ("tighten or remove petsc_options" if self._given else "the problem is nearly singular")
+                    + (
+                        "tighten or remove petsc_options"
+                        if self._given
+                        else "the problem is nearly singular"
+                    )
                 )
             own = x.array_r.copy()
-            return own if self._comm.size == 1 else np.concatenate(self._comm.allgather(own))
+            return (
+                own
+                if self._comm.size == 1
+                else np.concatenate(self._comm.allgather(own))
+            )
         finally:
             for vector in (x, b, residual):
                 vector.destroy()

@@ -28,7 +28,9 @@ class Quadrature:
         where = self.reference if mesh.order > 1 else self.reference[:1]
         nodes = mesh.nodes[cells] - mesh.nodes[cells, :1]
         _, by_first, by_second = triangle.basis(mesh.order, where, derivatives=True)
-        (xa, xb), (ya, yb) = ([nodes[..., i] @ table.T for table in (by_first, by_second)] for i in (0, 1))
+        (xa, xb), (ya, yb) = (
+            [nodes[..., i] @ table.T for table in (by_first, by_second)] for i in (0, 1)
+        )
         determinant = xa * yb - xb * ya
         self.weights = determinant * weights
         self.inverse = np.array([[yb, -xb], [-ya, xa]]) / determinant
@@ -52,7 +54,11 @@ class Quadrature:
         for chunk in chunks(len(chosen), size):
             rows, part = chunk if inside is None else chosen[chunk], copy.copy(self)
             part.cells, part.weights = self.cells[rows], self.weights[rows]
-            part.inverse, part._parts, part._sampled = self.inverse[:, :, rows], {}, None
+            part.inverse, part._parts, part._sampled = (
+                self.inverse[:, :, rows],
+                {},
+                None,
+            )
             if "points" in vars(self):
                 part.points = self.points[rows]
             yield rows, part
@@ -68,7 +74,9 @@ class Quadrature:
         return field.values[self.cells] @ _table(field.degree, self.degree)[0].T
 
     def jet(self, field: Field) -> Array:
-        jet = field.values[self.cells] @ _table(field.degree, self.degree).transpose(0, 2, 1)
+        jet = field.values[self.cells] @ _table(field.degree, self.degree).transpose(
+            0, 2, 1
+        )
         first, second = jet[1].copy(), jet[2]
         jet[1] = self.inverse[0, 0] * first + self.inverse[1, 0] * second
         jet[2] = self.inverse[0, 1] * first + self.inverse[1, 1] * second
@@ -79,7 +87,9 @@ class Quadrature:
         table, weighted = _table(degree, self.degree), self.weights * flux
         local = weighted[0] @ table[0]
         for i in (0, 1):
-            local += (self.inverse[i, 0] * weighted[1] + self.inverse[i, 1] * weighted[2]) @ table[i + 1]
+            local += (
+                self.inverse[i, 0] * weighted[1] + self.inverse[i, 1] * weighted[2]
+            ) @ table[i + 1]
         return local
 
     def load(self, degree: int, dofs: Array, size: int, density: Array) -> Array:
@@ -90,13 +100,17 @@ class Quadrature:
 
 @cache
 def _table(degree: int, rule: int) -> Array:
-    return triangle.basis(degree, triangle.quadrature(rule)[0], derivatives=True).astype(complex)
+    return triangle.basis(
+        degree, triangle.quadrature(rule)[0], derivatives=True
+    ).astype(complex)
 
 
 def flux(coefficients: Array, jet: Array) -> Array:
     """m u and a∇u: what the weak form pairs with the test function's jet."""
     a11, a12, a22, m = coefficients
-    return np.array([m * jet[0], a11 * jet[1] + a12 * jet[2], a12 * jet[1] + a22 * jet[2]])
+    return np.array(
+        [m * jet[0], a11 * jet[1] + a12 * jet[2], a12 * jet[1] + a22 * jet[2]]
+    )
 
 
 def isotropic(a: Array | complex, m: Array | complex) -> Array:

@@ -13,7 +13,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.forms import coefficient_element, helmholtz_form, lagrange
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.parallel import Comm, together
+from hmm_helmholtz.runtime.parallel import Comm, together
 
 Assembler = Callable[[Array, complex], PETSc.Mat]
 
@@ -23,9 +23,15 @@ def dolfinx_space(mesh: Mesh, degree: int, comm: Comm) -> tuple[Any, Array]:
     numbers = _node_numbers(mesh)
     coordinates = np.zeros((numbers.max() + 1, 2))
     coordinates[numbers] = mesh.nodes
-    cells, points = (np.array_split(array, comm.size)[comm.rank] for array in (numbers, coordinates))
-    domain = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(lagrange(mesh.order, (2,))), points)
-    return dolfinx.fem.functionspace(domain, lagrange(degree)), np.array(domain.topology.original_cell_index)
+    cells, points = (
+        np.array_split(array, comm.size)[comm.rank] for array in (numbers, coordinates)
+    )
+    domain = dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(lagrange(mesh.order, (2,))), points
+    )
+    return dolfinx.fem.functionspace(domain, lagrange(degree)), np.array(
+        domain.topology.original_cell_index
+    )
 
 
 def _node_numbers(mesh: Mesh) -> Array:
@@ -33,9 +39,19 @@ def _node_numbers(mesh: Mesh) -> Array:
         return mesh.triangles
     per_edge, per_cell = mesh.order - 1, mesh.nodes.shape[1] - 3 * mesh.order
     ends = mesh.triangles[:, triangle.EDGES]
-    along = np.where((ends[..., 0] < ends[..., 1])[..., None], np.arange(per_edge), np.arange(per_edge)[::-1])
-    on_edges = len(mesh.vertices) + (mesh.edges[..., None] * per_edge + along).reshape(len(mesh), -1)
-    interior = on_edges.max() + 1 + np.arange(len(mesh) * per_cell).reshape(len(mesh), per_cell)
+    along = np.where(
+        (ends[..., 0] < ends[..., 1])[..., None],
+        np.arange(per_edge),
+        np.arange(per_edge)[::-1],
+    )
+    on_edges = len(mesh.vertices) + (mesh.edges[..., None] * per_edge + along).reshape(
+        len(mesh), -1
+    )
+    interior = (
+        on_edges.max()
+        + 1
+        + np.arange(len(mesh) * per_cell).reshape(len(mesh), per_cell)
+    )
     return np.hstack([mesh.triangles, on_edges, interior])
 
 
@@ -56,7 +72,9 @@ class Space:
         self._space, self.cells = dolfinx_space(mesh, degree, comm)
         domain, index_map = self._space.mesh, self._space.dofmap.index_map
         self.size: int = index_map.size_global
-        own = index_map.local_to_global(self._space.dofmap.list.ravel()).astype(np.int32)
+        own = index_map.local_to_global(self._space.dofmap.list.ravel()).astype(
+            np.int32
+        )
         self.dofs = np.empty((len(mesh), len(triangle.nodes(degree))), dtype=np.int32)
         for cells, dofs in comm.allgather((self.cells, own)):
             self.dofs[cells] = dofs.reshape(-1, self.dofs.shape[1])
@@ -69,14 +87,22 @@ class Space:
         geometry.x[geometry.dofmaps[0], :2] = mesh.nodes[self.cells]
         self.mesh = mesh
 
-    def assembler(self, inside: Array | None = None, repeated: bool = False) -> Assembler:
+    def assembler(
+        self, inside: Array | None = None, repeated: bool = False
+    ) -> Assembler:
         """A function from a₁₁, a₁₂, a₂₂, m (4, cells, points) and r to the form's matrix.
 
         It integrates over the triangles marked in `inside`. If `repeated`, it keeps the sparsity pattern.
         """
-        own = np.arange(len(self.cells)) if inside is None else np.flatnonzero(inside[self.cells])
+        own = (
+            np.arange(len(self.cells))
+            if inside is None
+            else np.flatnonzero(inside[self.cells])
+        )
         domain = self._space.mesh
-        function = dolfinx.fem.Function(dolfinx.fem.functionspace(domain, coefficient_element(self.degree)))
+        function = dolfinx.fem.Function(
+            dolfinx.fem.functionspace(domain, coefficient_element(self.degree))
+        )
         constant = dolfinx.fem.Constant(domain, np.complex128(0))
         form = dolfinx.fem.create_form(
             self._compiled.compiled,
@@ -92,7 +118,11 @@ class Space:
             slots = function.function_space.dofmap.list
             function.x.array.reshape(-1, 4)[slots] = np.moveaxis(coefficients, 0, -1)
             constant.value[...] = robin
-            matrix = pattern[0].duplicate() if pattern else dolfinx.fem.petsc.create_matrix(form)
+            matrix = (
+                pattern[0].duplicate()
+                if pattern
+                else dolfinx.fem.petsc.create_matrix(form)
+            )
             dolfinx.fem.petsc.assemble_matrix(matrix, form)
             matrix.assemble()
             if repeated and not pattern:

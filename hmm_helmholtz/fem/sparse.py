@@ -19,7 +19,9 @@ class Sparse:
         return _from_csr, (self.matrix.getSize(), self.matrix.getValuesCSR())
 
     @classmethod
-    def from_entries(cls, shape: tuple[int, int], rows: Array, columns: Array, values: Array) -> "Sparse":
+    def from_entries(
+        cls, shape: tuple[int, int], rows: Array, columns: Array, values: Array
+    ) -> "Sparse":
         order = np.lexsort((columns, rows))
         starts = np.searchsorted(rows[order], np.arange(shape[0] + 1))
         return _from_csr(shape, (starts, columns[order], values[order]))
@@ -56,5 +58,9 @@ class Sparse:
 
 
 def _from_csr(shape: tuple[int, int], csr: tuple[Array, Array, Array]) -> Sparse:
-    typed = (csr[0].astype(PETSc.IntType), csr[1].astype(PETSc.IntType), csr[2].astype(complex))
+    typed = (
+        csr[0].astype(PETSc.IntType),
+        csr[1].astype(PETSc.IntType),
+        csr[2].astype(complex),
+    )
     return Sparse(PETSc.Mat().createAIJ(shape, csr=typed, comm=PETSc.COMM_SELF))

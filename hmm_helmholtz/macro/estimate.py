@@ -19,9 +19,11 @@ from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.surplus import Surplus, embedding
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
-from hmm_helmholtz.parallel import together, total
+from hmm_helmholtz.runtime.parallel import together, total
 
-_SAFETY = 3.0  # the added functions hold only a part of the error, least of all at corners
+_SAFETY = (
+    3.0  # the added functions hold only a part of the error, least of all at corners
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,16 @@ class Estimator:
         solve: Callable[[Array], Array],
         probes: Array,
     ) -> None:
-        self._grid, self._assembled, self._coefficients, self._solve = grid, assembled, coefficients, solve
+        self._grid, self._assembled, self._coefficients, self._solve = (
+            grid,
+            assembled,
+            coefficients,
+            solve,
+        )
         self._probes = probes[:: 1 + len(probes) // 2000]
-        self._surplus = Surplus(grid, coefficients.values) if grid.solver.estimate else None
+        self._surplus = (
+            Surplus(grid, coefficients.values) if grid.solver.estimate else None
+        )
         self.corrections: list[Array] = []
         """The solves of the last estimate, which a reduced basis must also span."""
 
@@ -77,7 +86,10 @@ class Estimator:
         added = Field(grid.mesh, grid.everywhere(local))
         self.corrections = [
             self._solve(
-                grid.vector(residual @ embedding(degree).T - grid.action(rule, values, added, k, degree))
+                grid.vector(
+                    residual @ embedding(degree).T
+                    - grid.action(rule, values, added, k, degree)
+                )
             )
         ]
         del residual, local
@@ -86,14 +98,17 @@ class Estimator:
         macro, cell = _SAFETY * measure(added, values) + ROUNDING, 0.0
         if (correction := self._coefficients.correction) is not None:
             with together(grid.comm):
-                dual = grid.volume_action(rule, correction, wave.unknown, degree, excitation)
+                dual = grid.volume_action(
+                    rule, correction, wave.unknown, degree, excitation
+                )
             self.corrections.append(self._solve(-grid.vector(dual)))
             cell = measure(grid.field(self.corrections[1]), values + correction)
         indicators = grid.everywhere(energies)
         if values.shape[2] > 1 and _absorbs(wave, absorption):
             # A sharp peak of the loss can be integrated badly and yet hardly change the field.
             slips = grid.everywhere(
-                losses - self._losses(grid.rule, wave.unknown, excitation, self._assembled)
+                losses
+                - self._losses(grid.rule, wave.unknown, excitation, self._assembled)
             )
             slip = _SAFETY * max(abs(slips.sum()), np.linalg.norm(slips)) / absorption
             indicators = macro**2 * _shares(indicators) + slip**2 * _shares(slips**2)
@@ -103,28 +118,43 @@ class Estimator:
         return Outcome(wave, absorption, len(vector), estimate)
 
     def _wave(self, field: Field, excitation: Excitation) -> WaveField:
-        return WaveField(field, excitation, self._grid.boundary.exterior(field, excitation.k))
+        return WaveField(
+            field, excitation, self._grid.boundary.exterior(field, excitation.k)
+        )
 
-    def _measure(self, wave: WaveField, absorption: float) -> Callable[[Field, Array], float]:
+    def _measure(
+        self, wave: WaveField, absorption: float
+    ) -> Callable[[Field, Array], float]:
         """A function for the largest relative change that an error field makes in any output."""
         excitation, count = wave.excitation, len(self._probes)
         norm, area = self._norm(wave.unknown, excitation)
         with together(self._grid.comm):
             at_probes = np.linalg.norm(wave.jet(self._probes, derivatives=False))
-        at_probes = max(at_probes, 0.05 * norm * np.sqrt(count / area))  # a probe may sit on a zero
+        at_probes = max(
+            at_probes, 0.05 * norm * np.sqrt(count / area)
+        )  # a probe may sit on a zero
 
         def measure(error: Field, coefficients: Array) -> float:
             change = self._wave(error, excitation)
             changes = [self._norm(error, None)[0] / norm]
             if count:
-                changes.append(np.linalg.norm(change.unknown_jet(self._probes, False)) / at_probes)
+                changes.append(
+                    np.linalg.norm(change.unknown_jet(self._probes, False)) / at_probes
+                )
             if wave.exterior is not None and change.exterior is not None:
                 far, step = wave.exterior.amplitudes, change.exterior.amplitudes
                 size = max(np.linalg.norm(far), 1e-12 * norm / np.sqrt(area))
-                changes += [np.linalg.norm(step) / size, 2 * abs(np.vdot(far, step).real) / size**2]
+                changes += [
+                    np.linalg.norm(step) / size,
+                    2 * abs(np.vdot(far, step).real) / size**2,
+                ]
                 if _absorbs(wave, absorption):
-                    better = Field(error.mesh, error.values + _raised(wave.unknown, error.degree))
-                    losses = self._losses(self._grid.fine_rule, better, excitation, coefficients)
+                    better = Field(
+                        error.mesh, error.values + _raised(wave.unknown, error.degree)
+                    )
+                    losses = self._losses(
+                        self._grid.fine_rule, better, excitation, coefficients
+                    )
                     changes.append(abs(self._sum(losses) / absorption - 1))
             return float(max(changes))
 
@@ -134,7 +164,9 @@ class Estimator:
         """The L² norm over G, and its area."""
         sums = np.zeros(2)
         with together(self._grid.comm):
-            for _, part in self._grid.fine_rule.parts(self._grid.mesh.regions != PADDING):
+            for _, part in self._grid.fine_rule.parts(
+                self._grid.mesh.regions != PADDING
+            ):
                 values = part.values(field)
                 if excitation is not None and excitation.scattered:
                     values += part.sample(excitation.offset)[0]
@@ -142,7 +174,13 @@ class Estimator:
         squared, area = total(self._grid.comm, sums)
         return np.sqrt(squared), area
 
-    def _losses(self, rule: Quadrature, field: Field, excitation: Excitation, coefficients: Array) -> Array:
+    def _losses(
+        self,
+        rule: Quadrature,
+        field: Field,
+        excitation: Excitation,
+        coefficients: Array,
+    ) -> Array:
         """∫ (k² Im μ |u|² − Im a ∇u·∇ū) / k on this rank's triangles, which only open space needs."""
         power = np.zeros(len(rule.cells))
         if self._grid.layout.disk is None:
@@ -159,7 +197,10 @@ class Estimator:
 
 
 def _absorbs(wave: WaveField, absorption: float) -> bool:
-    return wave.exterior is not None and absorption > 1e-12 * wave.exterior.scattering_width
+    return (
+        wave.exterior is not None
+        and absorption > 1e-12 * wave.exterior.scattering_width
+    )
 
 
 def _shares(values: Array) -> Array:
@@ -167,4 +208,8 @@ def _shares(values: Array) -> Array:
 
 
 def _raised(field: Field, degree: int) -> Array:
-    return field.values if field.degree == degree else field.values @ embedding(field.degree)
+    return (
+        field.values
+        if field.degree == degree
+        else field.values @ embedding(field.degree)
+    )

@@ -47,7 +47,9 @@ def _on_circle(z: float, highest: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=2)  # the field and its error fields are all taken at the same probes
-def _outgoing(k: float, radius: float, highest: int, offsets: bytes) -> tuple[Array, Array, Array]:
+def _outgoing(
+    k: float, radius: float, highest: int, offsets: bytes
+) -> tuple[Array, Array, Array]:
     """H_n(kr) exp(±inθ) / H_n(kR) and H_(n+1)(kr) / H_n(kr), for n ≥ 0 at complex offsets from the centre."""
     offset = np.frombuffer(offsets, dtype=complex)
     first, ratios = _ratios(k * np.r_[radius, abs(offset)], highest)
@@ -59,7 +61,9 @@ def _outgoing(k: float, radius: float, highest: int, offsets: bytes) -> tuple[Ar
 
 def dirichlet_to_neumann(k: float, radius: float, highest: int) -> Array:
     """k H_n′(kR) / H_n(kR) for n from −highest to highest."""
-    return _both_signs(np.arange(highest + 1) / radius - k * _on_circle(k * radius, highest)[1])
+    return _both_signs(
+        np.arange(highest + 1) / radius - k * _on_circle(k * radius, highest)[1]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +93,26 @@ class Exterior:
         """F(θ) in u ≈ F exp(ikr) / √r, with r measured from the origin."""
         turn = np.exp(1j * radians)
         orders = abs(np.arange(-self._highest, self._highest + 1))
-        series = np.polyval((self.amplitudes * (-1j) ** orders)[::-1], turn) * turn**-self._highest
-        shift = np.exp(-1j * self.k * (turn.real * self.center[0] + turn.imag * self.center[1]))
+        series = (
+            np.polyval((self.amplitudes * (-1j) ** orders)[::-1], turn)
+            * turn**-self._highest
+        )
+        shift = np.exp(
+            -1j * self.k * (turn.real * self.center[0] + turn.imag * self.center[1])
+        )
         return np.sqrt(2 / (1j * np.pi * self.k)) * series * shift
 
     def jet(self, points: Array, derivatives: bool) -> Array:
         """Values (1, n) outside the circle, or with the derivatives (3, n)."""
         offset, highest = (points - self.center) @ [1, 1j], self._highest
-        r, turn, orders = abs(offset), offset / abs(offset), np.arange(highest + 1)[:, None]
-        forward, backward, ratios = _outgoing(self.k, self.radius, highest, offset.tobytes())
+        r, turn, orders = (
+            abs(offset),
+            offset / abs(offset),
+            np.arange(highest + 1)[:, None],
+        )
+        forward, backward, ratios = _outgoing(
+            self.k, self.radius, highest, offset.tobytes()
+        )
         forward = forward * self.modes[highest:, None]
         backward = backward * (self.modes[highest::-1, None] * (orders > 0))
         value = (forward + backward).sum(axis=0)
@@ -106,5 +121,9 @@ class Exterior:
         along = ((forward + backward) * (orders / r - self.k * ratios)).sum(axis=0)
         around = 1j * (orders * (forward - backward)).sum(axis=0) / r
         return np.array(
-            [value, along * turn.real - around * turn.imag, along * turn.imag + around * turn.real]
+            [
+                value,
+                along * turn.real - around * turn.imag,
+                along * turn.imag + around * turn.real,
+            ]
         )

@@ -28,7 +28,9 @@ class Features:
     def __init__(self, layout: Layout, crystal: Crystal, k: float) -> None:
         self._crystal, self._k = crystal, k
         self._points = grid_inside(layout.scatterer, _SAMPLES_ACROSS)[0]
-        self._smallest = np.ptp(layout.scatterer.bounds(), axis=0).max() / _SAMPLES_ACROSS
+        self._smallest = (
+            np.ptp(layout.scatterer.bounds(), axis=0).max() / _SAMPLES_ACROSS
+        )
 
     def resolved(self, mesh: Mesh) -> tuple[Mesh, Array]:
         """The mesh refined at the features, and the points at which it still misses one."""
@@ -55,15 +57,23 @@ class Features:
         fitted = np.zeros((len(mesh), len(fit), sampled.shape[2]), dtype=complex)
         fitted[inside] = fit @ sampled
         true = self._parameters(points)
-        misfits = abs(Field(mesh, fitted).at(cells, reference) - true) / np.maximum(abs(true), 0.3)
+        misfits = abs(Field(mesh, fitted).at(cells, reference) - true) / np.maximum(
+            abs(true), 0.3
+        )
         # A point on an edge may lie on either side of a jump that the mesh follows.
-        counts = (mesh.regions[cells] == HOST) & (triangle.barycentric(reference).min(axis=1) > 1e-3)
+        counts = (mesh.regions[cells] == HOST) & (
+            triangle.barycentric(reference).min(axis=1) > 1e-3
+        )
         return cells, misfits.max(axis=1, initial=0) * counts
 
     def _parameters(self, points: Array) -> Array:
         """The rod's shape, in periods, and the permittivities that vary over Ω."""
         crystal = self._crystal
-        columns = [crystals.rod_parameters(crystal, points)] if crystals.has_graded_shape(crystal) else []
+        columns = (
+            [crystals.rod_parameters(crystal, points)]
+            if crystals.has_graded_shape(crystal)
+            else []
+        )
         for (name, material), own in (
             (crystals.rod_material(crystal), _IN_ROD),
             (crystals.host_material(crystal), _IN_HOST),
@@ -73,10 +83,21 @@ class Features:
                 continue
             factor = crystal.period**-2 if name == "scaled_permittivity" else 1
             # An interface that moves across a point of the cell is no jump of the crystal.
-            for y in [own, _BETWEEN] if variables & values.IN_CELL and not crystal.interfaces else [own]:
+            for y in (
+                [own, _BETWEEN]
+                if variables & values.IN_CELL and not crystal.interfaces
+                else [own]
+            ):
                 where = crystals.place(points, y[None], self._k)
-                found = values.call_user(material, name, **{v: where[v] for v in variables})
-                columns.append(factor * np.broadcast_to(np.where(np.isfinite(found), found, 0), len(points)))
+                found = values.call_user(
+                    material, name, **{v: where[v] for v in variables}
+                )
+                columns.append(
+                    factor
+                    * np.broadcast_to(
+                        np.where(np.isfinite(found), found, 0), len(points)
+                    )
+                )
         return np.column_stack(columns)
 
 

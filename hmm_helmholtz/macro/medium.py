@@ -6,7 +6,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.parallel import Comm
+from hmm_helmholtz.runtime.parallel import Comm
 
 
 class Coefficients(NamedTuple):
@@ -26,7 +26,9 @@ class Medium(Protocol):
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:
         """A mesh and a degree to start from."""
 
-    def coefficients(self, rule: Quadrature, k: float, comm: Comm, assembling: bool) -> Coefficients:
+    def coefficients(
+        self, rule: Quadrature, k: float, comm: Comm, assembling: bool
+    ) -> Coefficients:
         """At the points of this rank's `rule`, for the matrix or else for the error estimate."""
 
     def tighten(self, excess: float, comm: Comm) -> bool:

@@ -29,7 +29,9 @@ class _Expansion:
         for term in self.terms:
             factors.append(complex(np.vdot(term, rest)))
             rest = rest - factors[-1] * term
-        if (left := np.linalg.norm(rest)) > tolerance * size and len(self.terms) < _MOST_TERMS:
+        if (left := np.linalg.norm(rest)) > tolerance * size and len(
+            self.terms
+        ) < _MOST_TERMS:
             self.terms.append(rest / left)
             self.projected.append(np.empty((0, 0), dtype=complex))
             factors.append(complex(left))
@@ -53,14 +55,19 @@ class ReducedBasis:
     def add(self, solution: Array, corrections: list[Array]) -> None:
         """A true solution, and the vectors of its error estimate, which need only one digit."""
         least = min(1e-8, 1e-3 * self._tolerance)
-        for vector, threshold in [(solution, least), *((vector, 0.1) for vector in corrections)]:
+        for vector, threshold in [
+            (solution, least),
+            *((vector, 0.1) for vector in corrections),
+        ]:
             size = np.linalg.norm(vector)
             for _ in range(2):
                 vector = vector - self._project(vector) @ self._rows
             has_room = len(self) < _MOST_VECTORS and self._rows.nbytes < _MOST_BYTES
             if has_room and np.linalg.norm(vector) > threshold * size:
                 self._rows = np.vstack([self._rows, vector / np.linalg.norm(vector)])
-                self._traces.append(self._grid.boundary.trace(self._grid.field(self._rows[-1])))
+                self._traces.append(
+                    self._grid.boundary.trace(self._grid.field(self._rows[-1]))
+                )
         if self._traces:
             self._outflow = self._grid.boundary.projected(np.array(self._traces))
 
@@ -72,7 +79,9 @@ class ReducedBasis:
         grid, matrix = self._grid, np.pad(known, (0, len(self) - len(known)))
 
         def apply(vector: Array) -> Array:
-            return grid.vector(grid.volume_action(grid.rule, term, grid.field(vector), grid.degree))
+            return grid.vector(
+                grid.volume_action(grid.rule, term, grid.field(vector), grid.degree)
+            )
 
         for index in range(len(known), len(self)):
             matrix[:, index] = self._project(apply(self._rows[index]))
@@ -83,7 +92,9 @@ class ReducedBasis:
     def solver(self, coefficients: Array, k: float) -> Callable[[Array], Array]:
         matrix = -self._outflow(k)
         for expansion in self._expansions:
-            for index, factor in enumerate(expansion.factors(coefficients, 1e-3 * self._tolerance)):
+            for index, factor in enumerate(
+                expansion.factors(coefficients, 1e-3 * self._tolerance)
+            ):
                 if len(expansion.projected[index]) < len(self):
                     expansion.projected[index] = self._projected(
                         expansion.terms[index], expansion.projected[index]
@@ -102,4 +113,8 @@ class ReducedBasis:
         residual = load - grid.vector(
             grid.action(grid.rule, coefficients, grid.field(vector), k, grid.degree)
         )
-        return vector, float(np.linalg.norm(residual) / max(np.linalg.norm(load), 1e-300)), solve
+        return (
+            vector,
+            float(np.linalg.norm(residual) / max(np.linalg.norm(load), 1e-300)),
+            solve,
+        )

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.meshing import refine
@@ -12,27 +11,41 @@ from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.problem.scattering import Solver
+from hmm_helmholtz.runtime import limits
 
 
 class Sizing:
     """The degree, and an element size for each region, given the local wavenumber in each."""
 
-    def __init__(self, layout: Layout, solver: Solver, wavenumbers: Mapping[int, float]) -> None:
+    def __init__(
+        self, layout: Layout, solver: Solver, wavenumbers: Mapping[int, float]
+    ) -> None:
         self._layout, self._solver = layout, solver
         self.extent = np.ptp(layout.domain.bounds(), axis=0).max()
         self.degree = solver.degree or resolution.default_degree(solver.tolerance)
-        fixed = solver.macro_size or (solver.macro_divisions and self.extent / solver.macro_divisions)
+        fixed = solver.macro_size or (
+            solver.macro_divisions and self.extent / solver.macro_divisions
+        )
         while fixed and solver.degree is None and self.degree > 1:
             if min(self._natural_sizes(wavenumbers, self.degree - 1).values()) < fixed:
                 break
             self.degree -= 1
         self.sizes = (
-            dict.fromkeys(wavenumbers, fixed) if fixed else self._natural_sizes(wavenumbers, self.degree)
+            dict.fromkeys(wavenumbers, fixed)
+            if fixed
+            else self._natural_sizes(wavenumbers, self.degree)
         )
-        self.corner_rounds = 0 if fixed else resolution.corner_rounds(self.degree, solver.tolerance / 4)
+        self.corner_rounds = (
+            0 if fixed else resolution.corner_rounds(self.degree, solver.tolerance / 4)
+        )
 
-    def _natural_sizes(self, wavenumbers: Mapping[int, float], degree: int) -> dict[int, float]:
-        paths, tolerance = {AIR: self.extent, HOST: 2 * self._layout.reach}, self._solver.tolerance
+    def _natural_sizes(
+        self, wavenumbers: Mapping[int, float], degree: int
+    ) -> dict[int, float]:
+        paths, tolerance = (
+            {AIR: self.extent, HOST: 2 * self._layout.reach},
+            self._solver.tolerance,
+        )
         # Even a static field varies on the scale of Ω.
         slowest = {AIR: 4 / self.extent, HOST: 3 / self._layout.reach}
         return {
@@ -47,10 +60,18 @@ class Sizing:
 
     def check(self, what: str, cure: str, machines: int, added: float = 0.0) -> None:
         inner = self._layout.scatterer_area
-        unknowns = self.unknowns(self._layout.area - inner, AIR) + self.unknowns(inner, HOST) + added
+        unknowns = (
+            self.unknowns(self._layout.area - inner, AIR)
+            + self.unknowns(inner, HOST)
+            + added
+        )
         limits.check_unknowns(unknowns, what, cure, machines=machines)
 
-    def mesh(self, region_at: Callable[[Array], Array], what: str, rods: Sequence[Layer] = ()) -> Mesh:
+    def mesh(
+        self, region_at: Callable[[Array], Array], what: str, rods: Sequence[Layer] = ()
+    ) -> Mesh:
         if self._solver.macro_divisions:
-            return self._layout.structured_mesh(self._solver.macro_divisions, region_at, what)
+            return self._layout.structured_mesh(
+                self._solver.macro_divisions, region_at, what
+            )
         return refine.graded(self._layout.mesh(self.sizes, rods), self.corner_rounds)

@@ -27,10 +27,15 @@ class WaveField:
             raise outside_domain(points[outside])
         jet = np.empty((3 if derivatives else 1, len(points)), dtype=complex)
         if len(outside) < len(points):
-            jet[:, cells >= 0] = self.unknown.at(cells[cells >= 0], reference[cells >= 0], derivatives)
+            jet[:, cells >= 0] = self.unknown.at(
+                cells[cells >= 0], reference[cells >= 0], derivatives
+            )
         if self.exterior is not None:
             for rows in (
-                outside[part] for part in chunks(len(outside), 1 + 100_000 // len(self.exterior.modes))
+                outside[part]
+                for part in chunks(
+                    len(outside), 1 + 100_000 // len(self.exterior.modes)
+                )
             ):
                 jet[:, rows] = self.exterior.jet(points[rows], derivatives)
         return jet

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.drawing import Layer, mesh_layers
@@ -16,6 +15,7 @@ from hmm_helmholtz.problem.crystal import Crystal, cell_drawing, has_graded_shap
 from hmm_helmholtz.problem.figures import Combination, Outline
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.shapes import MeshFile, figure_of
+from hmm_helmholtz.runtime import limits
 
 UNIT_CELL = Outline(np.array([-0.5, -0.5, 0.5, -0.5, 0.5, 0.5, -0.5, 0.5]))
 _COARSEST = 0.34
@@ -30,7 +30,9 @@ def cell_figures(crystal: Crystal, parameters: Array) -> Combination:
     return figure
 
 
-def cell_mesh(crystal: Crystal, parameters: Array, solver: Solver, degree: int, curving: Curving) -> Mesh:
+def cell_mesh(
+    crystal: Crystal, parameters: Array, solver: Solver, degree: int, curving: Curving
+) -> Mesh:
     """The mesh that the solver's settings fix, or else a coarse one to refine."""
     size = _COARSEST if solver.cell_size is None else solver.cell_size / crystal.period
     divisions = solver.cell_divisions
@@ -42,7 +44,9 @@ def cell_mesh(crystal: Crystal, parameters: Array, solver: Solver, degree: int, 
     )
     if isinstance(crystal.rod, MeshFile):
         if divisions:
-            raise InputError("a rod from a mesh file brings its own mesh; leave out cell_divisions")
+            raise InputError(
+                "a rod from a mesh file brings its own mesh; leave out cell_divisions"
+            )
         mesh = read_cell(crystal.rod, curving)
         rod_shifts(mesh)
         return mesh if solver.cell_size is None else limited(mesh, size, periodic=True)
@@ -50,14 +54,24 @@ def cell_mesh(crystal: Crystal, parameters: Array, solver: Solver, degree: int, 
     rod, *interfaces = figures.pieces
     if divisions:
         if has_graded_shape(crystal):
-            raise InputError("a structured mesh cannot follow a rod that varies; leave out cell_divisions")
+            raise InputError(
+                "a structured mesh cannot follow a rod that varies; leave out cell_divisions"
+            )
         corners = UNIT_CELL.vertices
         check_on_grid(figures, corners, divisions, "rod D", "cell_divisions")
         mesh = structured_mesh(
-            corners, divisions, lambda y: np.where(rod.contains(y), ROD, HOST), "rod D", "cell_divisions"
+            corners,
+            divisions,
+            lambda y: np.where(rod.contains(y), ROD, HOST),
+            "rod D",
+            "cell_divisions",
         )
     else:
-        layers = [Layer(UNIT_CELL, HOST), Layer(rod, ROD), *(Layer(edge, None) for edge in interfaces)]
+        layers = [
+            Layer(UNIT_CELL, HOST),
+            Layer(rod, ROD),
+            *(Layer(edge, None) for edge in interfaces),
+        ]
         mesh = mesh_layers(layers, {HOST: size, ROD: size}, curving, periodic=True)
     rod_shifts(mesh)
     return mesh

@@ -53,7 +53,9 @@ def gmsh_model(curving: Curving) -> Iterator[None]:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     previous_model = gmsh.model.getCurrent()
     previous = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
-    for name, value in (_OPTIONS | {"Mesh.MeshSizeFromCurvature": curving.segments}).items():
+    for name, value in (
+        _OPTIONS | {"Mesh.MeshSizeFromCurvature": curving.segments}
+    ).items():
         gmsh.option.setNumber(name, value)
     gmsh.model.add("hmm_helmholtz")
     try:
@@ -76,10 +78,15 @@ def generate(regions: Mapping[int, int], order: int) -> Mesh:
     """Mesh the model's surfaces, with finer curves wherever a curved triangle folds over."""
     spots = np.empty((0, 3))
 
-    def size(dimension: int, _tag: int, x: float, y: float, _z: float, default: float) -> float:
+    def size(
+        dimension: int, _tag: int, x: float, y: float, _z: float, default: float
+    ) -> float:
         if dimension > 1:
             return default
-        return min(default, (spots[:, 2] + 0.4 * np.hypot(spots[:, 0] - x, spots[:, 1] - y)).min())
+        return min(
+            default,
+            (spots[:, 2] + 0.4 * np.hypot(spots[:, 0] - x, spots[:, 1] - y)).min(),
+        )
 
     for _ in range(12):
         gmsh.model.mesh.generate(2)
@@ -92,7 +99,9 @@ def generate(regions: Mapping[int, int], order: int) -> Mesh:
         cells, sides = np.nonzero(np.broadcast_to(tangled[:, None], (len(mesh), 3)))
         curves = mesh.edge_curves(cells, sides)[1]
         chords = np.linalg.norm(curves[:, -1] - curves[:, 0], axis=1).reshape(-1, 3)
-        spots = np.vstack([spots, np.c_[mesh.centroids[tangled], np.median(chords, axis=1) / 2.5]])
+        spots = np.vstack(
+            [spots, np.c_[mesh.centroids[tangled], np.median(chords, axis=1) / 2.5]]
+        )
         gmsh.model.mesh.clear()
         gmsh.model.mesh.setSizeCallback(size)
     raise InputError(
@@ -108,24 +117,44 @@ def extract(regions: Mapping[int, int]) -> tuple[Mesh, Array]:
     blocks = []
     for surface, region in regions.items():
         for kind, _, node_tags in zip(*gmsh.model.mesh.getElements(2, surface)):
-            name, _, order, count, reference, corners = gmsh.model.mesh.getElementProperties(kind)
+            name, _, order, count, reference, corners = (
+                gmsh.model.mesh.getElementProperties(kind)
+            )
             if corners != 3 or count != len(triangle.nodes(order)):
-                raise InputError(f"the mesh has elements of type {name}; mesh with triangles alone")
+                raise InputError(
+                    f"the mesh has elements of type {name}; mesh with triangles alone"
+                )
             node_tags = node_tags.reshape(-1, count).astype(np.int64)
-            points = coordinates[by_tag[np.searchsorted(tags, node_tags.astype(tags.dtype), sorter=by_tag)]]
-            blocks.append((node_tags[:, :3], points, reference.reshape(-1, 2), order, region))
+            points = coordinates[
+                by_tag[
+                    np.searchsorted(tags, node_tags.astype(tags.dtype), sorter=by_tag)
+                ]
+            ]
+            blocks.append(
+                (node_tags[:, :3], points, reference.reshape(-1, 2), order, region)
+            )
     if not blocks:
-        raise InputError("the mesh has no triangles; mesh its surfaces and put each in a physical group")
+        raise InputError(
+            "the mesh has no triangles; mesh its surfaces and put each in a physical group"
+        )
     everything = np.concatenate([block[1].reshape(-1, 3) for block in blocks])
     if np.ptp(everything[:, 2]) > 1e-7 * np.ptp(everything, axis=0).max():
-        raise InputError("the mesh is three-dimensional; give a cross-section in a plane z = constant")
+        raise InputError(
+            "the mesh is three-dimensional; give a cross-section in a plane z = constant"
+        )
     order = max(block[3] for block in blocks)
     triangles = np.concatenate([block[0] for block in blocks])
-    nodes = np.concatenate([_convert(points, local, own, order) for _, points, local, own, _ in blocks])
+    nodes = np.concatenate(
+        [_convert(points, local, own, order) for _, points, local, own, _ in blocks]
+    )
     labels = np.concatenate([np.full(len(block[0]), block[4]) for block in blocks])
     # Format 2.2 repeats a triangle for each of its groups; the highest region wins.
     ranked = np.argsort(-labels, kind="stable")
-    keep = np.sort(ranked[np.unique(np.sort(triangles[ranked], axis=1), axis=0, return_index=True)[1]])
+    keep = np.sort(
+        ranked[
+            np.unique(np.sort(triangles[ranked], axis=1), axis=0, return_index=True)[1]
+        ]
+    )
     return build_mesh(triangles[keep], nodes[keep], labels[keep]), np.unique(triangles)
 
 
@@ -133,7 +162,9 @@ def _convert(points: Array, reference: Array, own_order: int, order: int) -> Arr
     if order == 1:
         return points[..., :2]
     to_nodes = triangle.basis(own_order, triangle.nodes(order))
-    return to_nodes @ np.linalg.inv(triangle.basis(own_order, reference)) @ points[..., :2]
+    return (
+        to_nodes @ np.linalg.inv(triangle.basis(own_order, reference)) @ points[..., :2]
+    )
 
 
 def _follow_curves(mesh: Mesh, vertex_tags: Array, order: int) -> Mesh:
@@ -147,16 +178,22 @@ def _follow_curves(mesh: Mesh, vertex_tags: Array, order: int) -> Mesh:
         (first,), (last,) = gmsh.model.getParametrizationBounds(1, curve)
         breaks = np.r_[first, np.sort(parameters), last]
         samples = breaks[:-1, None] + np.outer(np.diff(breaks), fractions)
-        points = gmsh.model.getValue(1, curve, samples.ravel()).reshape(-1, order + 1, 3)
+        points = gmsh.model.getValue(1, curve, samples.ravel()).reshape(
+            -1, order + 1, 3
+        )
         start, end = (
             tags[[np.linalg.norm(coordinates.reshape(-1, 3) - point, axis=1).argmin()]]
             for point in (points[0, 0], points[-1, -1])
         )
-        chain = np.concatenate([start, inner[np.argsort(parameters)], end]).astype(np.int64)
+        chain = np.concatenate([start, inner[np.argsort(parameters)], end]).astype(
+            np.int64
+        )
         ends.append(np.c_[chain[:-1], chain[1:]])
         curves.append(points[..., :2])
     if not ends:
         return mesh
     all_ends = np.concatenate(ends)
     used = np.isin(all_ends, vertex_tags).all(axis=1)
-    return mesh.bent(np.searchsorted(vertex_tags, all_ends[used]), np.concatenate(curves)[used])
+    return mesh.bent(
+        np.searchsorted(vertex_tags, all_ends[used]), np.concatenate(curves)[used]
+    )

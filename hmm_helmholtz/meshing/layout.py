@@ -14,7 +14,14 @@ from hmm_helmholtz.meshing.refine import limited
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval, grid_inside, holds_squares
+from hmm_helmholtz.problem.figures import (
+    Combination,
+    Figure,
+    Outline,
+    Oval,
+    grid_inside,
+    holds_squares,
+)
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
 
@@ -22,8 +29,14 @@ from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
 class Layout:
     """The figures of a problem. `disk` is the circle that carries an open boundary, else None."""
 
-    def __init__(self, problem: Problem, k: float, curving: Curving, given_mesh: Mesh | None) -> None:
-        self.problem, self.curving, self.period = problem, curving, problem.crystal.period
+    def __init__(
+        self, problem: Problem, k: float, curving: Curving, given_mesh: Mesh | None
+    ) -> None:
+        self.problem, self.curving, self.period = (
+            problem,
+            curving,
+            problem.crystal.period,
+        )
         self.given_mesh = mesh = given_mesh
         self.scatterer: Figure
         domain: Figure | None
@@ -60,7 +73,9 @@ class Layout:
     @cached_property
     def _inner_grid(self) -> tuple[Array, float]:
         count = 48
-        while len((grid := grid_inside(self.scatterer, count))[0]) < 500 and count < 1000:
+        while (
+            len((grid := grid_inside(self.scatterer, count))[0]) < 500 and count < 1000
+        ):
             count *= 2  # a thin or scattered Ω fills little of its bounding box
         return grid
 
@@ -89,18 +104,24 @@ class Layout:
             return np.tile(self.center, (len(ks), 1)), ks
         some = np.unique(np.quantile(ks, np.linspace(0, 1, 9), method="nearest"))
         picks = np.random.default_rng(0).integers(len(self.survey), size=len(ks))
-        positions = np.vstack([np.tile(self.survey, (len(some), 1)), self.survey[picks]])
+        positions = np.vstack(
+            [np.tile(self.survey, (len(some), 1)), self.survey[picks]]
+        )
         return positions, np.r_[np.repeat(some, len(self.survey)), ks]
 
     @cached_property
     def width(self) -> float:
         """About the diameter of the largest circle in Ω."""
-        inner, edge = (p[:: 1 + len(p) // 600] @ [1, 1j] for p in (self._inner_grid[0], self.rim))
+        inner, edge = (
+            p[:: 1 + len(p) // 600] @ [1, 1j] for p in (self._inner_grid[0], self.rim)
+        )
         return float(2 * abs(inner[:, None] - edge).min(axis=1).max(initial=0))
 
     @cached_property
     def _rim_is_cut(self) -> Array:
-        steps = 0.02 * self.period * np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])
+        steps = (
+            0.02 * self.period * np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])
+        )
         beside = (self.rim + steps[:, None]).reshape(-1, 2)
         is_empty = self.scatterer.contains(beside) & (self.lattice_cells(beside)[1] < 0)
         return is_empty.reshape(len(steps), -1).any(axis=0)
@@ -114,7 +135,11 @@ class Layout:
     def narrowly_cut_share(self) -> float:
         """That in which those cells lack next to nothing."""
         outline = (self.rim - self.origin) / self.period
-        return float((self._rim_is_cut & (abs(outline - outline.round()).min(axis=1) < 0.02)).mean())
+        return float(
+            (
+                self._rim_is_cut & (abs(outline - outline.round()).min(axis=1) < 0.02)
+            ).mean()
+        )
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
         """Centres of the cells with a rod that hold points; each point's cell, or −1; its place in it."""
@@ -123,7 +148,11 @@ class Layout:
         first, owner = distinct_rows(index)
         centres = self.origin + (index[first] + 0.5) * self.period
         whole = holds_squares(self.scatterer, centres, self.period)
-        return centres[whole], np.where(whole, np.cumsum(whole) - 1, -1)[owner], scaled - index - 0.5
+        return (
+            centres[whole],
+            np.where(whole, np.cumsum(whole) - 1, -1)[owner],
+            scaled - index - 0.5,
+        )
 
     def rod_centres(self) -> Array:
         """The centres of all cells that lie wholly in Ω."""
@@ -138,11 +167,14 @@ class Layout:
         if self.given_mesh is not None and not rods:
             mesh = self.given_mesh
             return self._padded(
-                limited(mesh, np.where(mesh.regions == AIR, sizes[AIR], sizes[HOST])), sizes[AIR]
+                limited(mesh, np.where(mesh.regions == AIR, sizes[AIR], sizes[HOST])),
+                sizes[AIR],
             )
         layers = [Layer(self.domain, AIR), Layer(self.scatterer, HOST), *rods]
         if isinstance(self.scatterer, Combination) and is_graded(self.problem.crystal):
-            layers += [Layer(piece, None) for piece in self.scatterer.pieces]  # the crystal may jump there
+            layers += [
+                Layer(piece, None) for piece in self.scatterer.pieces
+            ]  # the crystal may jump there
         if self.disk is not None and self.disk is not self.domain:
             layers.insert(0, Layer(self.disk, PADDING))
         return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, self.curving)
@@ -150,13 +182,23 @@ class Layout:
     def region_at(self, points: Array) -> Array:
         return np.where(self.scatterer.contains(points), HOST, AIR)
 
-    def structured_mesh(self, divisions: int, region_at: Callable[[Array], Array], what: str) -> Mesh:
-        if not isinstance(self.problem.domain, Rectangle) or not isinstance(self.domain, Outline):
-            raise InputError("macro_divisions needs a rectangle as the domain; give one, or use macro_size")
+    def structured_mesh(
+        self, divisions: int, region_at: Callable[[Array], Array], what: str
+    ) -> Mesh:
+        if not isinstance(self.problem.domain, Rectangle) or not isinstance(
+            self.domain, Outline
+        ):
+            raise InputError(
+                "macro_divisions needs a rectangle as the domain; give one, or use macro_size"
+            )
         corners = self.domain.vertices
-        check_on_grid(self.scatterer, corners, divisions, "scatterer Ω", "macro_divisions")
+        check_on_grid(
+            self.scatterer, corners, divisions, "scatterer Ω", "macro_divisions"
+        )
         mesh = structured_mesh(corners, divisions, region_at, what, "macro_divisions")
         return self._padded(mesh, mesh.sizes.min() / np.sqrt(2))
 
     def _padded(self, mesh: Mesh, size: float) -> Mesh:
-        return mesh if self.disk is None else padded(mesh, self.disk, size, self.curving)
+        return (
+            mesh if self.disk is None else padded(mesh, self.disk, size, self.curving)
+        )

@@ -21,19 +21,32 @@ class Locator:
         bulge = abs(nodes - straight).max(axis=(1, 2))
         self._curved = bulge > 1e-11 * size + 1e-14 * abs(nodes).max()
         margin = (0.5 * bulge + 1e-6 * size)[:, None]
-        self._origin, self._far = (low - margin).min(axis=0), (high + margin).max(axis=0)
-        self._to_reference = np.linalg.inv((nodes[:, 1:3] - nodes[:, :1]).transpose(0, 2, 1))
-        self._slack = 4 * bulge * abs(self._to_reference).max(axis=(1, 2)) - _NEARLY_INSIDE
-        level = np.floor(np.log2(np.maximum(size, (self._far - self._origin).max() / 2**29)))
+        self._origin, self._far = (
+            (low - margin).min(axis=0),
+            (high + margin).max(axis=0),
+        )
+        self._to_reference = np.linalg.inv(
+            (nodes[:, 1:3] - nodes[:, :1]).transpose(0, 2, 1)
+        )
+        self._slack = (
+            4 * bulge * abs(self._to_reference).max(axis=(1, 2)) - _NEARLY_INSIDE
+        )
+        level = np.floor(
+            np.log2(np.maximum(size, (self._far - self._origin).max() / 2**29))
+        )
         self._grids = []
         for pitch in 2 ** np.unique(level)[::-1]:
             members = np.flatnonzero(2**level == pitch)
             first = self._bucket((low - margin)[members], pitch)
             span = self._bucket((high + margin)[members], pitch) - first + 1
             owner, index = ranges(np.zeros(len(members), dtype=int), span.prod(axis=1))
-            keys = (first[owner] + np.column_stack(np.divmod(index, span[owner, 1]))) @ [_ROW, 1]
+            keys = (
+                first[owner] + np.column_stack(np.divmod(index, span[owner, 1]))
+            ) @ [_ROW, 1]
             order = np.argsort(keys, kind="stable")
-            buckets, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+            buckets, starts, counts = np.unique(
+                keys[order], return_index=True, return_counts=True
+            )
             self._grids.append((pitch, buckets, starts, counts, members[owner[order]]))
 
     def _bucket(self, points: Array, pitch: float) -> Array:
@@ -48,7 +61,9 @@ class Locator:
 
     def _search(self, points: Array, cells: Array, reference: Array) -> None:
         depth = np.full(len(points), _NEARLY_INSIDE)
-        missing = np.flatnonzero(((points >= self._origin) & (points <= self._far)).all(axis=1))
+        missing = np.flatnonzero(
+            ((points >= self._origin) & (points <= self._far)).all(axis=1)
+        )
         for pitch, buckets, starts, counts, members in self._grids:
             keys = self._bucket(points[missing], pitch) @ [_ROW, 1]
             bucket = np.minimum(np.searchsorted(buckets, keys), len(buckets) - 1)
@@ -68,8 +83,12 @@ class Locator:
                 return
 
     def _pull_back(self, points: Array, cells: Array) -> Array:
-        reference = np.einsum("nij,nj->ni", self._to_reference[cells], points - self._nodes[cells, 0])
-        rows = np.flatnonzero(self._curved[cells] & (_depth(reference) > -self._slack[cells]))
+        reference = np.einsum(
+            "nij,nj->ni", self._to_reference[cells], points - self._nodes[cells, 0]
+        )
+        rows = np.flatnonzero(
+            self._curved[cells] & (_depth(reference) > -self._slack[cells])
+        )
         for _ in range(12):
             if len(rows) == 0:
                 return reference
@@ -87,7 +106,9 @@ def _depth(reference: Array) -> Array:
 
 def newton_step(nodes: Array, reference: Array, targets: Array) -> Array:
     """The change of reference coordinates that moves each triangle's point towards its target."""
-    table = triangle.basis(triangle.degree_of(nodes.shape[1]), reference, derivatives=True)
+    table = triangle.basis(
+        triangle.degree_of(nodes.shape[1]), reference, derivatives=True
+    )
     image, along_x, along_y = (table.transpose(1, 0, 2) @ nodes).transpose(1, 0, 2)
     miss = targets - image
     with np.errstate(all="ignore"):

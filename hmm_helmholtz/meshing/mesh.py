@@ -53,7 +53,9 @@ class Mesh:
 
     def edge_keys(self, ends: Array) -> Array:
         first, second = ends[..., 0], ends[..., 1]
-        return np.minimum(first, second) * np.int64(len(self.vertices)) + np.maximum(first, second)
+        return np.minimum(first, second) * np.int64(len(self.vertices)) + np.maximum(
+            first, second
+        )
 
     @cached_property
     def centroids(self) -> Array:
@@ -88,7 +90,9 @@ class Mesh:
         along = triangle.edge_nodes(self.order)
         along[1] = along[1, ::-1].copy()
         rows = cells[:, None]
-        return self.triangles[rows, along[sides][:, [0, -1]]], self.nodes[rows, along[sides]]
+        return self.triangles[rows, along[sides][:, [0, -1]]], self.nodes[
+            rows, along[sides]
+        ]
 
     def tangled(self) -> Array:
         """Which triangles are folded over, or nearly so, by their curved edges."""
@@ -112,12 +116,17 @@ class Mesh:
         """The mesh whose edges between the vertices `ends` (e, 2) pass through `curves` (e, nodes, 2)."""
         order = curves.shape[1] - 1
         nodes = self.with_order(order).nodes.copy()
-        keys, own_keys = self.edge_keys(ends), self.edge_keys(self.triangles[:, triangle.EDGES])
+        keys, own_keys = (
+            self.edge_keys(ends),
+            self.edge_keys(self.triangles[:, triangle.EDGES]),
+        )
         cells, sides = np.nonzero(np.isin(own_keys, keys))
         by_key = np.argsort(keys)
         match = by_key[np.searchsorted(keys, own_keys[cells, sides], sorter=by_key)]
         forward = self.triangles[cells, triangle.EDGES[sides, 0]] == ends[match, 0]
-        inner = np.where(forward[:, None, None], curves[match], curves[match, ::-1])[:, 1:-1]
+        inner = np.where(forward[:, None, None], curves[match], curves[match, ::-1])[
+            :, 1:-1
+        ]
         nodes[cells[:, None], triangle.edge_nodes(order)[sides, 1:-1]] = inner
         nodes[cells, 3 * order :] = triangle.blending(order) @ nodes[cells, : 3 * order]
         return replace(self, nodes=nodes)
@@ -126,15 +135,32 @@ class Mesh:
 def build_mesh(triangles: Array, nodes: Array, regions: Array) -> Mesh:
     """A mesh from triangles in any orientation, whose vertex numbers may have gaps."""
     corners = nodes[:, :3]
-    lengths = np.linalg.norm(corners[:, triangle.EDGES[:, 0]] - corners[:, triangle.EDGES[:, 1]], axis=2)
-    apex = (lengths * [1, 1 - 1e-9, 1 - 2e-9]).argmax(axis=1)  # ties must not hang on rounding
-    turn = np.where(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) > 0, 1, -1)
-    triangles, nodes = np.unique(triangles, return_inverse=True)[1].reshape(-1, 3), nodes.copy()
+    lengths = np.linalg.norm(
+        corners[:, triangle.EDGES[:, 0]] - corners[:, triangle.EDGES[:, 1]], axis=2
+    )
+    apex = (lengths * [1, 1 - 1e-9, 1 - 2e-9]).argmax(
+        axis=1
+    )  # ties must not hang on rounding
+    turn = np.where(
+        cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) > 0, 1, -1
+    )
+    triangles, nodes = (
+        np.unique(triangles, return_inverse=True)[1].reshape(-1, 3),
+        nodes.copy(),
+    )
     for first in range(3):
         for step in (1, -1):
-            chosen, order = (apex == first) & (turn == step), (first + step * np.arange(3)) % 3
-            matrix = triangle.restriction(triangle.degree_of(nodes.shape[1]), triangle.CORNERS[order])
-            triangles[chosen], nodes[chosen] = triangles[chosen][:, order], matrix.round() @ nodes[chosen]
+            chosen, order = (
+                (apex == first) & (turn == step),
+                (first + step * np.arange(3)) % 3,
+            )
+            matrix = triangle.restriction(
+                triangle.degree_of(nodes.shape[1]), triangle.CORNERS[order]
+            )
+            triangles[chosen], nodes[chosen] = (
+                triangles[chosen][:, order],
+                matrix.round() @ nodes[chosen],
+            )
     return Mesh(triangles, nodes, regions)
 
 

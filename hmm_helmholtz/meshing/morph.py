@@ -52,13 +52,19 @@ def morph(mesh: Mesh, drawing: Figure) -> Morph:
         vertex_motion[vertices], fixed[vertices] = moves, True
         if isinstance(part, Oval):
             cells, sides = np.nonzero(on[:, along].all(axis=2))
-            curved.append((cells[:, None], along[sides], motion[cells[:, None], along[sides]]))
+            curved.append(
+                (cells[:, None], along[sides], motion[cells[:, None], along[sides]])
+            )
     flat = _harmonic(mesh, vertex_motion.reshape(len(fixed), -1), fixed)
     flat = triangle.basis(1, triangle.nodes(mesh.order)) @ flat[mesh.triangles]
     for cells, nodes, moves in curved:
         flat[cells, nodes] = moves.reshape(*nodes.shape, -1)
-    flat[:, 3 * mesh.order :] = triangle.blending(mesh.order) @ flat[:, : 3 * mesh.order]
-    moving = Mesh(mesh.triangles, mesh.nodes, mesh.regions, flat.reshape(*mesh.nodes.shape, -1))
+    flat[:, 3 * mesh.order :] = (
+        triangle.blending(mesh.order) @ flat[:, : 3 * mesh.order]
+    )
+    moving = Mesh(
+        mesh.triangles, mesh.nodes, mesh.regions, flat.reshape(*mesh.nodes.shape, -1)
+    )
     return Morph(moving, np.concatenate(tears).reshape(-1, offsets[-1]))
 
 
@@ -69,10 +75,16 @@ def _harmonic(mesh: Mesh, values: Array, fixed: Array) -> Array:
 
     corners = mesh.nodes[:, :3]
     sides = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
-    local = sides @ sides.transpose(0, 2, 1) / cross(sides[:, 0], sides[:, 1])[:, None, None]
+    local = (
+        sides
+        @ sides.transpose(0, 2, 1)
+        / cross(sides[:, 0], sides[:, 1])[:, None, None]
+    )
     rows, columns = np.repeat(mesh.triangles, 3, axis=1), np.tile(mesh.triangles, 3)
     free = coo_array((local.ravel(), (rows.ravel(), columns.ravel()))).tocsr()[~fixed]
     values = values.copy()
     if not fixed.all():
-        values[~fixed] = splu(free[:, ~fixed].tocsc()).solve(-(free[:, fixed] @ values[fixed]))
+        values[~fixed] = splu(free[:, ~fixed].tocsc()).solve(
+            -(free[:, fixed] @ values[fixed])
+        )
     return values

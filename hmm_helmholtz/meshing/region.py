@@ -28,8 +28,14 @@ class MeshRegion:
 
     def outline(self) -> Array:
         nodes = self._edges[1]
-        steps = np.linspace(0, 1, 2 + 400 // nodes[..., 0].size, endpoint=False)[:, None, None, None]
-        return ((1 - steps) * nodes[:, :-1] + steps * nodes[:, 1:]).transpose(1, 2, 0, 3).reshape(-1, 2)
+        steps = np.linspace(0, 1, 2 + 400 // nodes[..., 0].size, endpoint=False)[
+            :, None, None, None
+        ]
+        return (
+            ((1 - steps) * nodes[:, :-1] + steps * nodes[:, 1:])
+            .transpose(1, 2, 0, 3)
+            .reshape(-1, 2)
+        )
 
     def witnesses(self, centres: Array, half: float) -> tuple[Array, Array]:
         return segment_witnesses(self._edges[1][:, [0, -1]], centres, half)

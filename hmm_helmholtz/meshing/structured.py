@@ -12,14 +12,21 @@ from hmm_helmholtz.problem.figures import Figure, Outline, primitives
 
 
 def structured_mesh(
-    corners: Array, divisions: int, region_at: Callable[[Array], Array], what: str, key: str
+    corners: Array,
+    divisions: int,
+    region_at: Callable[[Array], Array],
+    what: str,
+    key: str,
 ) -> Mesh:
     """Mesh the rectangle with the four `corners`; refuse regions whose edges cut through triangles."""
     steps = np.linspace(0, 1, divisions + 1)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     vertices = corners[0] + grid @ (corners[[1, 3]] - corners[0])
     number = np.arange(len(vertices)).reshape(divisions + 1, -1)
-    sw, se, nw, ne = (a.ravel() for a in (number[:-1, :-1], number[:-1, 1:], number[1:, :-1], number[1:, 1:]))
+    sw, se, nw, ne = (
+        a.ravel()
+        for a in (number[:-1, :-1], number[:-1, 1:], number[1:, :-1], number[1:, 1:])
+    )
     triangles = np.vstack([np.c_[se, ne, sw], np.c_[nw, sw, ne]])
     nodes = vertices[triangles]
     regions = region_at(nodes.mean(axis=1))
@@ -29,12 +36,20 @@ def structured_mesh(
     return Mesh(triangles, nodes, regions)
 
 
-def check_on_grid(figure: Figure, corners: Array, divisions: int, what: str, key: str) -> None:
+def check_on_grid(
+    figure: Figure, corners: Array, divisions: int, what: str, key: str
+) -> None:
     """Refuse a figure that is curved or has a vertex off the grid; it may be too small to hit a sample."""
     for part in primitives(figure):
         if not isinstance(part, Outline):
-            raise InputError(f"a structured mesh cannot resolve the curved {what}; leave out {key}")
-        steps = divisions * (part.vertices - corners[0]) @ np.linalg.inv(corners[[1, 3]] - corners[0])
+            raise InputError(
+                f"a structured mesh cannot resolve the curved {what}; leave out {key}"
+            )
+        steps = (
+            divisions
+            * (part.vertices - corners[0])
+            @ np.linalg.inv(corners[[1, 3]] - corners[0])
+        )
         if (off := (abs(steps - steps.round()) > 1e-4).any(axis=1)).any():
             raise _unresolved(what, key, divisions, part.vertices[off][0])
 

@@ -43,7 +43,10 @@ def opposite_edges(mesh: Mesh) -> Array:
         across = low.covering(high.spans.mean(axis=1))
         same = (abs(low.spans[across] - high.spans) < _SAME).all(axis=1)
         pairs.append(
-            np.c_[mesh.edges[low.cells, low.edges][across], mesh.edges[high.cells, high.edges]][same]
+            np.c_[
+                mesh.edges[low.cells, low.edges][across],
+                mesh.edges[high.cells, high.edges],
+            ][same]
         )
     return np.concatenate(pairs)
 
@@ -56,7 +59,9 @@ def rod_shifts(mesh: Mesh) -> Array:
     """
     is_rod = mesh.regions == ROD
     if is_rod.all() or not is_rod.any():
-        raise InputError("the rod must fill a part of the cell, not all or none of it; check its groups")
+        raise InputError(
+            "the rod must fill a part of the cell, not all or none of it; check its groups"
+        )
     links, steps = _links_across_border(mesh)
     shifts = np.zeros((len(mesh), 2))
     if (joined := is_rod[links[:, 0]]).any():
@@ -78,7 +83,9 @@ def _pieces(entities: Array, inside: Array) -> Array:
     cells = np.flatnonzero(inside)
     holder = np.zeros(entities.max() + 1, dtype=int)
     holder[entities[cells]] = cells[:, None]
-    return components(np.c_[np.repeat(cells, 3), holder[entities[cells]].ravel()], len(inside))
+    return components(
+        np.c_[np.repeat(cells, 3), holder[entities[cells]].ravel()], len(inside)
+    )
 
 
 def _links_across_border(mesh: Mesh) -> tuple[Array, Array]:
@@ -87,7 +94,9 @@ def _links_across_border(mesh: Mesh) -> tuple[Array, Array]:
     for axis, (low, high) in enumerate(opposite_sides(mesh)):
         breaks = np.unique(np.r_[low.spans.ravel(), high.spans.ravel()])
         middles = ((breaks[1:] + breaks[:-1]) / 2)[np.diff(breaks) > _SAME]
-        pairs = np.c_[low.cells[low.covering(middles)], high.cells[high.covering(middles)]]
+        pairs = np.c_[
+            low.cells[low.covering(middles)], high.cells[high.covering(middles)]
+        ]
         differ = (mesh.regions[pairs] == HOST).sum(axis=1) == 1
         if differ.any():
             raise InputError(

@@ -18,7 +18,9 @@ VARIANT = basix.LagrangeVariant.gll_warped
 
 @functools.cache
 def _element(degree: int) -> Any:
-    return basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, degree, VARIANT)
+    return basix.create_element(
+        basix.ElementFamily.P, basix.CellType.triangle, degree, VARIANT
+    )
 
 
 def degree_of(node_count: int) -> int:
@@ -45,7 +47,9 @@ def basis(degree: int, points: Array, derivatives: bool = False) -> Array:
     if len(points) == 0:
         table = np.empty((3, 0, len(nodes(degree))))
     else:
-        table = _element(degree).tabulate(int(derivatives), np.ascontiguousarray(points, float))[..., 0]
+        table = _element(degree).tabulate(
+            int(derivatives), np.ascontiguousarray(points, float)
+        )[..., 0]
     return table if derivatives else table[0]
 
 
@@ -83,5 +87,9 @@ def subdivision(count: int) -> tuple[Array, Array]:
     index = {key: number for number, key in enumerate(index)}
     parts = [((i, j), (i + 1, j), (i, j + 1)) for i, j in index]
     parts += [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in index]
-    inside = [[index[corner] for corner in part] for part in parts if all(c in index for c in part)]
+    inside = [
+        [index[corner] for corner in part]
+        for part in parts
+        if all(c in index for c in part)
+    ]
     return np.array(list(index)) / count, np.array(inside)

@@ -42,7 +42,9 @@ class Crystal:
     interfaces: tuple[Shape, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "period", values.real_number(self.period, "period", positive=True))
+        object.__setattr__(
+            self, "period", values.real_number(self.period, "period", positive=True)
+        )
         object.__setattr__(self, "interfaces", tuple(self.interfaces))
         if self.origin is not None:
             object.__setattr__(self, "origin", values.real_pair(self.origin, "origin"))
@@ -51,9 +53,13 @@ class Crystal:
         if not isinstance(self.rod, Shape | MeshFile):
             raise InputError(f"the rod must be a shape or a MeshFile, not {self.rod!r}")
         if self.interfaces and isinstance(self.rod, MeshFile):
-            raise InputError("a rod from a mesh file takes no interfaces; draw them in the file")
+            raise InputError(
+                "a rod from a mesh file takes no interfaces; draw them in the file"
+            )
         if (self.permittivity is None) == (self.scaled_permittivity is None):
-            raise InputError("give the rod exactly one of permittivity and scaled_permittivity")
+            raise InputError(
+                "give the rod exactly one of permittivity and scaled_permittivity"
+            )
         anywhere = {"x": np.zeros(1), "y": np.zeros(1)}
         for name, value in (rod_material(self), host_material(self)):
             if callable(value):
@@ -61,7 +67,9 @@ class Crystal:
             elif isinstance(value, numbers.Complex) and not isinstance(value, bool):
                 _permittivity(name, value, anywhere)
             else:
-                raise InputError(f"{name} must be a number or a function, not {value!r}")
+                raise InputError(
+                    f"{name} must be a number or a function, not {value!r}"
+                )
         if not has_graded_shape(self):
             rod_parameters(self, np.zeros((1, 2)))
 
@@ -77,12 +85,18 @@ def host_material(crystal: Crystal) -> tuple[str, Varying]:
 
 
 def material_variables(crystal: Crystal) -> frozenset[str]:
-    return values.variables_of(rod_material(crystal)[1]) | values.variables_of(crystal.host_permittivity)
+    return values.variables_of(rod_material(crystal)[1]) | values.variables_of(
+        crystal.host_permittivity
+    )
 
 
 def cell_drawing(crystal: Crystal) -> Shape | None:
     """The rod and the interfaces as the pieces of one shape; None for a mesh file."""
-    return shapes.Region([crystal.rod, *crystal.interfaces]) if isinstance(crystal.rod, Shape) else None
+    return (
+        shapes.Region([crystal.rod, *crystal.interfaces])
+        if isinstance(crystal.rod, Shape)
+        else None
+    )
 
 
 def has_graded_shape(crystal: Crystal) -> bool:
@@ -91,7 +105,9 @@ def has_graded_shape(crystal: Crystal) -> bool:
 
 
 def is_graded(crystal: Crystal) -> bool:
-    return has_graded_shape(crystal) or bool(material_variables(crystal) & values.POSITION)
+    return has_graded_shape(crystal) or bool(
+        material_variables(crystal) & values.POSITION
+    )
 
 
 def rod_parameters(crystal: Crystal, positions: Array) -> Array:
@@ -99,10 +115,17 @@ def rod_parameters(crystal: Crystal, positions: Array) -> Array:
     drawing = cell_drawing(crystal)
     if drawing is None:
         return np.empty((len(positions), 0))
-    parameters = shapes.parameters_of(drawing, {"x": positions[:, 0], "y": positions[:, 1]}) / crystal.period
+    parameters = (
+        shapes.parameters_of(drawing, {"x": positions[:, 0], "y": positions[:, 1]})
+        / crystal.period
+    )
     reach = shapes.reach_of(drawing, parameters)
     if reach.max(initial=0) > 0.5 - _LEAST_GAP:
-        place = f" at {format_point(positions[reach.argmax()])}" if has_graded_shape(crystal) else ""
+        place = (
+            f" at {format_point(positions[reach.argmax()])}"
+            if has_graded_shape(crystal)
+            else ""
+        )
         raise InputError(
             f"the rod{' or an interface' * bool(crystal.interfaces)} does not fit its cell{place}: "
             f"it reaches {reach.max() * crystal.period:.6g} from the centre, and half the period is "
@@ -129,8 +152,20 @@ def place(positions: Array, in_cell: Array, k: Array | float) -> dict[str, Array
 
 def _permittivity(name: str, value: Varying, where: Mapping[str, Array]) -> Array:
     result = values.evaluate(value, name, where)
-    values.refuse(~np.isfinite(result), f"{name} is not finite", "give a finite number", value, where)
-    values.refuse(result == 0, f"{name} is zero", "give it a real or an imaginary part", value, where)
+    values.refuse(
+        ~np.isfinite(result),
+        f"{name} is not finite",
+        "give a finite number",
+        value,
+        where,
+    )
+    values.refuse(
+        result == 0,
+        f"{name} is zero",
+        "give it a real or an imaginary part",
+        value,
+        where,
+    )
     values.refuse(
         result.imag < -1e-14 * abs(result),
         f"{name} has a negative imaginary part, which means gain",

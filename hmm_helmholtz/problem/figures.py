@@ -52,7 +52,10 @@ class Oval:
 
     def outline(self) -> Array:
         angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)
-        return self.center + np.column_stack([np.cos(angles), np.sin(angles)]) @ self.stretch
+        return (
+            self.center
+            + np.column_stack([np.cos(angles), np.sin(angles)]) @ self.stretch
+        )
 
     def witnesses(self, centres: Array, half: float) -> tuple[Array, Array]:
         # The point of a square that lies deepest in the oval is on one of these lines through it.
@@ -64,7 +67,9 @@ class Oval:
                 point = side.copy()
                 point[:, other] = -metric[0, 1] / metric[other, other] * side[:, axis]
                 found.append(np.clip(point, low, high))
-        return np.tile(np.arange(len(centres)), len(found)), np.concatenate(found) + self.center
+        return np.tile(np.arange(len(centres)), len(found)), np.concatenate(
+            found
+        ) + self.center
 
     def motion(self, points: Array) -> tuple[Array, Array]:
         """Which points are on the boundary, and their derivative (n, 2, m) by the parameters."""
@@ -94,15 +99,21 @@ class Outline:
         x, y = np.ascontiguousarray(points.T)
         for (x0, y0), (x1, y1) in self.segments:
             if y0 != y1:
-                inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * ((x1 - x0) / (y1 - y0)))
+                inside ^= ((y0 > y) != (y1 > y)) & (
+                    x < x0 + (y - y0) * ((x1 - x0) / (y1 - y0))
+                )
         return inside
 
     def bounds(self) -> Array:
         return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
 
     def outline(self) -> Array:
-        steps = np.linspace(0, 1, 2 + 400 // len(self.vertices), endpoint=False)[:, None, None]
-        return ((1 - steps) * self.segments[:, 0] + steps * self.segments[:, 1]).reshape(-1, 2)
+        steps = np.linspace(0, 1, 2 + 400 // len(self.vertices), endpoint=False)[
+            :, None, None
+        ]
+        return (
+            (1 - steps) * self.segments[:, 0] + steps * self.segments[:, 1]
+        ).reshape(-1, 2)
 
     def witnesses(self, centres: Array, half: float) -> tuple[Array, Array]:
         return segment_witnesses(self.segments, centres, half)
@@ -123,13 +134,19 @@ class Outline:
         """No edge is empty, and none meets another except at their shared vertex."""
         start, end = self.segments[:, 0], self.segments[:, 1]
         along = end - start
-        sides = cross(along[:, None], start - start[:, None]) * cross(along[:, None], end - start[:, None])
+        sides = cross(along[:, None], start - start[:, None]) * cross(
+            along[:, None], end - start[:, None]
+        )
         low, high = np.minimum(start, end), np.maximum(start, end)
         overlap = ((low[:, None] <= high) & (high[:, None] >= low)).all(axis=2)
         meet = np.triu((sides <= 0) & (sides.T <= 0) & overlap, 2)
         meet[0, -1] = False
         area = abs(cross(start - start[0], along).sum())
-        return bool(not meet.any() and along.any(axis=1).all() and area > 1e-12 * (along**2).sum())
+        return bool(
+            not meet.any()
+            and along.any(axis=1).all()
+            and area > 1e-12 * (along**2).sum()
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,27 +174,37 @@ class Combination:
         return points[beside.any(axis=0) & ~beside.all(axis=0)]
 
     def witnesses(self, centres: Array, half: float) -> tuple[Array, Array]:
-        squares, points = zip(*(part.witnesses(centres, half) for part in self.pieces + self.holes))
+        squares, points = zip(
+            *(part.witnesses(centres, half) for part in self.pieces + self.holes)
+        )
         return np.concatenate(squares), np.concatenate(points)
 
 
 def primitives(figure: Figure) -> list[Figure]:
     if isinstance(figure, Combination):
-        return [leaf for part in figure.pieces + figure.holes for leaf in primitives(part)]
+        return [
+            leaf for part in figure.pieces + figure.holes for leaf in primitives(part)
+        ]
     return [figure]
 
 
-def segment_witnesses(segments: Array, centres: Array, half: float) -> tuple[Array, Array]:
+def segment_witnesses(
+    segments: Array, centres: Array, half: float
+) -> tuple[Array, Array]:
     """Points on both sides of the middle of each segment's stretch through each square."""
     squares, points = [np.empty(0, dtype=int)], [np.empty((0, 2))]
     order = np.argsort(centres[:, 0])
     sorted_x = centres[order, 0]
     for start, end in segments:
         along = end - start
-        first, last = np.searchsorted(sorted_x, [min(start[0], end[0]) - half, max(start[0], end[0]) + half])
+        first, last = np.searchsorted(
+            sorted_x, [min(start[0], end[0]) - half, max(start[0], end[0]) + half]
+        )
         near = order[first:last]
         with np.errstate(divide="ignore", invalid="ignore"):
-            crossings = np.array([(centres[near] + side - start) / along for side in (-half, half)])
+            crossings = np.array(
+                [(centres[near] + side - start) / along for side in (-half, half)]
+            )
         enter = crossings.min(axis=0).max(axis=1, initial=0)
         leave = crossings.max(axis=0).min(axis=1, initial=1)
         hit = enter < leave
@@ -190,7 +217,9 @@ def segment_witnesses(segments: Array, centres: Array, half: float) -> tuple[Arr
 
 def holds_squares(figure: Figure, centres: Array, side: float) -> Array:
     """Whether each square lies wholly in the figure; a shared edge counts as inside."""
-    half = side / 2 * (1 - 1e-4)  # forgives a period or a size that was typed with rounding
+    half = (
+        side / 2 * (1 - 1e-4)
+    )  # forgives a period or a size that was typed with rounding
     corners = half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     whole = np.all([figure.contains(centres + corner) for corner in corners], axis=0)
     if not isinstance(figure, Oval):
@@ -204,6 +233,8 @@ def grid_inside(figure: Figure, count: int) -> tuple[Array, float]:
     """The points of a count × count grid that are inside, and the area that they stand for."""
     low, high = figure.bounds()
     steps = (np.arange(count) + 0.5) / count
-    points = low + (high - low) * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    points = low + (high - low) * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(
+        -1, 2
+    )
     inside = figure.contains(points)
     return points[inside], float(inside.mean() * np.prod(high - low))

@@ -9,9 +9,9 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.problem import units
-from hmm_helmholtz.problem.expressions import parse
-from hmm_helmholtz.problem.quantities import unit_in
+from hmm_helmholtz.formulas import units
+from hmm_helmholtz.formulas.expressions import parse
+from hmm_helmholtz.formulas.quantities import unit_in
 from hmm_helmholtz.problem.values import real_number
 
 
@@ -19,9 +19,13 @@ def wavenumber(quantity: str, unit: str) -> float:
     """The vacuum wavenumber in 1/`unit` of a frequency ("4.3 GHz") or a wavelength ("1550 nm")."""
     given = unit_in(quantity) if isinstance(quantity, str) else None
     if given is None:
-        raise InputError(f'{quantity!r} has no unit; write a quantity such as "4.3 GHz" or "1550 nm"')
+        raise InputError(
+            f'{quantity!r} has no unit; write a quantity such as "4.3 GHz" or "1550 nm"'
+        )
     found = parse(
-        quantity, unit=units.length_unit(unit), dimension="length" if units.is_length(given) else "frequency"
+        quantity,
+        unit=units.length_unit(unit),
+        dimension="length" if units.is_length(given) else "frequency",
     )
     value = real_number(found, quantity, positive=True)
     return 2 * np.pi / value if units.is_length(given) else value
@@ -30,7 +34,9 @@ def wavenumber(quantity: str, unit: str) -> float:
 def _check_model(model: "Drude | Lorentz") -> None:
     for name in (field.name for field in fields(model)):
         if real_number(getattr(model, name), name) < 0:
-            raise InputError(f"{name} must not be negative in a {type(model).__name__} model")
+            raise InputError(
+                f"{name} must not be negative in a {type(model).__name__} model"
+            )
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,9 @@ class Lorentz:
 
     def __call__(self, k: Array) -> Array:
         squared = self.resonance**2
-        return self.background + self.strength * squared / (squared - k**2 - 1j * self.damping * k)
+        return self.background + self.strength * squared / (
+            squared - k**2 - 1j * self.damping * k
+        )
 
 
 @dataclass(frozen=True, eq=False)

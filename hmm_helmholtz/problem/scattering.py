@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_graded
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
+from hmm_helmholtz.runtime import limits
 
 
 @dataclass(frozen=True)
@@ -35,29 +35,52 @@ class Problem:
 
     def __post_init__(self) -> None:
         values.one_of(self.boundary, "boundary", ("open", "impedance"))
-        if not isinstance(self.crystal, Crystal) or not isinstance(self.scatterer, Shape | MeshFile):
-            raise InputError("a problem takes a Crystal, then the scatterer as a shape or a MeshFile")
+        if not isinstance(self.crystal, Crystal) or not isinstance(
+            self.scatterer, Shape | MeshFile
+        ):
+            raise InputError(
+                "a problem takes a Crystal, then the scatterer as a shape or a MeshFile"
+            )
         if not isinstance(self.incident, Wave):
-            raise InputError("incident must be a PlaneWave, a LineSource or an IncidentWave")
+            raise InputError(
+                "incident must be a PlaneWave, a LineSource or an IncidentWave"
+            )
         if isinstance(self.domain, Region) or not isinstance(self.domain, Shape | None):
-            raise InputError("the domain must be one rectangle, disk, ellipse or polygon")
+            raise InputError(
+                "the domain must be one rectangle, disk, ellipse or polygon"
+            )
         if isinstance(self.scatterer, MeshFile):
             if self.domain is not None:
-                raise InputError("the scatterer's mesh is the domain already; leave out the domain's shape")
+                raise InputError(
+                    "the scatterer's mesh is the domain already; leave out the domain's shape"
+                )
             return
-        if any(shape is not None and is_graded(shape) for shape in (self.scatterer, self.domain)):
-            raise InputError("only the rod may depend on x and y; give scatterer and domain plain numbers")
+        if any(
+            shape is not None and is_graded(shape)
+            for shape in (self.scatterer, self.domain)
+        ):
+            raise InputError(
+                "only the rod may depend on x and y; give scatterer and domain plain numbers"
+            )
         inner = figure_of(self.scatterer).outline()
         if len(inner) == 0:
-            raise InputError("the scatterer's holes leave nothing of it; make them smaller")
+            raise InputError(
+                "the scatterer's holes leave nothing of it; make them smaller"
+            )
         if self.domain is None:
             if self.boundary == "impedance":
                 raise InputError("an impedance boundary needs a domain; give its shape")
             return
         domain = figure_of(self.domain)
-        margin = 1e-6 * np.ptp(domain.bounds(), axis=0).max() * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        margin = (
+            1e-6
+            * np.ptp(domain.bounds(), axis=0).max()
+            * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        )
         stray = [inner[~domain.contains(inner + offset)] for offset in margin]
-        stray.append(domain.outline()[figure_of(self.scatterer).contains(domain.outline())])
+        stray.append(
+            domain.outline()[figure_of(self.scatterer).contains(domain.outline())]
+        )
         if any(map(len, stray)):
             raise InputError(
                 f"the scatterer Ω is not strictly inside the domain G near "
@@ -92,7 +115,9 @@ class Solver:
     cell_divisions: int | None = None
     estimate: bool = True
     max_unknowns: int = 2_000_000
-    petsc_options: Mapping[str, str | float | None] = field(default_factory=dict, hash=False)
+    petsc_options: Mapping[str, str | float | None] = field(
+        default_factory=dict, hash=False
+    )
 
     def __post_init__(self) -> None:
         values.one_of(self.method, "method", ("hmm", "resolved"))
@@ -100,13 +125,23 @@ class Solver:
         values.one_of(self.estimate, "estimate", (True, False))
         for name in ("tolerance", "macro_size", "cell_size"):
             if name == "tolerance" or getattr(self, name) is not None:
-                object.__setattr__(self, name, values.real_number(getattr(self, name), name, positive=True))
+                object.__setattr__(
+                    self,
+                    name,
+                    values.real_number(getattr(self, name), name, positive=True),
+                )
         if self.tolerance >= 1:
-            raise InputError(f"tolerance is a relative error, so it must be below 1, not {self.tolerance:g}")
-        largest = dict.fromkeys(("macro_divisions", "cell_divisions", "max_unknowns"), limits.UNKNOWNS)
+            raise InputError(
+                f"tolerance is a relative error, so it must be below 1, not {self.tolerance:g}"
+            )
+        largest = dict.fromkeys(
+            ("macro_divisions", "cell_divisions", "max_unknowns"), limits.UNKNOWNS
+        )
         for name, most in (largest | {"degree": limits.DEGREE}).items():
             if name == "max_unknowns" or getattr(self, name) is not None:
-                object.__setattr__(self, name, values.whole_number(getattr(self, name), name, 1, most))
+                object.__setattr__(
+                    self, name, values.whole_number(getattr(self, name), name, 1, most)
+                )
         for mesh in ("macro", "cell"):
             if getattr(self, f"{mesh}_size") and getattr(self, f"{mesh}_divisions"):
                 raise InputError(f"give only one of {mesh}_size and {mesh}_divisions")

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz import limits
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
 from hmm_helmholtz.problem.values import Varying
+from hmm_helmholtz.runtime import limits
 
 Pair = tuple[Varying, Varying]
 Where = Mapping[str, Array]
@@ -46,7 +46,9 @@ def parameters_of(shape: Shape, where: Where) -> Array:
 
 def figure_of(shape: Shape, parameters: Array | None = None) -> Figure:
     """The figure for one row of parameters; by default, that of a shape that does not vary."""
-    return shape._take_figure(iter(shape._parameters(_ORIGIN)[0] if parameters is None else parameters))
+    return shape._take_figure(
+        iter(shape._parameters(_ORIGIN)[0] if parameters is None else parameters)
+    )
 
 
 def reach_of(shape: Shape, parameters: Array) -> Array:
@@ -68,9 +70,17 @@ def _checked_pair(value: Any, name: str, positive: bool = False) -> Pair:
 
 def _real(value: Varying, name: str, where: Where, positive: bool = False) -> Array:
     result = values.evaluate(value, name, where)
-    values.refuse(result.imag != 0, f"{name} is not real", "correct its formula", value, where)
+    values.refuse(
+        result.imag != 0, f"{name} is not real", "correct its formula", value, where
+    )
     if positive:
-        values.refuse(result.real <= 0, f"{name} is not positive", "keep it above 0 in all Ω", value, where)
+        values.refuse(
+            result.real <= 0,
+            f"{name} is not positive",
+            "keep it above 0 in all Ω",
+            value,
+            where,
+        )
     return result.real
 
 
@@ -99,7 +109,9 @@ class _Round(_Placed):
     def _parameters(self, where: Where) -> Array:
         (center, turn), (a, b) = self._placement(where), self._semi_axes(where)
         mean, skew = (a + b) / 2, (a - b) / 2 * turn**2
-        return np.column_stack([center.real, center.imag, mean + skew.real, skew.imag, mean - skew.real])
+        return np.column_stack(
+            [center.real, center.imag, mean + skew.real, skew.imag, mean - skew.real]
+        )
 
     def _take_figure(self, parameters: Iterator[float]) -> Figure:
         return Oval(np.fromiter(parameters, float, 5))
@@ -120,16 +132,22 @@ class _Angular(_Placed):
 
     def _parameters(self, where: Where) -> Array:
         center, turn = self._placement(where)
-        return np.column_stack([center + turn * corner for corner in self._corners(where)]).view(float)
+        return np.column_stack(
+            [center + turn * corner for corner in self._corners(where)]
+        ).view(float)
 
     def _take_figure(self, parameters: Iterator[float]) -> Figure:
         outline = Outline(np.fromiter(parameters, float, 2 * self._corner_count()))
         if not outline.is_simple():
-            raise InputError("a polygon's edges cross or enclose nothing; list its vertices once, in order")
+            raise InputError(
+                "a polygon's edges cross or enclose nothing; list its vertices once, in order"
+            )
         return outline
 
     def _take_reach(self, columns: Iterator[Array]) -> Array:
-        return np.max([abs(next(columns)) for _ in range(2 * self._corner_count())], axis=0)
+        return np.max(
+            [abs(next(columns)) for _ in range(2 * self._corner_count())], axis=0
+        )
 
 
 @dataclass(frozen=True)
@@ -140,7 +158,9 @@ class Disk(_Round):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "radius", _checked(self.radius, "radius", positive=True))
+        object.__setattr__(
+            self, "radius", _checked(self.radius, "radius", positive=True)
+        )
 
     def _numbers(self) -> Iterator[Varying]:
         return iter((*self.center, self.radius))
@@ -158,13 +178,17 @@ class Ellipse(_Round):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "semi_axes", _checked_pair(self.semi_axes, "semi_axes", positive=True))
+        object.__setattr__(
+            self, "semi_axes", _checked_pair(self.semi_axes, "semi_axes", positive=True)
+        )
 
     def _numbers(self) -> Iterator[Varying]:
         return iter((*self.center, self.rotation, *self.semi_axes))
 
     def _semi_axes(self, where: Where) -> tuple[Array, Array]:
-        a, b = (_real(value, "semi_axes", where, positive=True) for value in self.semi_axes)
+        a, b = (
+            _real(value, "semi_axes", where, positive=True) for value in self.semi_axes
+        )
         return a, b
 
 
@@ -176,7 +200,9 @@ class Rectangle(_Angular):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "size", _checked_pair(self.size, "size", positive=True))
+        object.__setattr__(
+            self, "size", _checked_pair(self.size, "size", positive=True)
+        )
 
     def _numbers(self) -> Iterator[Varying]:
         return iter((*self.center, self.rotation, *self.size))
@@ -197,7 +223,9 @@ class Polygon(_Angular):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        given = self.vertices if isinstance(self.vertices, Sequence | np.ndarray) else ()
+        given = (
+            self.vertices if isinstance(self.vertices, Sequence | np.ndarray) else ()
+        )
         limits.check_count(len(given), limits.POLYGON_VERTICES, "polygon vertices")
         vertices = tuple(_checked_pair(vertex, "each of vertices") for vertex in given)
         if len(vertices) > 1 and vertices[0] == vertices[-1]:
@@ -209,13 +237,22 @@ class Polygon(_Angular):
             figure_of(self)
 
     def _numbers(self) -> Iterator[Varying]:
-        return iter((*self.center, self.rotation, *(value for vertex in self.vertices for value in vertex)))
+        return iter(
+            (
+                *self.center,
+                self.rotation,
+                *(value for vertex in self.vertices for value in vertex),
+            )
+        )
 
     def _corner_count(self) -> int:
         return len(self.vertices)
 
     def _corners(self, where: Where) -> list[Array]:
-        return [_real(x, "vertices", where) + 1j * _real(y, "vertices", where) for x, y in self.vertices]
+        return [
+            _real(x, "vertices", where) + 1j * _real(y, "vertices", where)
+            for x, y in self.vertices
+        ]
 
 
 @dataclass(frozen=True)
@@ -228,21 +265,29 @@ class Region(Shape):
     def __post_init__(self) -> None:
         for name in ("pieces", "holes"):
             parts = getattr(self, name)
-            if not isinstance(parts, Sequence) or not all(isinstance(part, Shape) for part in parts):
+            if not isinstance(parts, Sequence) or not all(
+                isinstance(part, Shape) for part in parts
+            ):
                 raise InputError(f"a region's {name} must be a list of shapes")
             object.__setattr__(self, name, tuple(parts))
         if not self.pieces:
             raise InputError("a region needs at least one shape in pieces")
 
     def _numbers(self) -> Iterator[Varying]:
-        return (number for part in (*self.pieces, *self.holes) for number in part._numbers())
+        return (
+            number for part in (*self.pieces, *self.holes) for number in part._numbers()
+        )
 
     def _parameters(self, where: Where) -> Array:
-        return np.hstack([part._parameters(where) for part in (*self.pieces, *self.holes)])
+        return np.hstack(
+            [part._parameters(where) for part in (*self.pieces, *self.holes)]
+        )
 
     def _take_figure(self, parameters: Iterator[float]) -> Figure:
         pieces = tuple(piece._take_figure(parameters) for piece in self.pieces)
-        return Combination(pieces, tuple(hole._take_figure(parameters) for hole in self.holes))
+        return Combination(
+            pieces, tuple(hole._take_figure(parameters) for hole in self.holes)
+        )
 
     def _take_reach(self, columns: Iterator[Array]) -> Array:
         reaches = [part._take_reach(columns) for part in (*self.pieces, *self.holes)]
@@ -260,8 +305,12 @@ class MeshFile:
         groups = [self.groups] if isinstance(self.groups, str | int) else self.groups
         is_list = isinstance(groups, Sequence) and len(groups) > 0
         if not is_list or not all(type(group) in (str, int) for group in groups):
-            raise InputError("groups must list at least one physical surface, by name or by number")
+            raise InputError(
+                "groups must list at least one physical surface, by name or by number"
+            )
         if not isinstance(self.path, str | os.PathLike):
-            raise InputError(f"a mesh must be the path of a .geo or .msh file, not {self.path!r}")
+            raise InputError(
+                f"a mesh must be the path of a .geo or .msh file, not {self.path!r}"
+            )
         object.__setattr__(self, "groups", tuple(groups))
         object.__setattr__(self, "path", Path(self.path).absolute())

@@ -21,7 +21,9 @@ class PlaneWave:
         object.__setattr__(self, "angle", values.real_number(self.angle, "angle"))
 
     def jet(self, points: Array, k: float) -> Array:
-        direction = k * np.array([np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))])
+        direction = k * np.array(
+            [np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))]
+        )
         return np.outer([1, *(1j * direction)], np.exp(1j * (points @ direction)))
 
 
@@ -32,7 +34,9 @@ class LineSource:
     position: tuple[float, float]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "position", values.real_pair(self.position, "the source's position"))
+        object.__setattr__(
+            self, "position", values.real_pair(self.position, "the source's position")
+        )
 
     def jet(self, points: Array, k: float) -> Array:
         from scipy.special import j0, j1, y0, y1
@@ -40,7 +44,9 @@ class LineSource:
         offset = points - self.position
         distance = np.hypot(*offset.T)
         if not distance.all():
-            raise InputError(f"the field is infinite at the line source {self.position}; move that point")
+            raise InputError(
+                f"the field is infinite at the line source {self.position}; move that point"
+            )
         z = k * distance
         slope = -0.25j * k * (j1(z) + 1j * y1(z)) / distance
         return np.array([0.25j * (j0(z) + 1j * y0(z)), *(slope * offset.T)])
@@ -55,13 +61,20 @@ class IncidentWave:
 
     def jet(self, points: Array, k: float) -> Array:
         def rows(x: Array, y: Array) -> list[Array]:
-            gradient = values.pair(self.gradient(x, y, k), "the incident wave's gradient")
-            return [np.broadcast_to(row, x.shape) for row in (self.value(x, y, k), *gradient)]
+            gradient = values.pair(
+                self.gradient(x, y, k), "the incident wave's gradient"
+            )
+            return [
+                np.broadcast_to(row, x.shape)
+                for row in (self.value(x, y, k), *gradient)
+            ]
 
         jet = values.call_user(rows, "the incident wave", *points.T)
         if not np.isfinite(jet).all():
             place = format_point(points[np.isfinite(jet).all(axis=0).argmin()])
-            raise InputError(f"the incident wave is not finite at {place}; correct its formula there")
+            raise InputError(
+                f"the incident wave is not finite at {place}; correct its formula there"
+            )
         return jet
 
 
@@ -74,9 +87,16 @@ def check_gradient(wave: Wave, points: Array, k: float) -> None:
         return
     step = 1e-4 * min(1 / k, np.ptp(points, axis=0).max())
     jet = wave.jet(points, k)
-    slopes = [(wave.jet(points + d, k) - wave.jet(points - d, k))[0] / (2 * step) for d in step * np.eye(2)]
+    slopes = [
+        (wave.jet(points + d, k) - wave.jet(points - d, k))[0] / (2 * step)
+        for d in step * np.eye(2)
+    ]
     scale = np.linalg.norm(jet[1:]) + k * np.linalg.norm(jet[0])
     if scale == 0:
-        raise InputError("the incident wave is zero on the scatterer; give it an amplitude")
+        raise InputError(
+            "the incident wave is zero on the scatterer; give it an amplitude"
+        )
     if np.linalg.norm(slopes - jet[1:]) > 1e-3 * scale:
-        raise InputError("the incident wave's gradient is not the derivative of its value; correct it")
+        raise InputError(
+            "the incident wave's gradient is not the derivative of its value; correct it"
+        )

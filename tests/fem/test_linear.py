@@ -29,24 +29,36 @@ def test_petsc_options_reach_the_solver():
 def test_a_shortage_of_workspace_is_retried(monkeypatch):
     statuses, set_up = [], linear.Factorisation._set_up
     monkeypatch.setattr(
-        linear.Factorisation, "_set_up", lambda *a: statuses.append(set_up(*a)) or statuses[-1]
+        linear.Factorisation,
+        "_set_up",
+        lambda *a: statuses.append(set_up(*a)) or statuses[-1],
     )
     # A tiny diagonal delays the pivots, which the estimate of the workspace does not foresee.
     rng, size = np.random.default_rng(0), 1500
-    dense = np.triu(rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.003), 1) + np.eye(size, k=1)
+    dense = np.triu(
+        rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.003), 1
+    ) + np.eye(size, k=1)
     dense += dense.T + 1e-12 * np.eye(size)
-    matrix = Sparse.from_entries(dense.shape, *np.nonzero(dense), dense[np.nonzero(dense)])
-    with linear.Factorisation(matrix.matrix, {"mat_mumps_icntl_14": 1, "mat_mumps_cntl_1": 0.5}) as factors:
+    matrix = Sparse.from_entries(
+        dense.shape, *np.nonzero(dense), dense[np.nonzero(dense)]
+    )
+    with linear.Factorisation(
+        matrix.matrix, {"mat_mumps_icntl_14": 1, "mat_mumps_cntl_1": 0.5}
+    ) as factors:
         assert deviation(dense @ factors.solve(np.ones(size)), np.ones(size)) < 1e-8
     assert statuses[0] in (-8, -9)
 
 
-def test_factors_in_scratch_files_give_the_same_field_and_are_removed(monkeypatch, tmp_path):
+def test_factors_in_scratch_files_give_the_same_field_and_are_removed(
+    monkeypatch, tmp_path
+):
     in_memory, seen, solve = solve_with(), [], linear.Factorisation.solve
     monkeypatch.setattr(linear, "_LARGE", 0)
     monkeypatch.setattr(linear.tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(
-        linear.Factorisation, "solve", lambda *a: seen.extend(tmp_path.glob("*/*")) or solve(*a)
+        linear.Factorisation,
+        "solve",
+        lambda *a: seen.extend(tmp_path.glob("*/*")) or solve(*a),
     )
     assert deviation(solve_with(), in_memory) < 1e-9
     assert seen
@@ -55,8 +67,14 @@ def test_factors_in_scratch_files_give_the_same_field_and_are_removed(monkeypatc
 
 def test_a_run_killed_while_compiling_does_not_break_the_next(tmp_path):
     (case := tmp_path / "case.toml").write_text(DISK_CASE)
-    arguments, cache = ("solve", case, "-o", tmp_path, "--json-only"), {"XDG_CACHE_HOME": str(tmp_path)}
-    with Popen(launch(sys.executable, "-m", "hmm_helmholtz", *arguments), env=os.environ | cache) as first:
+    arguments, cache = (
+        ("solve", case, "-o", tmp_path, "--json-only"),
+        {"XDG_CACHE_HOME": str(tmp_path)},
+    )
+    with Popen(
+        launch(sys.executable, "-m", "hmm_helmholtz", *arguments),
+        env=os.environ | cache,
+    ) as first:
         while not list(tmp_path.glob("fenics/*/compiling-*/*.c")):
             assert first.poll() is None
             time.sleep(0.005)

@@ -6,7 +6,10 @@ import hmm_helmholtz as hh
 
 
 def block(permittivity, period=0.1):
-    return hh.Problem(hh.Crystal(period, hh.Disk(0.04), permittivity=permittivity), hh.Rectangle((0.8, 0.8)))
+    return hh.Problem(
+        hh.Crystal(period, hh.Disk(0.04), permittivity=permittivity),
+        hh.Rectangle((0.8, 0.8)),
+    )
 
 
 @pytest.mark.parametrize("seed", [1, 4, 5, 6, 12, 14, 21, 24, 37, 39])
@@ -18,7 +21,9 @@ def test_the_tolerance_holds_and_the_estimate_is_sharp(seed):
 
 @pytest.mark.parametrize("k", [29, 38])
 def test_the_estimate_holds_at_corners(k):
-    solution, reference = (hh.solve(paper(), k, hh.Solver(tolerance=t)) for t in (1e-3, 1e-6))
+    solution, reference = (
+        hh.solve(paper(), k, hh.Solver(tolerance=t)) for t in (1e-3, 1e-6)
+    )
     error = reference.l2_norm(minus=solution) / reference.l2_norm()
     assert error <= solution.error_estimate <= min(10 * error, 1e-3)
 
@@ -42,13 +47,20 @@ def test_on_a_fixed_mesh_a_free_degree_meets_the_tolerance():
     points = scattered_points(500, -0.45, 0.45)
     solution = hh.solve(disk(), 6, hh.Solver(macro_size=0.25, tolerance=1e-4))
     assert (
-        deviation(solution.macro(points), hh.solve(disk(), 6, hh.Solver(tolerance=1e-6)).macro(points)) < 1e-4
+        deviation(
+            solution.macro(points),
+            hh.solve(disk(), 6, hh.Solver(tolerance=1e-6)).macro(points),
+        )
+        < 1e-4
     )
 
 
 @pytest.mark.parametrize(
     ("problem", "solver"),
-    [(disk(), hh.Solver(tolerance=1e-15)), (paper(), hh.Solver(tolerance=1e-8, max_unknowns=1000))],
+    [
+        (disk(), hh.Solver(tolerance=1e-15)),
+        (paper(), hh.Solver(tolerance=1e-8, max_unknowns=1000)),
+    ],
 )
 def test_a_tolerance_out_of_reach_is_reported(problem, solver):
     with pytest.warns(hh.AccuracyWarning, match="out of reach"):
@@ -79,7 +91,10 @@ def test_warnings_on_the_model(problem, k, expected):
     [
         block(12),
         block(900, period=0.1001),
-        hh.Problem(round_rods(0.1, epsilon=9), hh.MeshFile(ROOT / "meshes/prism_domain.geo", ["crystal"])),
+        hh.Problem(
+            round_rods(0.1, epsilon=9),
+            hh.MeshFile(ROOT / "meshes/prism_domain.geo", ["crystal"]),
+        ),
     ],
     ids=["low contrast", "a row dropped", "cut by a mesh's edge"],
 )

@@ -18,7 +18,13 @@ from hmm_helmholtz.problem.crystal import rod_parameters
 
 def mesh_of(rod):
     crystal = hh.Crystal(1, rod, permittivity=9)
-    return cell_mesh(crystal, rod_parameters(crystal, np.zeros((1, 2)))[0], hh.Solver(), 4, Curving(4, 8))
+    return cell_mesh(
+        crystal,
+        rod_parameters(crystal, np.zeros((1, 2)))[0],
+        hh.Solver(),
+        4,
+        Curving(4, 8),
+    )
 
 
 def rod_area(mesh):
@@ -44,7 +50,9 @@ def test_curved_meshes_have_the_exact_area(rod, area):
 def test_refinement_keeps_the_geometry_conforming_and_periodic(seed):
     coarse = mesh_of(hh.Ellipse((0.4, 0.2), rotation=seed))
     fine = refine.refine(
-        coarse, np.random.default_rng(seed).choice([0, 0, 0, 1, 4], len(coarse)), periodic=True
+        coarse,
+        np.random.default_rng(seed).choice([0, 0, 0, 1, 4], len(coarse)),
+        periodic=True,
     )
     assert len(fine) > len(coarse)
     assert rod_area(fine) == pytest.approx(rod_area(coarse), rel=1e-12)
@@ -53,9 +61,13 @@ def test_refinement_keeps_the_geometry_conforming_and_periodic(seed):
 
 def test_points_are_located_in_graded_curved_meshes():
     mesh = refine.graded(
-        mesh_of(hh.Region([hh.Disk(0.4)], [hh.Rectangle((0.5, 0.1), center=(0.3, 0))])), 30, True
+        mesh_of(hh.Region([hh.Disk(0.4)], [hh.Rectangle((0.5, 0.1), center=(0.3, 0))])),
+        30,
+        True,
     )
-    points = np.vstack([scattered_points(5000, -0.5, 0.5), mesh.vertices, mesh.centroids])
+    points = np.vstack(
+        [scattered_points(5000, -0.5, 0.5), mesh.vertices, mesh.centroids]
+    )
     assert abs(Field(mesh, mesh.nodes).at(*mesh.locator(points)) - points).max() < 1e-11
     assert mesh.locator(np.array([[0.51, 0], [-3, 9]]))[0].tolist() == [-1, -1]
 
@@ -68,7 +80,10 @@ def test_a_callers_gmsh_state_is_left_alone():
         gmsh.model.occ.synchronize()
         gmsh.option.setNumber("Mesh.RecombineAll", 1)
         hh.solve_cell(round_rods(), 3)
-        assert (gmsh.model.getCurrent(), gmsh.model.getEntities(2)) == ("mine", [(2, 1)])
+        assert (gmsh.model.getCurrent(), gmsh.model.getEntities(2)) == (
+            "mine",
+            [(2, 1)],
+        )
         assert gmsh.option.getNumber("Mesh.RecombineAll") == 1
     finally:
         gmsh.finalize()

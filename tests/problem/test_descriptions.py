@@ -21,10 +21,21 @@ ROD = hh.Disk(0.3)
         (lambda: hh.Polygon([(0, 0), (1, 1), (2, 2)]), "enclose nothing"),
         (lambda: hh.Disk(lambda r: r), "cannot depend on r"),
         (lambda: hh.Crystal(1, hh.Disk(0.5), permittivity=9), "does not fit its cell"),
-        (lambda: hh.Crystal(1, hh.Disk(0.3, center=(0.25, 0)), permittivity=9), "does not fit its cell"),
-        (lambda: hh.Crystal(1, hh.Rectangle((0.8, 0.8), rotation=45), permittivity=9), "does not fit"),
+        (
+            lambda: hh.Crystal(1, hh.Disk(0.3, center=(0.25, 0)), permittivity=9),
+            "does not fit its cell",
+        ),
+        (
+            lambda: hh.Crystal(
+                1, hh.Rectangle((0.8, 0.8), rotation=45), permittivity=9
+            ),
+            "does not fit",
+        ),
         (lambda: hh.Crystal(1, ROD, permittivity=200 - 5j), "negative imaginary part"),
-        (lambda: hh.Crystal(1, ROD, permittivity=9, host_permittivity=0), "host_permittivity is zero"),
+        (
+            lambda: hh.Crystal(1, ROD, permittivity=9, host_permittivity=0),
+            "host_permittivity is zero",
+        ),
         (lambda: hh.Crystal(1, ROD, permittivity=np.nan), "not finite"),
         (lambda: hh.Crystal(1, ROD), "exactly one of"),
         (lambda: disk(domain=hh.Rectangle((2, 1))), "not strictly inside"),
@@ -39,11 +50,28 @@ ROD = hh.Disk(0.3)
             lambda: hh.solve(paper(), 29, probes=[(0.5, 0.8)]),
             r"outside the domain G, the first at \(0.5, 0.8\)",
         ),
-        (lambda: hh.solve(paper(), 29, hh.Solver(macro_divisions=10)), "does not resolve the scatterer"),
-        (lambda: hh.solve(paper(), 29, hh.Solver(cell_divisions=6)), "does not resolve the rod"),
-        (lambda: hh.solve(paper(), 29, hh.Solver(method="resolved", macro_divisions=32)), "resolve the rods"),
-        (lambda: hh.solve(disk(), 3, hh.Solver(cell_divisions=8)), "cannot resolve the curved rod"),
-        (lambda: hh.solve(disk(incident=hh.LineSource((0.1, 0))), 3), "inside the scatterer"),
+        (
+            lambda: hh.solve(paper(), 29, hh.Solver(macro_divisions=10)),
+            "does not resolve the scatterer",
+        ),
+        (
+            lambda: hh.solve(paper(), 29, hh.Solver(cell_divisions=6)),
+            "does not resolve the rod",
+        ),
+        (
+            lambda: hh.solve(
+                paper(), 29, hh.Solver(method="resolved", macro_divisions=32)
+            ),
+            "resolve the rods",
+        ),
+        (
+            lambda: hh.solve(disk(), 3, hh.Solver(cell_divisions=8)),
+            "cannot resolve the curved rod",
+        ),
+        (
+            lambda: hh.solve(disk(incident=hh.LineSource((0.1, 0))), 3),
+            "inside the scatterer",
+        ),
         (
             lambda: hh.solve(paper(10**4), 29, hh.Solver(method="resolved")),
             r"1e\+08 rods would take about .* GB",
@@ -58,23 +86,40 @@ def test_bad_input_is_refused_with_its_cause(make, message):
 
 def test_rotation_is_counter_clockwise_about_the_centre():
     along = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
-    shapes = (hh.Ellipse, (2, 0.1)), (hh.Rectangle, (4, 0.2)), (hh.Polygon, [(0, -0.1), (2, 0), (0, 0.1)])
+    shapes = (
+        (hh.Ellipse, (2, 0.1)),
+        (hh.Rectangle, (4, 0.2)),
+        (hh.Polygon, [(0, -0.1), (2, 0), (0, 0.1)]),
+    )
     for kind, size in shapes:
         figure = figure_of(kind(size, center=(5, 1), rotation=30))
-        assert figure.contains((5, 1) + 1.5 * np.array([along, along * (1, -1)])).tolist() == [True, False]
+        assert figure.contains(
+            (5, 1) + 1.5 * np.array([along, along * (1, -1)])
+        ).tolist() == [True, False]
 
 
 @given(st.integers(0, 10**6))
 def test_whole_cells_agree_with_dense_sampling(seed):
     rng = np.random.default_rng(seed)
     hole = hh.Ellipse(
-        tuple(rng.uniform(0.05, 0.4, 2)), center=tuple(rng.uniform(-0.5, 0.5, 2)), rotation=seed
+        tuple(rng.uniform(0.05, 0.4, 2)),
+        center=tuple(rng.uniform(-0.5, 0.5, 2)),
+        rotation=seed,
     )
-    slit = hh.Rectangle((3, 0.03), center=tuple(rng.uniform(-0.5, 0.5, 2)), rotation=seed / 7)
-    figure = figure_of(hh.Region([hh.Rectangle((1, 2), center=(x, 0)) for x in (-0.5, 0.5)], [hole, slit]))
+    slit = hh.Rectangle(
+        (3, 0.03), center=tuple(rng.uniform(-0.5, 0.5, 2)), rotation=seed / 7
+    )
+    figure = figure_of(
+        hh.Region(
+            [hh.Rectangle((1, 2), center=(x, 0)) for x in (-0.5, 0.5)], [hole, slit]
+        )
+    )
     centres, steps = scattered_points(20, -1, 1, seed), np.linspace(-0.5, 0.5, 60)
     square = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    inner, outer = ([figure.contains(c + side * square).all() for c in centres] for side in (0.299, 0.32))
+    inner, outer = (
+        [figure.contains(c + side * square).all() for c in centres]
+        for side in (0.299, 0.32)
+    )
     whole = holds_squares(figure, centres, 0.3)
     assert (whole <= inner).all()
     assert (whole >= outer).all()
@@ -85,4 +130,6 @@ def test_material_models_and_units():
     assert hh.wavenumber("500 nm", "um") == pytest.approx(4 * np.pi)
     assert hh.wavenumber("1.239841984 eV", "µm") == pytest.approx(2 * np.pi)
     assert hh.Drude(plasma=2, damping=1)(k=1.0) == pytest.approx(-1 + 2j)
-    assert hh.Lorentz(strength=3, resonance=2, damping=0.5, background=4)(k=2.0) == pytest.approx(4 + 12j)
+    assert hh.Lorentz(strength=3, resonance=2, damping=0.5, background=4)(
+        k=2.0
+    ) == pytest.approx(4 + 12j)

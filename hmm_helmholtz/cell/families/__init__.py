@@ -1,0 +1,1 @@
+"""Many cells at the price of a few."""

@@ -1,0 +1,1 @@
+"""A case, run from its file to its folder of results."""

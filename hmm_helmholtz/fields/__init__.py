@@ -1,1 +1,0 @@
-"""Solutions: values at points, reconstruction, norms."""

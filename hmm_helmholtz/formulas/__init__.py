@@ -1,0 +1,1 @@
+"""Expressions, quantities and units, from text."""

@@ -1,0 +1,62 @@
+"""Lengths and frequencies with units, and their conversion to wavenumbers."""
+
+import math
+
+from hmm_helmholtz.errors import InputError
+
+SPEED_OF_LIGHT = 299_792_458.0
+_ELECTRONVOLT_HZ = 2.417989242084918e14
+
+_METRES = {
+    "km": 1e3,
+    "m": 1.0,
+    "dm": 0.1,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "µm": 1e-6,
+    "nm": 1e-9,
+    "pm": 1e-12,
+}
+_HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "PHz": 1e15}
+_METRES |= {"Å": 1e-10, "inch": 0.0254}
+_HERTZ |= {
+    "eV": _ELECTRONVOLT_HZ,
+    "meV": _ELECTRONVOLT_HZ / 1000,
+    "rad/s": 1 / (2 * math.pi),
+}
+NAMES = (*_METRES, *_HERTZ)
+_SPELLINGS = {name.casefold(): name for name in NAMES}
+_SPELLINGS |= dict.fromkeys(("um", "micron", "microns"), "µm")
+_SPELLINGS |= {"angstrom": "Å", "inches": "inch", "rad_per_s": "rad/s"}
+
+
+def find_unit(text: str) -> str | None:
+    """The usual spelling of a unit given in any letter case, or None if it is no unit."""
+    if text.strip() == "mHz":
+        raise InputError("'mHz' could be millihertz or megahertz; write MHz or Hz")
+    return _SPELLINGS.get(text.strip().casefold())
+
+
+def is_length(unit: str) -> bool:
+    return unit in _METRES
+
+
+def length_unit(text: object) -> str:
+    unit = find_unit(text) if isinstance(text, str) else None
+    if unit is None or not is_length(unit):
+        raise InputError(
+            f"{text!r} is not a unit of length; use one of {', '.join(_METRES)}"
+        )
+    return unit
+
+
+def scale(unit: str, base: str | None) -> float:
+    """One `unit` in the length unit `base`; for a frequency, the wavenumber that belongs to it."""
+    if base is None:
+        raise InputError(
+            f"a quantity in {unit} needs the case's length unit: set the top-level key `unit`, "
+            'or give the period with one, as in period = "5 mm"'
+        )
+    if is_length(unit):
+        return _METRES[unit] / _METRES[base]
+    return 2 * math.pi * _HERTZ[unit] / SPEED_OF_LIGHT * _METRES[base]

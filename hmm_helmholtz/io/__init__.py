@@ -1,1 +1,0 @@
-"""Case files in; results, tables, VTK files and pictures out."""

@@ -1,0 +1,1 @@
+"""The Heterogeneous Multiscale Method."""

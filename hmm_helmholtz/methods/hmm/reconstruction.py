@@ -1,0 +1,55 @@
+"""The detail inside the cells, restored from the macro field and the correctors."""
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, ranges
+from hmm_helmholtz.cell.correctors import CorrectorValues
+from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.macro.wavefield import WaveField
+from hmm_helmholtz.meshing.layout import Layout
+
+
+def corrector_values(
+    family: CellFamily, k: float, positions: Array, owner: Array, y: Array
+) -> CorrectorValues:
+    """The correctors at points y of the unit cell, each in the cell at its `owner` among `positions`."""
+    result = CorrectorValues(
+        *(
+            np.zeros(shape, kind)
+            for shape, kind in ((len(y), complex), (y.shape, complex), (len(y), bool))
+        )
+    )
+    if len(y) == 0:
+        return result
+    order = np.argsort(owner, kind="stable")
+    counts = np.bincount(owner, minlength=len(positions))
+    starts = np.cumsum(counts) - counts
+    for cells, slots, correctors in family.correctors(positions, k):
+        member, places = ranges(starts[cells], counts[cells])
+        rows = order[places]
+        for whole, part in zip(result, correctors.at(slots[member], y[rows])):
+            whole[rows] = part
+    return result
+
+
+def reconstruct(
+    wave: WaveField, family: CellFamily, layout: Layout, points: Array, order: int
+) -> Array:
+    """u (1 + k²w), and at order 1 also δ ∇u·c, in the cells that hold a rod; elsewhere u."""
+    low, high = layout.scatterer.bounds()
+    near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
+    if len(near) == 0:
+        return wave.jet(points, derivatives=False)[0]
+    centres, owner, y = layout.lattice_cells(points[near])
+    in_cells = np.zeros(len(points), dtype=bool)
+    in_cells[near[owner >= 0]] = True
+    field = np.empty(len(points), dtype=complex)
+    field[~in_cells] = wave.jet(points[~in_cells], derivatives=False)[0]
+    jet = wave.jet(points[in_cells], derivatives=order == 1)
+    values = corrector_values(
+        family, wave.excitation.k, centres, owner[owner >= 0], y[owner >= 0]
+    )
+    field[in_cells] = jet[0] * (1 + values.monopole)
+    if order == 1:
+        field[in_cells] += layout.period * (jet[1:].T * values.dipole).sum(axis=1)
+    return field

@@ -1,0 +1,1 @@
+"""The real rods, with every one of them meshed."""

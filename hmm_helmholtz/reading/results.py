@@ -1,0 +1,32 @@
+"""A stored `result.json`, read back."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.reading.text import read_text
+from hmm_helmholtz.results.encoding import FORMAT, RECORD_LISTS, decode
+from hmm_helmholtz.runtime import limits
+
+
+def load_result(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A `result.json`, or the folder that holds one, with complex values as NumPy numbers and arrays."""
+    path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+    text = read_text(path, limits.RESULT_FILE_BYTES)
+    try:
+        result = json.loads(text)
+        if (stored := result["format"]) == FORMAT:
+            return result | {
+                key: list(map(decode, result[key]))
+                for key in RECORD_LISTS
+                if key in result
+            }
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(
+            f"{path} is damaged, or no result of hmm-helmholtz; run the case again"
+        ) from None
+    raise InputError(
+        f"{path} has format {stored!r}, and this release reads {FORMAT}; upgrade hmm-helmholtz"
+    )

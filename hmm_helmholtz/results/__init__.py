@@ -1,0 +1,1 @@
+"""What the studies return: plain data that can be pickled."""

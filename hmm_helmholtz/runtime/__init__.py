@@ -1,0 +1,1 @@
+"""The machine: ranks, launchers, progress and limits."""

@@ -1,0 +1,53 @@
+"""Limits on input, far above real use, so that a typo is refused before it costs time or memory."""
+
+import os
+from pathlib import Path
+
+from hmm_helmholtz.errors import InputError
+
+TEXT_FILE_BYTES = 64 * 2**20
+CASE_FILE_BYTES = 8 * 2**20
+RESULT_FILE_BYTES = 2**31
+MESH_FILE_BYTES = 2**30
+EXPRESSION_LENGTH = 2000
+EXPRESSION_DEPTH = 100
+SWEEP_POINTS = 100_000
+ANGLES = 3600
+PROBES = 1_000_000
+STORED_VALUES = 20_000_000
+POLYGON_VERTICES = 2000
+WINDOW_PIXELS = 5000
+UNKNOWNS = 50_000_000
+CELL_UNKNOWNS = 2_000_000
+DEGREE = 8
+MODES = 200
+
+BYTES_PER_UNKNOWN = 3500
+
+
+def memory_bytes() -> int:
+    """This machine's memory, or the container's share of it."""
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return total
+
+
+def check_count(count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{count:,.0f} {what} are more than the limit of {limit:,}; ask for fewer"
+        )
+
+
+def check_unknowns(
+    unknowns: float, what: str, cure: str, limit: int = UNKNOWNS, machines: int = 1
+) -> None:
+    """Refuse a problem that is past the limit or would not fit in memory."""
+    needed, available = unknowns * BYTES_PER_UNKNOWN, memory_bytes() * machines
+    if not (unknowns <= limit and needed <= available):
+        raise InputError(
+            f"{what} would take about {unknowns:.2g} unknowns and {needed / 1e9:.3g} GB of memory "
+            f"(the limit is {limit:,} unknowns, and there are {available / 1e9:.3g} GB); {cure}"
+        )

@@ -1,0 +1,95 @@
+"""Sharing work and failures between MPI ranks."""
+
+import functools
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from mpi4py import MPI
+
+from threadpoolctl import ThreadpoolController
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.runtime.progress import Progress
+
+Comm = MPI.Intracomm
+SELF = MPI.COMM_SELF
+WORLD = MPI.COMM_WORLD
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank what any rank raises inside. The block itself must not communicate."""
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        if comm.size == 1:
+            raise
+        failure = error
+    if comm.size > 1:
+        failures = [
+            f for f in comm.allgather(failure and _portable(failure)) if f is not None
+        ]
+        if failures:
+            raise (
+                failure
+                if failure is not None and str(failure) == str(failures[0])
+                else failures[0]
+            )
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return SolveError(f"{type(error).__name__}: {error}")
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Do `work` on rank 0 and give every rank its result, or its exception."""
+    if comm.size == 1:
+        return work()
+    with together(comm):
+        result = work() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+def spread[T, R](
+    comm: Comm, work: Callable[[T], R], items: Sequence[T], label: str = ""
+) -> list[R]:
+    """`map`, with the items dealt evenly to the ranks; every rank gets all results, in order."""
+    mine = items[comm.rank :: comm.size]
+    results = []
+    with together(comm), Progress(label, len(items)) as progress:
+        for item in mine:
+            results.append(work(item))
+            progress.show(min(len(results) * comm.size, len(items)))
+    shares = comm.allgather(results) if comm.size > 1 else [results]
+    return [
+        shares[index % comm.size][index // comm.size] for index in range(len(items))
+    ]
+
+
+def total(comm: Comm, values: Array) -> Array:
+    """The sum over all ranks, in place."""
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, values)
+    return values
+
+
+def machine_count(comm: Comm) -> int:
+    return len(set(comm.allgather(MPI.Get_processor_name())))
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The ranks are the parallelism; BLAS threads beside them only compete for the cores."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
