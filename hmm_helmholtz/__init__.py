@@ -13,7 +13,9 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that importing the package, or asking for --help, starts no MPI and no DOLFINx.
 _MODULES = {
-    "studies.cell": "EffectiveMaterial solve_cell",
+    "results.effective": "EffectiveMaterial",
+    "results.spectrum": "Spectrum",
+    "studies.cell": "solve_cell",
     "errors": "AccuracyWarning InputError ModelWarning SolveError",
     "results.solution": "Solution",
     "reading.case": "load_case",
@@ -28,7 +30,7 @@ _MODULES = {
     "problem.shapes": "Disk Ellipse MeshFile Polygon Rectangle Region",
     "problem.waves": "IncidentWave LineSource PlaneWave",
     "studies.solve": "compare solve solve_many",
-    "studies.sweep": "Spectrum sweep",
+    "studies.sweep": "sweep",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
@@ -56,10 +58,12 @@ if TYPE_CHECKING:
     from hmm_helmholtz.reading.case import load_case
     from hmm_helmholtz.reading.material_files import load_material
     from hmm_helmholtz.reading.results import load_result
+    from hmm_helmholtz.results.effective import EffectiveMaterial
     from hmm_helmholtz.results.solution import Solution
-    from hmm_helmholtz.studies.cell import EffectiveMaterial, solve_cell
+    from hmm_helmholtz.results.spectrum import Spectrum
+    from hmm_helmholtz.studies.cell import solve_cell
     from hmm_helmholtz.studies.solve import compare, solve, solve_many
-    from hmm_helmholtz.studies.sweep import Spectrum, sweep
+    from hmm_helmholtz.studies.sweep import sweep
     from hmm_helmholtz.writing.vtk import field_window
 
 __all__ = [

@@ -53,7 +53,7 @@ def ranks_that_own_no_scatterer_and_no_boundary():
             structured(16, 8, 2, estimate=True),
             scattered_points(99, 0.25, 0.75),
         )
-        mesh = solution._wave.unknown.mesh
+        mesh = solution.answer.field.on_mesh().unknown.mesh
         own = Space(mesh, 2, WORLD).cells
     assert (mesh.regions[own] == HOST).any() == (WORLD.rank == 0)
     assert np.isin(mesh.boundary()[0], own).any() == (WORLD.rank == WORLD.size - 1)

@@ -72,7 +72,7 @@ def measure(seed):
     )
 
     exact = Mie(k, RADIUS, a, mu, wall)
-    points, weights = _polar_rule(solution._layout.domain.bounds()[1, 0])
+    points, weights = _polar_rule(solution.answer.layout.domain.bounds()[1, 0])
     field = exact.field(points)
     errors = [
         np.linalg.norm(solution.a_eff / a - np.eye(2), 2),

@@ -9,6 +9,7 @@ from hmm_helmholtz.cell.design import Design
 from hmm_helmholtz.cell.samples import Cells, varies_in_cell
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import ROD
+from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
 
@@ -28,7 +29,7 @@ def leakage(crystal: Crystal, design: Design, cells: Cells, a: Array) -> Array:
     if rod_varies:
         inverse_rod = np.mean(
             [
-                1 / crystals.rod_permittivity(crystal, w)
+                coefficients.in_scaled_rod(crystal, w).a
                 for w in _rim(design, cells, True)
             ],
             axis=0,

@@ -12,6 +12,7 @@ from hmm_helmholtz.cell.samples import (
     inverse_profile,
     varies_in_cell,
 )
+from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.cell.system import CellSystem
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.quadrature import Quadrature
@@ -22,7 +23,6 @@ from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.morph import morph
 from hmm_helmholtz.problem.coatings import find_jumps
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.runtime import limits
 
 _MOST_UNKNOWNS = 250_000
@@ -55,21 +55,22 @@ class Design:
         return replace(result, a_error=a_error, pole_error=pole_error)
 
 
-def is_fixed(solver: Solver) -> bool:
-    return solver.cell_size is not None or solver.cell_divisions is not None
-
-
 def first_design(
-    crystal: Crystal, cells: Cells, solver: Solver, accuracy: float
+    crystal: Crystal, cells: Cells, settings: CellSettings, accuracy: float
 ) -> Design | None:
     """One mesh that can be moved to all of `cells`, or None if their rods differ too much."""
     middle = (cells.geometry.min(axis=0) + cells.geometry.max(axis=0)) / 2
     anchor = cells.geometry[np.linalg.norm(cells.geometry - middle, axis=1).argmin()]
-    degree = solver.degree or resolution.default_degree(30 * accuracy)
-    if solver.degree is None and solver.cell_divisions:
-        degree = int(np.clip(300 // solver.cell_divisions, 1, degree))
+    degree = settings.degree or resolution.default_degree(30 * accuracy)
+    if settings.degree is None and settings.divisions:
+        degree = int(np.clip(300 // settings.divisions, 1, degree))
     mesh = cell_mesh(
-        crystal, anchor, solver, degree, Curving.for_tolerance(30 * accuracy)
+        crystal,
+        anchor,
+        degree,
+        Curving.for_tolerance(30 * accuracy),
+        settings.size,
+        settings.divisions,
     )
     changes = cells.geometry - anchor
     if abs(changes).max(initial=0) > 1e-13:
@@ -84,16 +85,16 @@ def adapt(
     crystal: Crystal,
     design: Design,
     pilots: Cells,
-    solver: Solver,
+    settings: CellSettings,
     accuracy: float,
     a_slack: float,
 ) -> Design:
     """Refine until the `pilots`' errors are below `accuracy` (times `a_slack` for a_eff), or stop falling."""
-    if not is_fixed(solver):
+    if not settings.is_fixed:
         design = replace(
             design, mesh=_for_wavelength(crystal, design, pilots, accuracy, a_slack)
         )
-    if not solver.estimate:
+    if not settings.estimate:
         return design
     errors: list[float] = []
     while True:
@@ -101,9 +102,9 @@ def adapt(
         errors.append(design.error(a_slack))
         if errors[-1] <= accuracy or resolution.stalled(errors):
             return design
-        if is_fixed(solver):
+        if settings.is_fixed:
             better = replace(design, degree=design.degree + 1)
-            if solver.degree is not None or better.degree >= limits.DEGREE:
+            if settings.degree is not None or better.degree >= limits.DEGREE:
                 return design
         else:
             gain = min(2 * errors[-1] / accuracy, 4 if design.cuts_jump else 1e3)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.values import IN_CELL, variables_of
@@ -96,7 +97,7 @@ def describe(crystal: Crystal, positions: Array, k: Array | float) -> Cells:
                 *(where[name] for name in ("x", "y", "k") if name in names),
             ]
         ),
-        ones if host_varies else 1 / crystals.host_permittivity(crystal, where),
+        ones if host_varies else coefficients.in_host(crystal, where).a,
         k**2 * (ones if rod_varies else crystals.rod_permittivity(crystal, where)),
     )
 
@@ -106,14 +107,14 @@ def inverse_profile(
 ) -> Array:
     """1/ε at points (n, 2) of one cell, without the constant factors that `Cells` holds."""
     result = np.ones(len(in_cell), dtype=complex)
-    materials = (crystals.host_permittivity, crystals.rod_permittivity)
+    materials = (coefficients.in_host, coefficients.in_scaled_rod)
     for varies, material, part in zip(
         varies_in_cell(crystal), materials, (~in_rod, in_rod)
     ):
         if varies and part.any():
-            result[part] = 1 / material(
+            result[part] = material(
                 crystal, crystals.place(cell.positions, in_cell[part], cell.k)
-            )
+            ).a
     return result
 
 

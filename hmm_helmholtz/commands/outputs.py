@@ -9,10 +9,10 @@ import numpy as np
 from hmm_helmholtz.plots import curves, pictures
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
-from hmm_helmholtz.studies.cell import EffectiveMaterial
 from hmm_helmholtz.writing.atomic import atomic
 from hmm_helmholtz.writing.results import flatten, write_csv
 from hmm_helmholtz.writing.vtk import field_window, mesh_grid
@@ -143,7 +143,7 @@ def _suffixes(case: Case) -> list[str]:
 
 def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> None:
     first, patterns = solutions[0], {}
-    count = 360 * int(np.ceil(first.wavenumber * first._layout.reach / 20))
+    count = 360 * int(np.ceil(first.wavenumber * first.answer.layout.reach / 20))
     degrees = np.arange(count) * (360 / count)
     if first.problem.boundary == "open":
         names = (
@@ -184,13 +184,13 @@ def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> Non
         )
     for name, grid in windows.items():
         pictures.draw_window(grid, folder / f"{name}.png", case.unit, case.title)
-    if first.model_error is not None and is_graded(case.crystal):
+    if is_graded(case.crystal):
         pictures.plot_material(first, folder / "material.png", case.unit, case.title)
 
 
 def _views(case: Case, solution: Solution) -> dict[str, dict[str, Any]]:
     """The main view, then a close-up in case the rods are too fine for it."""
-    layout = solution._layout
+    layout = solution.answer.layout
     bounds = layout.domain.bounds()
     if layout.disk is layout.domain:  # G is ours to choose: hold probes and source
         source = np.reshape(getattr(solution.incident, "position", ()), (-1, 2))
@@ -209,7 +209,11 @@ def _views(case: Case, solution: Solution) -> dict[str, dict[str, Any]]:
             solution.macro(layout.survey) * layout.scatterer.contains(layout.survey)
         ).argmax()
     ]
-    close_up = {"center": brightest, "size": (12 * layout.period,) * 2, "pixels": 400}
+    close_up = {
+        "center": brightest,
+        "size": (12 * layout.lattice.period,) * 2,
+        "pixels": 400,
+    }
     return {"field": {"pixels": int(pixels)} | whole, "detail": close_up}
 
 

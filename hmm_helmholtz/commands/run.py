@@ -14,13 +14,15 @@ from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.reading.case import Case, load_case
+from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.encoding import FORMAT
 from hmm_helmholtz.results.record import Record, record
+from hmm_helmholtz.results.spectrum import COLUMNS, Spectrum
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, together
-from hmm_helmholtz.studies.cell import EffectiveMaterial, solve_cell
+from hmm_helmholtz.studies.cell import solve_cell
 from hmm_helmholtz.studies.solve import solve_many
-from hmm_helmholtz.studies.sweep import COLUMNS, Spectrum, sweep
+from hmm_helmholtz.studies.sweep import sweep
 from hmm_helmholtz.writing.folder import check_writable
 from hmm_helmholtz.writing.results import write_result
 
@@ -174,7 +176,7 @@ def _single(case: Case, problem: Problem, comm: Comm) -> Computed:
         return [
             _labelled(
                 case,
-                record(solution, case.probes, case.reconstruction),
+                record(solution.answer, case.probes, case.reconstruction),
                 solution.incident,
             )
             | (

@@ -12,7 +12,6 @@ from hmm_helmholtz.macro.estimate import Estimator, Outcome
 from hmm_helmholtz.macro.medium import Medium
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import on_root
@@ -23,10 +22,6 @@ class Solved(NamedTuple):
 
     outcomes: list[Outcome]
     vectors: list[Array]
-
-
-def is_fixed(solver: Solver) -> bool:
-    return solver.macro_size is not None or solver.macro_divisions is not None
 
 
 def solve_once(
@@ -85,7 +80,7 @@ def solve_to_tolerance(
             finer = _finer(grid, indicators, worst.macro / target)
         if finer is not None:
             grid = Discretisation(
-                grid.layout, *finer, grid.highest_k, grid.solver, grid.comm
+                grid.layout, *finer, grid.highest_k, grid.settings, grid.comm
             )
         elif not tightened:
             return grid, outcomes
@@ -94,11 +89,11 @@ def solve_to_tolerance(
 def _finer(
     grid: Discretisation, indicators: Array, excess: float
 ) -> tuple[Mesh, int] | None:
-    solver, mesh, degree = grid.solver, grid.mesh, grid.degree
-    most = min(solver.max_unknowns, limits.memory_bytes() / limits.BYTES_PER_UNKNOWN)
-    if is_fixed(solver):
+    settings, mesh, degree = grid.settings, grid.mesh, grid.degree
+    most = min(settings.max_unknowns, limits.memory_bytes() / limits.BYTES_PER_UNKNOWN)
+    if settings.is_fixed:
         can_rise = (
-            solver.degree is None
+            settings.degree is None
             and degree < limits.DEGREE
             and mesh.unknowns(degree + 1) <= most
         )
@@ -108,7 +103,7 @@ def _finer(
     for attempt in (gain, gain**0.5, gain**0.2):
         finer = on_root(
             grid.comm, lambda: refine.adapted(mesh, indicators, attempt, degree)
-        )  # noqa: B023
+        )
         if len(mesh) < len(finer) and finer.unknowns(degree) <= most:
             return finer, degree
     return None

@@ -17,10 +17,10 @@ from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.quadrature import Quadrature, flux, isotropic
 from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.macro.boundary import Boundary
+from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.waves import LineSource, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together, total
 
@@ -47,19 +47,19 @@ class Discretisation:
         mesh: Mesh,
         degree: int,
         k: float,
-        solver: Solver,
+        settings: MacroSettings,
         comm: Comm,
     ) -> None:
-        self.layout, self.mesh, self.degree, self.solver, self.comm = (
+        self.layout, self.mesh, self.degree, self.settings, self.comm = (
             layout,
             mesh,
             degree,
-            solver,
+            settings,
             comm,
         )
         self.highest_k = k
         self.space = Space(mesh, degree, comm)
-        self.boundary = Boundary(layout, mesh, degree, k, solver.tolerance)
+        self.boundary = Boundary(layout, mesh, degree, k, settings.tolerance)
         self.rule = Quadrature(mesh, self.space.cells, 2 * degree)
         row = np.full(len(mesh), -1)
         row[self.space.cells] = np.arange(len(self.space.cells))
@@ -97,7 +97,7 @@ class Discretisation:
         matrix = self.space.assembler()(coefficients, -1j * k)
         try:
             self.boundary.open_up(matrix, self.space, k)
-            with Factorisation(matrix, self.solver.petsc_options) as factors:
+            with Factorisation(matrix, self.settings.petsc_options) as factors:
                 yield factors
         finally:
             matrix.destroy()

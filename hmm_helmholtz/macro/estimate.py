@@ -67,7 +67,7 @@ class Estimator:
         )
         self._probes = probes[:: 1 + len(probes) // 2000]
         self._surplus = (
-            Surplus(grid, coefficients.values) if grid.solver.estimate else None
+            Surplus(grid, coefficients.values) if grid.settings.estimate else None
         )
         self.corrections: list[Array] = []
         """The solves of the last estimate, which a reduced basis must also span."""

@@ -42,7 +42,7 @@ class ReducedBasis:
     """Galerkin projection on true solutions, for a discretisation on one rank."""
 
     def __init__(self, grid: Discretisation) -> None:
-        self._grid, self._tolerance = grid, grid.solver.tolerance
+        self._grid, self._tolerance = grid, grid.settings.tolerance
         self._rows = np.empty((0, grid.space.size), dtype=complex)
         self._traces: list[Array] = []
         self._expansions = _Expansion([1, 1, 1, 0]), _Expansion([0, 0, 0, 1])

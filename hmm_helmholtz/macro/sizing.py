@@ -6,11 +6,11 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.runtime import limits
 
 
@@ -18,15 +18,15 @@ class Sizing:
     """The degree, and an element size for each region, given the local wavenumber in each."""
 
     def __init__(
-        self, layout: Layout, solver: Solver, wavenumbers: Mapping[int, float]
+        self, layout: Layout, settings: MacroSettings, wavenumbers: Mapping[int, float]
     ) -> None:
-        self._layout, self._solver = layout, solver
+        self._layout, self._settings = layout, settings
         self.extent = np.ptp(layout.domain.bounds(), axis=0).max()
-        self.degree = solver.degree or resolution.default_degree(solver.tolerance)
-        fixed = solver.macro_size or (
-            solver.macro_divisions and self.extent / solver.macro_divisions
+        self.degree = settings.degree or resolution.default_degree(settings.tolerance)
+        fixed = settings.size or (
+            settings.divisions and self.extent / settings.divisions
         )
-        while fixed and solver.degree is None and self.degree > 1:
+        while fixed and settings.degree is None and self.degree > 1:
             if min(self._natural_sizes(wavenumbers, self.degree - 1).values()) < fixed:
                 break
             self.degree -= 1
@@ -36,7 +36,9 @@ class Sizing:
             else self._natural_sizes(wavenumbers, self.degree)
         )
         self.corner_rounds = (
-            0 if fixed else resolution.corner_rounds(self.degree, solver.tolerance / 4)
+            0
+            if fixed
+            else resolution.corner_rounds(self.degree, settings.tolerance / 4)
         )
 
     def _natural_sizes(
@@ -44,7 +46,7 @@ class Sizing:
     ) -> dict[int, float]:
         paths, tolerance = (
             {AIR: self.extent, HOST: 2 * self._layout.reach},
-            self._solver.tolerance,
+            self._settings.tolerance,
         )
         # Even a static field varies on the scale of Ω.
         slowest = {AIR: 4 / self.extent, HOST: 3 / self._layout.reach}
@@ -70,8 +72,8 @@ class Sizing:
     def mesh(
         self, region_at: Callable[[Array], Array], what: str, rods: Sequence[Layer] = ()
     ) -> Mesh:
-        if self._solver.macro_divisions:
+        if self._settings.divisions:
             return self._layout.structured_mesh(
-                self._solver.macro_divisions, region_at, what
+                self._settings.divisions, region_at, what
             )
         return refine.graded(self._layout.mesh(self.sizes, rods), self.corner_rounds)

@@ -1,14 +1,40 @@
 """A computed wave on G, and outside it in open space."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import dolfinx
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.fem.space import dolfinx_space
 from hmm_helmholtz.macro.discretisation import Excitation
 from hmm_helmholtz.macro.exterior import Exterior
+from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.meshing.mesh import HOST, PADDING
+from hmm_helmholtz.runtime.parallel import Comm
+
+_TRIANGLES_AT_ONCE = 20_000  # bounds the memory of a norm
+
+
+class Samples(NamedTuple):
+    """A piece of a quadrature rule on G, with the total wave at its n points.
+
+    Attributes:
+        points: (n, 2).
+        weights: (n,).
+        jet: values and both derivatives (3, n).
+        inside: which points lie in Ω (n,).
+    """
+
+    points: Array
+    weights: Array
+    jet: Array
+    inside: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +70,31 @@ class WaveField:
         """That of the total wave."""
         jet = self.unknown_jet(points, derivatives)
         return jet + self.excitation.offset(points)[: len(jet)]
+
+    def far_field(self, radians: Array) -> Array:
+        """F in the given directions; only for open space."""
+        assert self.exterior is not None
+        return self.exterior.far_field(radians)
+
+    def samples(self) -> Iterator[Samples]:
+        """A quadrature rule on the wave's own mesh of G, in pieces."""
+        mesh = self.unknown.mesh
+        cells = np.flatnonzero(mesh.regions != PADDING)
+        rule = Quadrature(mesh, cells, 2 * self.unknown.degree + 2)
+        for _, part in rule.parts(size=_TRIANGLES_AT_ONCE):
+            points = part.points.reshape(-1, 2)
+            jet = part.jet(self.unknown).reshape(3, -1) + self.excitation.offset(points)
+            inside = np.repeat(mesh.regions[part.cells] >= HOST, len(rule.reference))
+            yield Samples(points, part.weights.ravel(), jet, inside)
+
+    def function(self, comm: Comm) -> Any:
+        """The total wave as a `dolfinx.fem.Function`, distributed over `comm`."""
+        mesh, degree = self.unknown.mesh, self.unknown.degree
+        space, cells = dolfinx_space(mesh, degree, comm)
+        offset = self.excitation.offset(mesh.map(triangle.nodes(degree), cells))[0]
+        function = dolfinx.fem.Function(space, name="u", dtype=np.complex128)
+        function.x.array[space.dofmap.list] = self.unknown.values[cells] + offset
+        return function
 
 
 def outside_domain(points: Array) -> InputError:

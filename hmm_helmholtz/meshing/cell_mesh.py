@@ -13,7 +13,6 @@ from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
 from hmm_helmholtz.meshing.torus import rod_shifts
 from hmm_helmholtz.problem.crystal import Crystal, cell_drawing, has_graded_shape
 from hmm_helmholtz.problem.figures import Combination, Outline
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.runtime import limits
 
@@ -31,11 +30,15 @@ def cell_figures(crystal: Crystal, parameters: Array) -> Combination:
 
 
 def cell_mesh(
-    crystal: Crystal, parameters: Array, solver: Solver, degree: int, curving: Curving
+    crystal: Crystal,
+    parameters: Array,
+    degree: int,
+    curving: Curving,
+    fixed_size: float | None = None,
+    divisions: int | None = None,
 ) -> Mesh:
-    """The mesh that the solver's settings fix, or else a coarse one to refine."""
-    size = _COARSEST if solver.cell_size is None else solver.cell_size / crystal.period
-    divisions = solver.cell_divisions
+    """The mesh of `fixed_size` (in periods) or `divisions`, or else a coarse one to refine."""
+    size = _COARSEST if fixed_size is None else fixed_size
     limits.check_unknowns(
         (degree * (divisions or 1.1 / size)) ** 2,
         "the cell problems",
@@ -49,7 +52,7 @@ def cell_mesh(
             )
         mesh = read_cell(crystal.rod, curving)
         rod_shifts(mesh)
-        return mesh if solver.cell_size is None else limited(mesh, size, periodic=True)
+        return mesh if fixed_size is None else limited(mesh, size, periodic=True)
     figures = cell_figures(crystal, parameters)
     rod, *interfaces = figures.pieces
     if divisions:

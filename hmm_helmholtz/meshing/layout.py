@@ -22,6 +22,7 @@ from hmm_helmholtz.problem.figures import (
     grid_inside,
     holds_squares,
 )
+from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
 
@@ -32,11 +33,7 @@ class Layout:
     def __init__(
         self, problem: Problem, k: float, curving: Curving, given_mesh: Mesh | None
     ) -> None:
-        self.problem, self.curving, self.period = (
-            problem,
-            curving,
-            problem.crystal.period,
-        )
+        self.problem, self.curving = problem, curving
         self.given_mesh = mesh = given_mesh
         self.scatterer: Figure
         domain: Figure | None
@@ -65,7 +62,8 @@ class Layout:
         self.disk = disk if problem.boundary == "open" else None
         self.domain = disk if domain is None else domain
         origin = problem.crystal.origin
-        self.origin = self.scatterer.bounds()[0] if origin is None else np.array(origin)
+        corner = self.scatterer.bounds()[0] if origin is None else np.array(origin)
+        self.lattice = Lattice.square(problem.crystal.period, corner)
 
     def _radius(self, figure: Figure) -> float:
         return float(np.linalg.norm(figure.outline() - self.center, axis=1).max())
@@ -120,7 +118,9 @@ class Layout:
     @cached_property
     def _rim_is_cut(self) -> Array:
         steps = (
-            0.02 * self.period * np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])
+            0.02
+            * self.lattice.period
+            * np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])
         )
         beside = (self.rim + steps[:, None]).reshape(-1, 2)
         is_empty = self.scatterer.contains(beside) & (self.lattice_cells(beside)[1] < 0)
@@ -134,33 +134,25 @@ class Layout:
     @property
     def narrowly_cut_share(self) -> float:
         """That in which those cells lack next to nothing."""
-        outline = (self.rim - self.origin) / self.period
-        return float(
-            (
-                self._rim_is_cut & (abs(outline - outline.round()).min(axis=1) < 0.02)
-            ).mean()
-        )
+        near_border = self.lattice.distance_to_border(self.rim) < 0.02
+        return float((self._rim_is_cut & near_border).mean())
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
         """Centres of the cells with a rod that hold points; each point's cell, or −1; its place in it."""
-        scaled = (points - self.origin) / self.period
-        index = np.floor(scaled)
-        first, owner = distinct_rows(index)
-        centres = self.origin + (index[first] + 0.5) * self.period
-        whole = holds_squares(self.scatterer, centres, self.period)
-        return (
-            centres[whole],
-            np.where(whole, np.cumsum(whole) - 1, -1)[owner],
-            scaled - index - 0.5,
-        )
+        indices, in_cell = self.lattice.locate(points)
+        first, owner = distinct_rows(indices)
+        centres = self.lattice.centres(indices[first])
+        whole = self._holds_rod(centres)
+        number = np.where(whole, np.cumsum(whole) - 1, -1)
+        return centres[whole], number[owner], in_cell
 
     def rod_centres(self) -> Array:
-        """The centres of all cells that lie wholly in Ω."""
-        low, high = np.floor((self.scatterer.bounds() - self.origin) / self.period)
-        columns = self.origin[0] + (np.arange(low[0], high[0] + 1) + 0.5) * self.period
-        rows = self.origin[1] + (np.arange(low[1], high[1] + 1) + 0.5) * self.period
-        centres = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
-        return centres[holds_squares(self.scatterer, centres, self.period)]
+        """The centres (n, 2) of all cells that hold a rod."""
+        centres = self.lattice.centres(self.lattice.covering(self.scatterer.bounds()))
+        return centres[self._holds_rod(centres)]
+
+    def _holds_rod(self, centres: Array) -> Array:
+        return holds_squares(self.scatterer, centres, self.lattice.period)
 
     def mesh(self, sizes: Mapping[int, float], rods: Sequence[Layer] = ()) -> Mesh:
         """An unstructured mesh with the given size in each region."""

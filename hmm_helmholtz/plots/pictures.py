@@ -61,15 +61,18 @@ def draw_window(
 
 
 def plot_material(solution: Solution, path: Path, unit: str | None, title: str) -> None:
-    scatterer = solution._layout.scatterer
+    scatterer = solution.answer.layout.scatterer
     grid, points = image(scatterer.bounds(), 300)
-    a, mu = solution.effective(points)
-    blank = np.where(scatterer.contains(points), 0, np.nan)
+    inside = scatterer.contains(points)
+    maps = solution.answer.field.material(points, inside)
+    if not maps:
+        return
+    mu, blank = maps["mu_eff"], np.where(inside, 0, np.nan)
     panels = [
         Panel("Re μ_eff", mu.real + blank, bool(mu.real.min() < 0)),
         Panel("Im μ_eff", mu.imag + blank, False),
-        Panel("Re a_eff, xx", a[:, 0, 0].real + blank, False),
-        Panel("Re a_eff, yy", a[:, 1, 1].real + blank, False),
+        Panel("Re a_eff, xx", maps["a_eff_xx"].real + blank, False),
+        Panel("Re a_eff, yy", maps["a_eff_yy"].real + blank, False),
     ]
     draw(grid, panels, path, _length_labels(unit), title)
 

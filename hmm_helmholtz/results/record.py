@@ -1,23 +1,28 @@
-"""The numbers of one solution that outlive it, in the form that `result.json` stores."""
+"""The numbers of one solution that outlive it, as `result.json` stores them."""
 
 from typing import Any
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.results.solution import Solution
+from hmm_helmholtz.methods.protocol import Answer
 
 Record = dict[str, Any]
-_SCALARS = "scattering_width absorption_width extinction_width unknowns error_estimate model_error"
 
 
-def record(solution: Solution, probes: Array, reconstruction: int) -> Record:
-    """Keys that do not apply are left out."""
-    entries = {
-        name: getattr(solution, name) for name in ("wavenumber", "a_eff", "mu_eff")
+def record(answer: Answer, probes: Array, reconstruction: int) -> Record:
+    """With the field at the probes (n, 2). Keys that do not apply are left out."""
+    entries: Record = {
+        "wavenumber": answer.k,
+        "a_eff": answer.a_eff,
+        "mu_eff": answer.mu_eff,
     }
     if len(probes):
-        entries["macro"] = (
-            None if solution.model_error is None else solution.macro(probes)
-        )
-        entries["field"] = solution.field(probes, reconstruction)
-    entries |= {name: getattr(solution, name) for name in _SCALARS.split()}
+        entries |= answer.field.at_probes(probes, reconstruction)
+    entries |= {
+        "scattering_width": answer.scattering_width,
+        "absorption_width": answer.absorption_width,
+        "extinction_width": answer.extinction_width,
+        "unknowns": answer.unknowns,
+        "error_estimate": answer.error_estimate,
+        "model_error": answer.model_error,
+    }
     return {name: value for name, value in entries.items() if value is not None}

@@ -93,7 +93,7 @@ class Checkpoint:
 
     def append(self, records: list[Record]) -> None:
         with self._path.open("a", encoding="utf-8") as lines:
-            for record in (record for record in records if "error" not in record):
+            for record in records:
                 lines.write(
                     json.dumps(
                         {

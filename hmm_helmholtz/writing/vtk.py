@@ -54,7 +54,7 @@ def field_window(
     one, averaged over each pixel) instead. `field_data["view"]` says which it is.
     `reconstruction=None` asks for the macro field at any scale.
     """
-    layout = solution._layout
+    layout = solution.answer.layout
     whole = layout.domain.bounds()
     center = (
         whole.mean(axis=0)
@@ -73,38 +73,28 @@ def field_window(
             "the window has fewer than two pixels to a wavelength; shrink it, or raise pixels"
         )
     grid, points = image(center + np.outer([-0.5, 0.5], size), pixels)
-    if reconstruction is None and solution.model_error is not None:
-        view, field = "macro field", _where_defined(solution, points, solution.macro)
-    elif step * _PIXELS_PER_PERIOD <= layout.period * (1 + 1e-9):
-        view, field = (
-            "field",
-            _where_defined(
-                solution, points, lambda p: solution.field(p, reconstruction or 0)
-            ),
-        )
-    elif solution.model_error is not None:
-        view, field = (
-            "macro field (rods are too fine for this view)",
-            _where_defined(solution, points, solution.macro),
-        )
-    else:
-        view = "field averaged over pixels (rods are too fine for this view)"
-        offsets = step * (
-            (np.arange(13)[:, None] * [1, 8] + 0.5) / 13 % 1 - 0.5
-        )  # a Fibonacci lattice
-        field = np.mean(
-            [_where_defined(solution, points + d, solution.macro) for d in offsets],
-            axis=0,
-        )
+    if reconstruction is not None:
+        values.one_of(reconstruction, "reconstruction", (0, 1))
+    shows_rods = step * _PIXELS_PER_PERIOD <= layout.lattice.period * (1 + 1e-9)
+    view = solution.answer.field.view(reconstruction, shows_rods)
+    offsets = np.zeros((1, 2))
+    if view.averaged:  # a Fibonacci lattice
+        offsets = step * ((np.arange(13)[:, None] * [1, 8] + 0.5) / 13 % 1 - 0.5)
+    field = np.mean(
+        [_where_defined(solution, points + d, view.values) for d in offsets], axis=0
+    )
     add_complex(grid.point_data, "field", field)
-    grid.field_data["view"] = [view]
+    grid.field_data["view"] = [view.name]
     return grid
 
 
 def _where_defined(
     solution: Solution, points: Array, function: Callable[[Array], Array]
 ) -> Array:
-    layout, field = solution._layout, np.full(len(points), complex(np.nan, np.nan))
+    layout, field = (
+        solution.answer.layout,
+        np.full(len(points), complex(np.nan, np.nan)),
+    )
     defined = (
         np.ones(len(points), dtype=bool)
         if layout.disk
@@ -124,7 +114,7 @@ def mesh_grid(solution: Solution) -> Any:
     """The mesh of G, subdivided for its degree, with u and, for the HMM, a_eff and μ_eff."""
     import pyvista
 
-    wave = solution._wave
+    wave = solution.answer.field.on_mesh()
     mesh = wave.unknown.mesh
     cells = np.flatnonzero(mesh.regions != PADDING)
     reference, parts = triangle.subdivision(solution.degree)
@@ -146,14 +136,8 @@ def mesh_grid(solution: Solution) -> Any:
     grid.cell_data["region"] = np.repeat(
         np.maximum(mesh.regions[cells] - 1, 0), len(parts)
     )
-    if solution._family is not None:
-        inside = np.repeat(mesh.regions[cells] == HOST, len(reference))
-        a, mu = solution._effective(nudged.reshape(-1, 2), inside)
-        for name, numbers in (
-            ("a_eff_xx", a[:, 0, 0]),
-            ("a_eff_xy", a[:, 0, 1]),
-            ("a_eff_yy", a[:, 1, 1]),
-            ("mu_eff", mu),
-        ):
-            add_complex(grid.point_data, name, numbers)
+    inside = np.repeat(mesh.regions[cells] == HOST, len(reference))
+    maps = solution.answer.field.material(nudged.reshape(-1, 2), inside)
+    for name, numbers in maps.items():
+        add_complex(grid.point_data, name, numbers)
     return grid

@@ -7,6 +7,7 @@ from setups import PAPER_EPSILON, paper, round_rods
 import hmm_helmholtz as hh
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.modes import rod_modes
+from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.runtime.parallel import SELF
 
 J0 = special.jn_zeros(0, 2)
@@ -41,7 +42,7 @@ def test_resonances_gaps_and_dark_modes_from_two_wavenumbers():
 
 def test_the_modal_series_equals_the_cell_problem():
     family = CellFamily(
-        paper().crystal, hh.Solver(degree=2, cell_divisions=8, estimate=False)
+        paper().crystal, CellSettings(degree=2, divisions=8, estimate=False)
     )
     modes = rod_modes(family, np.zeros((1, 2)), 29, least=49)  # all that the mesh has
     for k in (20, 29, 50):

@@ -21,7 +21,6 @@ def mesh_of(rod):
     return cell_mesh(
         crystal,
         rod_parameters(crystal, np.zeros((1, 2)))[0],
-        hh.Solver(),
         4,
         Curving(4, 8),
     )

@@ -7,15 +7,15 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.cell.contrast import leakage
-from hmm_helmholtz.cell.design import Design, adapt, first_design, is_fixed
+from hmm_helmholtz.cell.design import Design, adapt, first_design
 from hmm_helmholtz.cell.families.direct import DirectCells, Groups
 from hmm_helmholtz.cell.families.interpolation import Landmarks, halves
 from hmm_helmholtz.cell.families.reduced import ReducedCells
 from hmm_helmholtz.cell.samples import Cells, Effective, describe
+from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.cell.system import CellSystem
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.problem.crystal import Crystal, is_graded
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, together
 
 Model = DirectCells | ReducedCells
@@ -49,15 +49,15 @@ class CellFamily:
     def __init__(
         self,
         crystal: Crystal,
-        solver: Solver,
+        settings: CellSettings,
         accuracy: float | None = None,
         a_slack: float = 1.0,
     ) -> None:
-        self.crystal, self.solver, self._a_slack = crystal, solver, a_slack
+        self.crystal, self.settings, self._a_slack = crystal, settings, a_slack
         # Room for a resonance to magnify the error is cheap at a high degree, and dear at a low one.
-        margin = 2 if solver.degree in (1, 2) else 30
+        margin = 2 if settings.degree in (1, 2) else 30
         self.accuracy = max(
-            solver.tolerance / margin if accuracy is None else accuracy, TIGHTEST / 10
+            settings.tolerance / margin if accuracy is None else accuracy, TIGHTEST / 10
         )
         self._patches: list[_Patch] = []
         self._is_graded = is_graded(crystal)
@@ -72,10 +72,14 @@ class CellFamily:
         """Whether the cell's border runs through a rod."""
         return any(patch.model.system.shifts.any() for patch in self._patches)
 
+    def fresh(self) -> "CellFamily":
+        """A family with the same aims that has built nothing yet."""
+        return CellFamily(self.crystal, self.settings, self.accuracy, self._a_slack)
+
     def direct(self) -> "CellFamily":
         """A family on the same meshes that solves every distinct cell."""
         family = CellFamily(
-            self.crystal, replace(self.solver, cells="direct"), self.accuracy
+            self.crystal, replace(self.settings, reduces=False), self.accuracy
         )
         models: dict[int, DirectCells] = {}
         for patch in self._patches:
@@ -96,7 +100,7 @@ class CellFamily:
         With `pole_error`, only that error is to fall: a resonance does not magnify the error of a_eff.
         """
         reached = max(design.error(self._a_slack) for design in self.designs)
-        pinned = is_fixed(self.solver) and self.solver.degree is not None
+        pinned = self.settings.is_fixed and self.settings.degree is not None
         if pinned or reached > self.accuracy or self.accuracy <= TIGHTEST / 10:
             return None
         reduced = any(isinstance(patch.model, ReducedCells) for patch in self._patches)
@@ -105,7 +109,7 @@ class CellFamily:
         )
         accuracy = max(start / np.clip(2 * excess, 3, 1e4), TIGHTEST / 10)
         a_slack = self._a_slack * (self.accuracy / accuracy if pole_error else 1)
-        return CellFamily(self.crystal, self.solver, accuracy, a_slack)
+        return CellFamily(self.crystal, self.settings, accuracy, a_slack)
 
     def describe(self, positions: Array, k: Array | float, comm: Comm) -> Cells:
         with together(comm):
@@ -213,7 +217,7 @@ class CellFamily:
 
     def _design(self, cells: Cells, landmarks: Landmarks) -> Design | None:
         extremes = cells[Landmarks(cells.geometry).indices]
-        design = first_design(self.crystal, extremes, self.solver, self.accuracy)
+        design = first_design(self.crystal, extremes, self.settings, self.accuracy)
         pilots = cells[
             np.union1d(landmarks.indices[:3], [abs(cells.spectral).argmax()])
         ]
@@ -221,7 +225,7 @@ class CellFamily:
             self.crystal,
             design,
             pilots[pilots.distinct()[0]],
-            self.solver,
+            self.settings,
             self.accuracy,
             self._a_slack,
         )
@@ -238,10 +242,7 @@ class CellFamily:
         """A reduced model where its check holds, on halves if need be; else the direct route."""
         part = cells[rows]
         model: Model = DirectCells(design, system)
-        if (
-            self.solver.cells == "auto"
-            and len(distinct := part.distinct()[0]) > _FEW_CELLS
-        ):
+        if self.settings.reduces and len(distinct := part.distinct()[0]) > _FEW_CELLS:
             reduced = ReducedCells(design, system, part[distinct], self.accuracy)
             if reduced.build(part[distinct], comm):
                 model = reduced

@@ -105,7 +105,7 @@ class ReducedCells:
                 lambda i: self._solve(chosen[[i]]),
                 range(len(chosen)),
                 "reduced model",
-            )  # noqa: B023
+            )
             mismatch = (
                 self._mismatch(chosen, [node.truth for node in new])
                 if self._nodes

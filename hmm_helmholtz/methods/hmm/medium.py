@@ -1,26 +1,34 @@
 """The Heterogeneous Multiscale Method: cell problems at the quadrature points give the coefficients."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, format_point
-from hmm_helmholtz.cell.design import is_fixed
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
-from hmm_helmholtz.macro import adapt
+from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.features import Features
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import Sizing
-from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
-from hmm_helmholtz.methods import validity
+from hmm_helmholtz.methods.hmm.field import HomogenizedField
+from hmm_helmholtz.methods.hmm.model_error import model_error
+from hmm_helmholtz.methods.hmm.notes import (
+    cell_notes,
+    feature_notes,
+    layout_notes,
+    pole_message,
+)
+from hmm_helmholtz.methods.on_mesh.medium import answer_of
+from hmm_helmholtz.methods.protocol import Answer
+from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.coatings import with_coatings
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.runtime.parallel import SELF, Comm, machine_count, on_root, together
 
 _BARYCENTRE = np.array([[1 / 3, 1 / 3]])
@@ -29,34 +37,38 @@ _BARYCENTRE = np.array([[1 / 3, 1 / 3]])
 class Homogenized:
     """The medium of the HMM at the wavenumbers `ks`. `family` is the one that the matrix is built from."""
 
-    def __init__(self, layout: Layout, ks: Array, solver: Solver, comm: Comm) -> None:
-        self.layout, self._ks, self._solver = layout, ks, solver
-        self._graded, self._missed_features = (
-            is_graded(layout.problem.crystal),
-            np.empty((0, 2)),
-        )
-        self._positions, self._wavenumbers = layout.survey_cells(ks)
+    def __init__(self, task: Task) -> None:
+        layout, comm = task.layout, task.comm
+        self.layout, self._ks, self._settings = layout, task.ks, task.settings
+        self._graded = is_graded(layout.problem.crystal)
+        self._missed_features = np.empty((0, 2))
+        self._positions, self._wavenumbers = layout.survey_cells(task.ks)
         with together(comm):
             crystal = with_coatings(
                 layout.problem.crystal, self._positions, self._wavenumbers
             )
-        if solver.degree and solver.degree < 4 and not is_fixed(solver):
-            solver = replace(solver, degree=None)  # a low degree is meant for G
-        # Sizing and estimating ask for many more cells than the matrix, so they never go the direct route.
-        fast = CellFamily(crystal, replace(solver, cells="auto"))
-        self._adopt(
-            fast.to_tolerance(
-                self._positions, self._wavenumbers, solver.tolerance, comm
-            ),
-            comm,
+        settings = task.settings.cell
+        if settings.degree and settings.degree < 4 and not settings.is_fixed:
+            settings = replace(settings, degree=None)  # a low degree is meant for G
+        # Sizing and estimating ask for many more cells than the matrix, so they never
+        # go the direct route.
+        fast = CellFamily(crystal, replace(settings, reduces=True))
+        fast = fast.to_tolerance(
+            self._positions, self._wavenumbers, settings.tolerance, comm
         )
+        self._adopt(fast, comm)
+
+    @property
+    def can_tighten(self) -> bool:
+        """Whether the cell's mesh is ours to refine."""
+        return not self._settings.cell.is_fixed
 
     def _adopt(self, fast: CellFamily, comm: Comm) -> None:
         self._fast = fast
         self.survey: Effective = fast.effective(
             self._positions, self._wavenumbers, comm
         )
-        self.family = fast if self._solver.cells == "auto" else fast.direct()
+        self.family = fast if self._settings.cell.reduces else fast.direct()
 
     def tighten(self, excess: float, comm: Comm) -> bool:
         tighter = self._fast.tightened(excess)
@@ -90,24 +102,29 @@ class Homogenized:
     def notes(self) -> list[Warning]:
         usable = ~self.survey.at_pole
         cells = self._positions[usable], self._wavenumbers[usable], self.survey[usable]
-        notes = validity.cell_notes(self._fast, *cells) + validity.layout_notes(
-            self.layout
-        )
-        return notes + validity.feature_notes(self._missed_features)
+        notes = cell_notes(self._fast, *cells) + layout_notes(self.layout)
+        return notes + feature_notes(self._missed_features)
 
     def largest_index(self, k: float) -> float:
         result = self._fast.effective(self.layout.survey, k, SELF)
         return float(abs(result.index()[~result.at_pole]).max(initial=0))
 
-    def model_error(self, k: float) -> float:
-        return validity.model_error(self._fast, self.layout, k)
+    def answer(self, outcome: Outcome) -> Answer:
+        """The two-scale field, with the error of the model."""
+        layout, k = self.layout, float(outcome.wave.excitation.k)
+        more: dict[str, Any] = {"model_error": model_error(self._fast, layout, k)}
+        if not self._graded:
+            cell = self.family.effective(layout.center[None], k, SELF)
+            more |= {"a_eff": cell.a[0], "mu_eff": complex(cell.mu[0])}
+        field = HomogenizedField(outcome.wave, self.family, layout)
+        return answer_of("hmm", layout, outcome, field, **more)
 
     def bands(self) -> Bands | None:
         """Those of a uniform crystal, within the range of the wavenumbers."""
         low, high, position = self._ks.min(), self._ks.max(), self._positions[:1]
         if self._graded or low == high:
             return None
-        family = CellFamily(self._fast.crystal, self._fast.solver, self._fast.accuracy)
+        family = self._fast.fresh()
         family.effective(position, scan(low, high), SELF)
         return find_bands(family, position, float(low), float(high))
 
@@ -116,7 +133,9 @@ class Homogenized:
             self._refuse_poles(self.survey, self._positions, self._ks[0])
         # The few cells next to a resonance are left to local refinement.
         inner = float(np.quantile(self._local_wavenumbers(), 0.9))
-        sizing = Sizing(self.layout, self._solver, {AIR: self._ks.max(), HOST: inner})
+        sizing = Sizing(
+            self.layout, self._settings.macro, {AIR: self._ks.max(), HOST: inner}
+        )
         sizing.check(
             f"a domain {sizing.extent * self._ks.max() / (2 * np.pi):.3g} wavelengths across, with an "
             f"effective index of up to {inner / self._ks.max():.3g},",
@@ -133,7 +152,7 @@ class Homogenized:
         features = Features(self.layout, self._fast.crystal, self._ks.max())
         return (
             (mesh, features.missed(mesh))
-            if adapt.is_fixed(self._solver)
+            if self._settings.macro.is_fixed
             else features.resolved(mesh)
         )
 
@@ -185,7 +204,7 @@ class Homogenized:
                 if self._graded
                 else ""
             )
-            raise PoleError(validity.pole_message(k, place))
+            raise PoleError(pole_message(k, place))
 
     def _refuse_crossed_poles(
         self, result: Effective, points: Array, k: float, comm: Comm

@@ -1,6 +1,6 @@
-"""Integrals over G of a solution, or of the difference of two."""
+"""The paper's two-scale energy norm of a field, or of the difference of two."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,30 +10,13 @@ from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.macro.wavefield import WaveField
-from hmm_helmholtz.meshing.mesh import HOST, PADDING, ROD
-
-
-def samples(wave: WaveField) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Pieces of a rule on the wave's own mesh of G: points, weights, the total jet, and which are in Ω."""
-    field = wave.unknown
-    rule = Quadrature(
-        field.mesh, np.flatnonzero(field.mesh.regions != PADDING), 2 * field.degree + 2
-    )
-    for _, part in rule.parts(size=20_000):
-        points = part.points.reshape(-1, 2)
-        jet = part.jet(field).reshape(3, -1) + wave.excitation.offset(points)
-        yield (
-            points,
-            part.weights.ravel(),
-            jet,
-            np.repeat(field.mesh.regions[part.cells] >= HOST, len(rule.reference)),
-        )
+from hmm_helmholtz.meshing.mesh import ROD
 
 
 def squared_energy(terms: Sequence[tuple[WaveField, CellFamily]], k: float) -> float:
     """‖∇v + ∇_y v₁‖² + ‖∇_y v₂‖² + k²‖v + v₂‖² on G × Y, for the first term less the second, if any."""
     energy = 0.0
-    for points, weights, own, inside in samples(terms[0][0]):
+    for points, weights, own, inside in terms[0][0].samples():
         jets = np.array([own, *(-wave.jet(points) for wave, _ in terms[1:])])
         outside = abs(jets.sum(axis=0)[:, ~inside]) ** 2
         energy += weights[~inside] @ (k**2 * outside[0] + outside[1] + outside[2])

@@ -34,22 +34,28 @@ def corrector_values(
 
 def reconstruct(
     wave: WaveField, family: CellFamily, layout: Layout, points: Array, order: int
-) -> Array:
-    """u (1 + k²w), and at order 1 also δ ∇u·c, in the cells that hold a rod; elsewhere u."""
+) -> tuple[Array, Array]:
+    """The macro field u (n,) at points (n, 2), and its reconstruction (n,).
+
+    That is u (1 + k²w), and at order 1 also δ ∇u·c, in the cells that hold a rod.
+    """
     low, high = layout.scatterer.bounds()
     near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
     if len(near) == 0:
-        return wave.jet(points, derivatives=False)[0]
-    centres, owner, y = layout.lattice_cells(points[near])
+        macro = wave.jet(points, derivatives=False)[0]
+        return macro, macro
+    centres, owner, in_cell = layout.lattice_cells(points[near])
+    has_rod = owner >= 0
     in_cells = np.zeros(len(points), dtype=bool)
-    in_cells[near[owner >= 0]] = True
-    field = np.empty(len(points), dtype=complex)
-    field[~in_cells] = wave.jet(points[~in_cells], derivatives=False)[0]
+    in_cells[near[has_rod]] = True
     jet = wave.jet(points[in_cells], derivatives=order == 1)
-    values = corrector_values(
-        family, wave.excitation.k, centres, owner[owner >= 0], y[owner >= 0]
-    )
-    field[in_cells] = jet[0] * (1 + values.monopole)
+    macro = np.empty(len(points), dtype=complex)
+    macro[in_cells] = jet[0]
+    macro[~in_cells] = wave.jet(points[~in_cells], derivatives=False)[0]
+    k = wave.excitation.k
+    cell = corrector_values(family, k, centres, owner[has_rod], in_cell[has_rod])
+    field = macro.copy()
+    field[in_cells] *= 1 + cell.monopole
     if order == 1:
-        field[in_cells] += layout.period * (jet[1:].T * values.dipole).sum(axis=1)
-    return field
+        field[in_cells] += layout.lattice.period * (jet[1:].T * cell.dipole).sum(axis=1)
+    return macro, field

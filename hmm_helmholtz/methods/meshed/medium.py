@@ -5,29 +5,36 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
+from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import Sizing
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.cell_mesh import cell_figures
 from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.files import read_cell
-from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.structured import check_on_grid
+from hmm_helmholtz.methods.meshed.field import MeshedField
+from hmm_helmholtz.methods.on_mesh.medium import answer_of
+from hmm_helmholtz.methods.protocol import Answer
+from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem import coefficients as materials
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.coatings import with_coatings
 from hmm_helmholtz.problem.figures import Figure, Outline, grid_inside, primitives
-from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.runtime.parallel import Comm, machine_count, on_root, together
 
 
-class Resolved:
+class MeshedRods:
     """The medium with a = 1/ε in rods and host. A rod takes its parameters from its cell's centre."""
 
-    def __init__(self, layout: Layout, ks: Array, solver: Solver, comm: Comm) -> None:
-        self.layout, self._ks, self._solver = layout, ks, solver
+    can_tighten = False
+
+    def __init__(self, task: Task) -> None:
+        layout, ks, comm = task.layout, task.ks, task.comm
+        self.layout, self._ks, self._settings = layout, ks, task.settings.macro
         self._positions, self._wavenumbers = layout.survey_cells(ks)
         rod, self._meshed_rod = layout.problem.crystal.rod, None
         with together(comm):
@@ -46,6 +53,13 @@ class Resolved:
         return sorted(
             {float(k) for k in np.quantile(self._ks, [0, 0.5, 1], method="nearest")}
         )
+
+    def answer(self, outcome: Outcome) -> Answer:
+        """The finite element solution is the field."""
+        return answer_of("resolved", self.layout, outcome, MeshedField(outcome.wave))
+
+    def bands(self) -> None:
+        """It knows of none."""
 
     def notes(self) -> list[Warning]:
         return []
@@ -76,10 +90,10 @@ class Resolved:
             self._figures(self._positions[0])[0],
         )
         inside, rod_area = grid_inside(rod, 32)
-        sizing = Sizing(layout, self._solver, self._local_wavenumbers(inside))
-        count = layout.scatterer_area / period**2
+        sizing = Sizing(layout, self._settings, self._local_wavenumbers(inside))
+        count = layout.scatterer_area / layout.lattice.cell_area
         per_rod = sizing.unknowns(rod_area * period**2, ROD)
-        if self._solver.macro_divisions is None:
+        if self._settings.divisions is None:
             sizing.sizes[HOST] = min(sizing.sizes[HOST], 2 * period)
             per_rod += (
                 _triangles_around(rod, sizing.corner_rounds) * sizing.degree**2 / 2
@@ -97,7 +111,7 @@ class Resolved:
             for index, figure in enumerate(self._figures(centre))
         ]
         mesh = sizing.mesh(self._region_at, "rods", layers)
-        if divisions := self._solver.macro_divisions:
+        if divisions := self._settings.divisions:
             assert isinstance(layout.domain, Outline)
             for layer in layers:
                 corners = (layout.domain.vertices - layer.offset) / period
@@ -141,29 +155,28 @@ class Resolved:
     def coefficients(
         self, rule: Quadrature, k: float, comm: Comm, assembling: bool
     ) -> Coefficients:
-        crystal, regions, period = (
-            self._crystal,
-            rule.mesh.regions[rule.cells],
-            self._crystal.period,
-        )
+        crystal, regions = self._crystal, rule.mesh.regions[rule.cells]
         varies = bool(crystals.material_variables(crystal) - {"k"})
         points = rule.points if varies else rule.mesh.centroids[rule.cells, None]
-        a = np.ones(points.shape[:2], dtype=complex)
+        a, m = (
+            np.full(points.shape[:2], c, dtype=complex) for c in materials.in_vacuum(k)
+        )
         with together(comm):
             for region in (HOST, ROD):
                 here = points[regions == region].reshape(-1, 2)
                 if len(here) == 0:
                     continue
-                in_cell = (here - self.layout.origin) / period % 1 - 0.5
+                indices, in_cell = self.layout.lattice.locate(here)
                 if region == HOST:
-                    values = 1 / crystals.host_permittivity(
-                        crystal, crystals.place(here, in_cell, k)
-                    )
+                    found = materials.in_host(crystal, crystals.place(here, in_cell, k))
                 else:
-                    where = crystals.place(here - period * in_cell, in_cell, k)
-                    values = period**2 / crystals.rod_permittivity(crystal, where)
-                a[regions == region] = values.reshape(-1, a.shape[1])
-        return Coefficients(isotropic(a, -(k**2)))
+                    centres = self.layout.lattice.centres(indices)
+                    found = materials.in_rod(
+                        crystal, crystals.place(centres, in_cell, k)
+                    )
+                a[regions == region] = found.a.reshape(-1, a.shape[1])
+                m[regions == region] = found.m.reshape(-1, a.shape[1])
+        return Coefficients(isotropic(a, m))
 
 
 def _triangles_around(rod: Figure, corner_rounds: int) -> int:

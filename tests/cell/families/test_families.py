@@ -17,6 +17,7 @@ from setups import (
 import hmm_helmholtz as hh
 from hmm_helmholtz.cell.families.direct import DirectCells
 from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.cell.system import CellProblems
 from hmm_helmholtz.methods.hmm.reconstruction import corrector_values
 from hmm_helmholtz.runtime.parallel import SELF
@@ -36,7 +37,7 @@ def test_independent_radius_and_permittivity_through_a_resonance(solves):
         1, hh.Disk(lambda x: 0.3 + 0.2 * x), permittivity=lambda y: 200 + 150 * y + 0.5j
     )
     result = (
-        CellFamily(crystal, hh.Solver())
+        CellFamily(crystal, CellSettings())
         .to_tolerance(POSITIONS, 0.55, 1e-3, SELF)
         .effective(POSITIONS, 0.55, SELF)
     )
@@ -72,14 +73,14 @@ def test_the_reduced_model_equals_cells_that_are_meshed_on_their_own(rod, permit
         hh.Crystal(1, rod, permittivity=permittivity),
         scattered_points(400, -0.5, 0.5, seed=1),
     )
-    family = CellFamily(crystal, hh.Solver())
+    family = CellFamily(crystal, CellSettings())
     result, owner = family.effective(POSITIONS, 0.55, SELF), np.arange(len(y)) % 4
     together = np.column_stack(
         corrector_values(family, 0.55, POSITIONS[:4], owner, y)[:2]
     )
     for index in range(4):
         alone, position, own = (
-            CellFamily(crystal, hh.Solver()),
+            CellFamily(crystal, CellSettings()),
             POSITIONS[[index]],
             owner == index,
         )
@@ -99,10 +100,10 @@ def test_cells_that_cannot_be_interpolated_go_the_direct_route():
         permittivity=lambda x, xi: 150 + 5j + 80 * np.sin(997 * x) * (1 + xi),
     )
     family, positions = (
-        CellFamily(crystal, hh.Solver(degree=2, cell_size=0.3)),
+        CellFamily(crystal, CellSettings(degree=2, size=0.3)),
         POSITIONS[:300],
     )
-    direct = CellFamily(crystal, hh.Solver(degree=2, cell_size=0.3, cells="direct"))
+    direct = CellFamily(crystal, CellSettings(degree=2, size=0.3, reduces=False))
     assert family.effective(positions, 0.4, SELF).mu == pytest.approx(
         direct.effective(positions, 0.4, SELF).mu, rel=1e-9
     )
@@ -115,7 +116,7 @@ def test_equal_cells_are_solved_once(solves):
         hh.Disk(lambda x: np.where(x < 0, 0.3, 0.32)),
         permittivity=lambda y: 200 + (y > 0) + 5j,
     )
-    family = CellFamily(crystal, hh.Solver(cells="direct", estimate=False))
+    family = CellFamily(crystal, CellSettings(reduces=False, estimate=False))
     assert len(set(family.effective(POSITIONS, 0.5, SELF).mu)) == len(solves) == 4
 
 
@@ -224,7 +225,7 @@ def test_another_jump_that_moves_must_be_named():
 
 def test_a_resonance_refines_the_rod_but_not_the_host():
     first, origin, ks = (
-        CellFamily(paper().crystal, hh.Solver()),
+        CellFamily(paper().crystal, CellSettings()),
         np.zeros((1, 2)),
         np.array([62.85]),
     )

@@ -1,0 +1,1 @@
+"""What the methods share that solve on one adapted mesh of G."""

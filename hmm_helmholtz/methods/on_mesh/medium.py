@@ -1,0 +1,57 @@
+"""What a method on one mesh supplies, beyond the coefficients."""
+
+from typing import Any, Protocol
+
+from hmm_helmholtz.cell.gaps import Bands
+from hmm_helmholtz.macro.estimate import Outcome
+from hmm_helmholtz.macro.medium import Medium
+from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.protocol import Answer, MethodField
+from hmm_helmholtz.problem.waves import PlaneWave
+
+
+class MethodMedium(Medium, Protocol):
+    """A `Medium` that also turns a finite element solution into an answer."""
+
+    @property
+    def can_tighten(self) -> bool:
+        """Whether the user's settings leave room to make the coefficients better."""
+
+    def answer(self, outcome: Outcome) -> Answer:
+        """The method's own field and error."""
+
+    def hardest_wavenumbers(self) -> list[float]:
+        """Those of a sweep for which its shared mesh is adapted."""
+
+    def largest_index(self, k: float) -> float:
+        """The largest |refractive index| that the mesh of Ω must resolve."""
+
+    def notes(self) -> list[Warning]:
+        """Warnings on the medium itself."""
+
+    def bands(self) -> Bands | None:
+        """Resonances and gaps within the wavenumbers, if it knows of any."""
+
+
+def answer_of(
+    method: str, layout: Layout, outcome: Outcome, field: MethodField, **more: Any
+) -> Answer:
+    """The answer with the numbers of `outcome`, and `more` of the method's own."""
+    excitation, exterior = outcome.wave.excitation, outcome.wave.exterior
+    scattering = absorption = None
+    if exterior is not None and isinstance(excitation.wave, PlaneWave):
+        scattering = exterior.scattering_width
+        absorption = outcome.absorption + 0.0  # turns −0.0 into 0.0
+    return Answer(
+        method=method,
+        layout=layout,
+        wave=excitation.wave,
+        k=float(excitation.k),
+        field=field,
+        degree=outcome.wave.unknown.degree,
+        unknowns=outcome.unknowns,
+        error_estimate=None if outcome.estimate is None else outcome.estimate.total,
+        scattering_width=scattering,
+        absorption_width=absorption,
+        **more,
+    )

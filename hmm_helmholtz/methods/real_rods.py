@@ -1,0 +1,44 @@
+"""What all fields of the real rods share: they have no second scale."""
+
+from abc import ABC, abstractmethod
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.methods.protocol import TwoScale, View
+
+
+class RealRodsField(ABC):
+    """The part of a `MethodField` that follows from u being the field itself."""
+
+    @abstractmethod
+    def jet(self, points: Array, derivatives: bool = True) -> Array:
+        """Values (1, n) at points (n, 2), or with the gradient (3, n)."""
+
+    def values(self, points: Array) -> Array:
+        """The field (n,) at points (n, 2)."""
+        return self.jet(points, derivatives=False)[0]
+
+    def detailed(self, points: Array, order: int) -> Array:
+        """The field itself, at any order."""
+        return self.values(points)
+
+    def at_probes(self, points: Array, order: int) -> dict[str, Array]:
+        """The field alone."""
+        return {"field": self.values(points)}
+
+    def view(self, order: int | None, shows_rods: bool) -> View:
+        """The field, or its mean over each pixel where the rods would alias."""
+        if shows_rods:
+            return View("field", self.values)
+        name = "field averaged over pixels (rods are too fine for this view)"
+        return View(name, self.values, averaged=True)
+
+    def material(self, points: Array, inside: Array) -> dict[str, Array]:
+        """None: there is no effective material."""
+        return {}
+
+    def two_scale(self, wanted: str) -> TwoScale:
+        """Refuse."""
+        raise InputError(
+            f'the resolved method has no cell problems; use method = "hmm" for {wanted}'
+        )

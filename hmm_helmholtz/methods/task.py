@@ -1,0 +1,89 @@
+"""What a method is asked to do, checked as far as that is cheap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.macro.wavefield import outside_domain
+from hmm_helmholtz.meshing.files import read_domain
+from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.settings import Settings
+from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.waves import LineSource, Wave, check_gradient
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.parallel import Comm, on_root, together
+
+_DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+# How far beside an edge a point still counts as on it, in radii of Ω.
+_PROBE_ON_EDGE = 1e-6
+_SOURCE_ON_EDGE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A problem with its rising wavenumbers `ks`, its waves and its probes (n, 2)."""
+
+    layout: Layout
+    ks: Array
+    waves: Sequence[Wave]
+    probes: Array
+    settings: Settings
+    comm: Comm
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        ks: Array,
+        waves: Sequence[Wave],
+        solver: Solver,
+        probes: ArrayLike,
+        comm: Comm,
+    ) -> Self:
+        """The task, or an `InputError` on all ranks."""
+        if not isinstance(problem, Problem) or not isinstance(solver, Solver):
+            raise InputError("give a Problem first, and the settings as a Solver")
+        points = as_points(probes, "probes")
+        limits.check_count(len(points), limits.PROBES, "probes")
+        stored = len(points) * len(ks) * len(waves)
+        limits.check_count(stored, limits.STORED_VALUES, "probe values in all")
+        curving = Curving.for_tolerance(solver.tolerance)
+        scatterer, given_mesh = problem.scatterer, None
+        if isinstance(scatterer, MeshFile):
+            given_mesh = on_root(comm, lambda: read_domain(scatterer, curving))
+        with together(comm):
+            layout = Layout(problem, ks.max(), curving, given_mesh)
+            _check_probes(layout, points)
+            for wave in waves:
+                _check_wave(layout, wave, points, ks[0])
+        settings = Settings.of(solver, problem.crystal.period)
+        return cls(layout, ks, waves, points, settings, comm)
+
+
+def _check_probes(layout: Layout, probes: Array) -> None:
+    if layout.disk is not None:
+        return
+    nudges = _PROBE_ON_EDGE * layout.reach * _DIAGONALS
+    inside = np.any([layout.domain.contains(probes + step) for step in nudges], axis=0)
+    if not inside.all():
+        raise outside_domain(probes[~inside])
+
+
+def _check_wave(layout: Layout, wave: Wave, probes: Array, k: float) -> None:
+    check_gradient(wave, layout.survey[::20], k)
+    if not isinstance(wave, LineSource):
+        return
+    around = wave.position + _SOURCE_ON_EDGE * layout.reach * _DIAGONALS
+    if layout.scatterer.contains(around).any():
+        raise InputError(
+            f"the line source at {wave.position} is inside the scatterer; "
+            "move it outside"
+        )
+    wave.jet(probes, k)  # refuses a probe on the source

@@ -1,0 +1,44 @@
+"""The effective material of a crystal, at one wavenumber or over a range."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.modes import Mode
+
+
+@dataclass(frozen=True, eq=False)
+class EffectiveMaterial:
+    """One row for each wavenumber, in the order given; those at a pole are in `skipped` instead.
+
+    Attributes:
+        a_eff: the inverse permittivity (n, 2, 2) in −div(a_eff ∇u) − k² μ_eff u = 0.
+        mu_eff: the permeability (n,).
+        error_estimate: the larger relative discretisation error of the two (n,).
+        resonances, mean_zero_modes, band_gaps: within the range of the wavenumbers.
+    """
+
+    wavenumbers: Array
+    a_eff: Array
+    mu_eff: Array
+    error_estimate: Array | None
+    unknowns: int
+    resonances: list[Mode] = field(default_factory=list)
+    mean_zero_modes: list[Mode] = field(default_factory=list)
+    band_gaps: list[tuple[float, float]] = field(default_factory=list)
+    skipped: dict[float, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def permittivity(self) -> Array:
+        """The tensor (n, 2, 2) that the electric field sees: a_eff / det a_eff."""
+        return self.a_eff / np.linalg.det(self.a_eff)[:, None, None]
+
+    @property
+    def index(self) -> Array:
+        """The refractive index (n, 2) for waves along x and along y, with Im ≥ 0."""
+        index = np.sqrt(
+            self.mu_eff[:, None] / np.diagonal(self.a_eff, axis1=1, axis2=2)
+        )
+        return np.where(index.imag < -1e-12 * abs(index), -index, index)

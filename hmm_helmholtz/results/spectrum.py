@@ -1,0 +1,49 @@
+"""The results of a sweep over wavenumbers."""
+
+from dataclasses import dataclass
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.modes import Mode
+
+COLUMNS = (
+    "a_eff",
+    "mu_eff",
+    "macro",
+    "field",
+    "scattering_width",
+    "absorption_width",
+    "extinction_width",
+    "unknowns",
+    "error_estimate",
+    "model_error",
+)
+"""The arrays that have a row for each wavenumber."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One row for each wavenumber, in the order given; failed ones are in `skipped`.
+
+    The arrays are as in `Solution`, and None where they do not apply. `macro` and
+    `field` are (wavenumbers, probes). `true_solves` counts the points that took a
+    factorisation in this run. Modes and band gaps are as in `EffectiveMaterial`, for a
+    uniform crystal by the HMM.
+    """
+
+    wavenumbers: Array
+    a_eff: Array | None
+    mu_eff: Array | None
+    macro: Array | None
+    field: Array | None
+    scattering_width: Array | None
+    absorption_width: Array | None
+    extinction_width: Array | None
+    unknowns: Array | None
+    error_estimate: Array | None
+    model_error: Array | None
+    skipped: dict[float, str]
+    warnings: list[str]
+    true_solves: int
+    resonances: list[Mode] | None = None
+    mean_zero_modes: list[Mode] | None = None
+    band_gaps: list[tuple[float, float]] | None = None
