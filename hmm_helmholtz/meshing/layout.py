@@ -20,7 +20,7 @@ from hmm_helmholtz.problem.figures import (
     Outline,
     Oval,
     grid_inside,
-    holds_squares,
+    holds_cells,
 )
 from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.scattering import Problem
@@ -152,7 +152,8 @@ class Layout:
         return centres[self._holds_rod(centres)]
 
     def _holds_rod(self, centres: Array) -> Array:
-        return holds_squares(self.scatterer, centres, self.lattice.period)
+        corners = self.lattice.cell * self.lattice.period
+        return holds_cells(self.scatterer, centres, corners)
 
     def mesh(self, sizes: Mapping[int, float], rods: Sequence[Layer] = ()) -> Mesh:
         """An unstructured mesh with the given size in each region."""

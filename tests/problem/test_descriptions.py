@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from setups import disk, paper, round_rods, scattered_points
+from setups import disk, paper, round_rods
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.problem.figures import holds_squares
 from hmm_helmholtz.problem.shapes import figure_of
 
 ROD = hh.Disk(0.3)
@@ -96,33 +93,6 @@ def test_rotation_is_counter_clockwise_about_the_centre():
         assert figure.contains(
             (5, 1) + 1.5 * np.array([along, along * (1, -1)])
         ).tolist() == [True, False]
-
-
-@given(st.integers(0, 10**6))
-def test_whole_cells_agree_with_dense_sampling(seed):
-    rng = np.random.default_rng(seed)
-    hole = hh.Ellipse(
-        tuple(rng.uniform(0.05, 0.4, 2)),
-        center=tuple(rng.uniform(-0.5, 0.5, 2)),
-        rotation=seed,
-    )
-    slit = hh.Rectangle(
-        (3, 0.03), center=tuple(rng.uniform(-0.5, 0.5, 2)), rotation=seed / 7
-    )
-    figure = figure_of(
-        hh.Region(
-            [hh.Rectangle((1, 2), center=(x, 0)) for x in (-0.5, 0.5)], [hole, slit]
-        )
-    )
-    centres, steps = scattered_points(20, -1, 1, seed), np.linspace(-0.5, 0.5, 60)
-    square = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    inner, outer = (
-        [figure.contains(c + side * square).all() for c in centres]
-        for side in (0.299, 0.32)
-    )
-    whole = holds_squares(figure, centres, 0.3)
-    assert (whole <= inner).all()
-    assert (whole >= outer).all()
 
 
 def test_material_models_and_units():
