@@ -1,10 +1,10 @@
-"""The demos run, under mpirun too, and reproduce the figures that Ohlberger and Verfürth print."""
+"""The demos run, under mpirun too, and reproduce the paper's figures."""
 
 import sys
 
 import numpy as np
 import pytest
-from setups import ROOT, cli, run
+from setups import ROOT, cli, paper, run, structured
 
 import hmm_helmholtz as hh
 
@@ -21,12 +21,24 @@ def demo(folder, name, *arguments, ranks=1):
     }
 
 
+@pytest.mark.filterwarnings("ignore::hmm_helmholtz.AccuracyWarning")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_plain_ufl_agrees_with_the_package_to_rounding(tmp_path, ranks):
+    tables = demo(tmp_path, "plain_ufl", ranks=ranks)
+    solution = hh.solve(paper(), 29, structured(32, 32))
+
+    effective = [1, 1j] @ tables["effective"]
+    assert effective[:4] == pytest.approx(solution.a_eff.ravel(), abs=1e-10)
+    assert effective[4] == pytest.approx(solution.mu_eff, abs=1e-10)
+    points, field = tables["macro"][:2].T, [1, 1j] @ tables["macro"][2:]
+    assert len(points) == 33**2
+    assert field == pytest.approx(solution.macro(points), abs=1e-10)
+
+
 def test_both_tables_are_within_three_percent_of_the_paper(tmp_path):
     tables = demo(tmp_path, "paper_tables")
-    (_, l2, h1, *_), (_, macro, restored, _) = (
-        tables["homogenized"],
-        tables["heterogeneous"],
-    )
+    _, l2, h1, *_ = tables["homogenized"]
+    _, macro, restored, _ = tables["heterogeneous"]
     assert l2 == pytest.approx(
         [0.270474, 0.197617, 0.110372, 0.0513966, 0.0296714, 0.0135056, 0.00767201],
         rel=0.03,
@@ -67,12 +79,8 @@ def test_the_gap_of_the_paper(tmp_path):
 def test_the_wave_passes_at_38_and_not_at_29(tmp_path):
     lines = demo(tmp_path, "paper_fields", ranks=2)
     behind = lines["line_k29"][0] < 0.375
-    assert (
-        abs(lines["line_k29"][1, behind]).max()
-        < 0.15
-        < 0.3
-        < abs(lines["line_k38"][1, behind]).max()
-    )
+    assert abs(lines["line_k29"][1, behind]).max() < 0.15
+    assert abs(lines["line_k38"][1, behind]).max() > 0.3
 
 
 def test_the_lens_focuses(tmp_path):
@@ -95,10 +103,7 @@ def test_the_ceramic_block(tmp_path):
 
 
 def test_the_prism_of_split_rings(tmp_path):
-    assert (
-        cli(
-            "solve", ROOT / "demos/split_ring_prism.toml", "-o", tmp_path, "--json-only"
-        ).returncode
-        == 0
-    )
+    case = ROOT / "demos/split_ring_prism.toml"
+    done = cli("solve", case, "-o", tmp_path, "--json-only")
+    assert done.returncode == 0, done.stderr
     assert hh.load_result(tmp_path)["results"][0]["error_estimate"] < 1e-3
