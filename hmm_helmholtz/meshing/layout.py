@@ -26,41 +26,46 @@ from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
 
+# The gap between the open boundary and what it encloses.
+_GAP_IN_RADII = 0.3  # wider needs fewer harmonics, but more vacuum to mesh
+_GAP_IN_RADIANS = 4  # of phase: caps that vacuum for short waves
+_LEAST_GAP_IN_RADII = 0.04  # leaves room for elements
+
+_FIRST_GRID = 48  # points along a side of Ω's box, doubled while too few are inside
+_FINE_GRID = 1000  # from here on it is doubled no more
+_ENOUGH_POINTS = 500  # inside Ω, for its area to a few per cent
+_COARSE_GRID = 16  # for the area of G, which only enters estimates of cost
+_SURVEY_WAVENUMBERS = 9  # of a sweep, that are paired with every surveyed position
+_WIDTH_POINTS = 600  # of Ω and of its edge: all their distances are taken
+_SLIVER = 0.02  # in periods: a cell that lacks less than this lacks next to nothing
+_ASKEW = np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])  # along no usual edge
+
 
 class Layout:
-    """The figures of a problem. `disk` is the circle that carries an open boundary, else None."""
+    """The figures of a problem, in its length unit.
+
+    Attributes:
+        scatterer, domain: Ω and G.
+        disk: the circle that carries an open boundary, else None.
+        center: the middle (2,) of the box around the given domain, or else around Ω.
+        reach: the largest distance of Ω from `center`.
+        lattice: the crystal's cells.
+        given_mesh: the user's mesh of G, if there is one.
+    """
 
     def __init__(
         self, problem: Problem, k: float, curving: Curving, given_mesh: Mesh | None
     ) -> None:
-        self.problem, self.curving = problem, curving
-        self.given_mesh = mesh = given_mesh
-        self.scatterer: Figure
-        domain: Figure | None
-        if isinstance(problem.scatterer, MeshFile):
-            assert mesh is not None
-            self.scatterer, domain = (
-                MeshRegion(mesh, mesh.regions == HOST),
-                MeshRegion(mesh, mesh.regions >= 0),
-            )
-            touching = mesh.boundary()[0][mesh.regions[mesh.boundary()[0]] == HOST]
-            if problem.boundary == "impedance" and len(touching):
-                place = format_point(mesh.centroids[touching[0]])
-                raise InputError(
-                    f"the scatterer Ω touches the boundary of G near {place}; "
-                    "surround it with vacuum, or use an open boundary"
-                )
-        else:
-            self.scatterer = figure_of(problem.scatterer)
-            domain = None if problem.domain is None else figure_of(problem.domain)
+        self.problem = problem
+        self.curving = curving
+        self.given_mesh = given_mesh
+        self.scatterer, domain = _figures(problem, given_mesh)
         enclosed = self.scatterer if domain is None else domain
         self.center = enclosed.bounds().mean(axis=0)
         self.reach = self._radius(self.scatterer)
-        radius = self._radius(enclosed)
-        radius += max(min(0.3 * radius, 4 / k), 0.04 * radius)
-        disk = Oval(np.array([*self.center, radius, 0, radius]))
+        disk = self._disk_around(enclosed, k)
         self.disk = disk if problem.boundary == "open" else None
-        self.domain = disk if domain is None else domain
+        self.domain: Figure = disk if domain is None else domain
         origin = problem.crystal.origin
         corner = self.scatterer.bounds()[0] if origin is None else np.array(origin)
         self.lattice = Lattice.square(problem.crystal.period, corner)
@@ -68,62 +73,72 @@ class Layout:
     def _radius(self, figure: Figure) -> float:
         return float(np.linalg.norm(figure.outline() - self.center, axis=1).max())
 
+    def _disk_around(self, figure: Figure, k: float) -> Oval:
+        radius = self._radius(figure)
+        gap = min(_GAP_IN_RADII * radius, _GAP_IN_RADIANS / k)
+        radius += max(gap, _LEAST_GAP_IN_RADII * radius)
+        return Oval(np.array([*self.center, radius, 0, radius]))
+
     @cached_property
     def _inner_grid(self) -> tuple[Array, float]:
-        count = 48
-        while (
-            len((grid := grid_inside(self.scatterer, count))[0]) < 500 and count < 1000
-        ):
+        """Points (n, 2) all over Ω, and its area."""
+        count = _FIRST_GRID
+        points, area = grid_inside(self.scatterer, count)
+        while len(points) < _ENOUGH_POINTS and count < _FINE_GRID:
             count *= 2  # a thin or scattered Ω fills little of its bounding box
-        return grid
+            points, area = grid_inside(self.scatterer, count)
+        return points, area
 
     @property
     def scatterer_area(self) -> float:
-        return self._inner_grid[1]
+        """About that of Ω."""
+        _, area = self._inner_grid
+        return area
 
     @property
     def area(self) -> float:
-        """That of everything to be meshed."""
-        return grid_inside(self.disk or self.domain, 16)[1]
+        """About that of everything to be meshed."""
+        _, area = grid_inside(self.disk or self.domain, _COARSE_GRID)
+        return area
 
     @cached_property
     def rim(self) -> Array:
-        """Points along the edge of Ω."""
+        """Points (n, 2) along the edge of Ω."""
         return self.scatterer.outline()
 
     @cached_property
     def survey(self) -> Array:
-        """Points all over Ω and along its edge."""
+        """Points (n, 2) all over Ω and along its edge."""
         return np.vstack([self._inner_grid[0], self.rim])
 
     def survey_cells(self, ks: Array) -> tuple[Array, Array]:
-        """Pairs of positions and wavenumbers that stand for all cells of the problem."""
+        """Pairs of positions (n, 2) and wavenumbers (n,) that stand for all cells."""
         if not is_graded(self.problem.crystal):
             return np.tile(self.center, (len(ks), 1)), ks
-        some = np.unique(np.quantile(ks, np.linspace(0, 1, 9), method="nearest"))
+        # A few wavenumbers are taken everywhere, and each one at some place.
+        levels = np.linspace(0, 1, _SURVEY_WAVENUMBERS)
+        few = np.unique(np.quantile(ks, levels, method="nearest"))
+        everywhere = np.tile(self.survey, (len(few), 1))
         picks = np.random.default_rng(0).integers(len(self.survey), size=len(ks))
-        positions = np.vstack(
-            [np.tile(self.survey, (len(some), 1)), self.survey[picks]]
-        )
-        return positions, np.r_[np.repeat(some, len(self.survey)), ks]
+        positions = np.vstack([everywhere, self.survey[picks]])
+        wavenumbers = np.concatenate([np.repeat(few, len(self.survey)), ks])
+        return positions, wavenumbers
 
     @cached_property
     def width(self) -> float:
         """About the diameter of the largest circle in Ω."""
-        inner, edge = (
-            p[:: 1 + len(p) // 600] @ [1, 1j] for p in (self._inner_grid[0], self.rim)
-        )
-        return float(2 * abs(inner[:, None] - edge).min(axis=1).max(initial=0))
+        inner = _thinned(self._inner_grid[0])
+        edge = _thinned(self.rim)
+        depth = abs(inner[:, None] - edge).min(axis=1)
+        return float(2 * depth.max(initial=0))
 
     @cached_property
     def _rim_is_cut(self) -> Array:
-        steps = (
-            0.02
-            * self.lattice.period
-            * np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])
-        )
+        """For each point of `rim`, whether a cell without a rod is just inside it."""
+        steps = _SLIVER * self.lattice.period * _ASKEW
         beside = (self.rim + steps[:, None]).reshape(-1, 2)
-        is_empty = self.scatterer.contains(beside) & (self.lattice_cells(beside)[1] < 0)
+        _, cell, _ = self.lattice_cells(beside)
+        is_empty = self.scatterer.contains(beside) & (cell < 0)
         return is_empty.reshape(len(steps), -1).any(axis=0)
 
     @property
@@ -134,11 +149,15 @@ class Layout:
     @property
     def narrowly_cut_share(self) -> float:
         """That in which those cells lack next to nothing."""
-        near_border = self.lattice.distance_to_border(self.rim) < 0.02
+        near_border = self.lattice.distance_to_border(self.rim) < _SLIVER
         return float((self._rim_is_cut & near_border).mean())
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
-        """Centres of the cells with a rod that hold points; each point's cell, or −1; its place in it."""
+        """The cells with a rod that hold any of the points (n, 2).
+
+        Returns their centres (c, 2); each point's cell among them (n,), or −1; and
+        each point's place in its cell (n, 2), in periods.
+        """
         indices, in_cell = self.lattice.locate(points)
         first, owner = distinct_rows(indices)
         centres = self.lattice.centres(indices[first])
@@ -158,40 +177,71 @@ class Layout:
     def mesh(self, sizes: Mapping[int, float], rods: Sequence[Layer] = ()) -> Mesh:
         """An unstructured mesh with the given size in each region."""
         if self.given_mesh is not None and not rods:
-            mesh = self.given_mesh
-            return self._padded(
-                limited(mesh, np.where(mesh.regions == AIR, sizes[AIR], sizes[HOST])),
-                sizes[AIR],
-            )
+            largest = np.where(self.given_mesh.regions == AIR, sizes[AIR], sizes[HOST])
+            return self._padded(limited(self.given_mesh, largest), sizes[AIR])
         layers = [Layer(self.domain, AIR), Layer(self.scatterer, HOST), *rods]
         if isinstance(self.scatterer, Combination) and is_graded(self.problem.crystal):
-            layers += [
-                Layer(piece, None) for piece in self.scatterer.pieces
-            ]  # the crystal may jump there
+            # The crystal may jump from one piece to the next.
+            layers += [Layer(piece, None) for piece in self.scatterer.pieces]
         if self.disk is not None and self.disk is not self.domain:
             layers.insert(0, Layer(self.disk, PADDING))
         return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, self.curving)
 
     def region_at(self, points: Array) -> Array:
+        """HOST for those of the points (n, 2) that are in Ω, else AIR."""
         return np.where(self.scatterer.contains(points), HOST, AIR)
 
     def structured_mesh(
         self, divisions: int, region_at: Callable[[Array], Array], what: str
     ) -> Mesh:
-        if not isinstance(self.problem.domain, Rectangle) or not isinstance(
-            self.domain, Outline
-        ):
+        """G as `divisions` × `divisions` rectangles, each cut into two triangles.
+
+        `region_at` gives the regions (n,) of points (n, 2); `what` names them in
+        messages.
+        """
+        if not isinstance(self.problem.domain, Rectangle):
             raise InputError(
-                "macro_divisions needs a rectangle as the domain; give one, or use macro_size"
+                "macro_divisions needs a rectangle as the domain; "
+                "give one, or use macro_size"
             )
+        assert isinstance(self.domain, Outline)
         corners = self.domain.vertices
-        check_on_grid(
-            self.scatterer, corners, divisions, "scatterer Ω", "macro_divisions"
-        )
-        mesh = structured_mesh(corners, divisions, region_at, what, "macro_divisions")
-        return self._padded(mesh, mesh.sizes.min() / np.sqrt(2))
+        setting = "macro_divisions"
+        check_on_grid(self.scatterer, corners, divisions, "scatterer Ω", setting)
+        mesh = structured_mesh(corners, divisions, region_at, what, setting)
+        side = mesh.sizes.min() / np.sqrt(2)  # a triangle's size is the diagonal
+        return self._padded(mesh, side)
 
     def _padded(self, mesh: Mesh, size: float) -> Mesh:
-        return (
-            mesh if self.disk is None else padded(mesh, self.disk, size, self.curving)
+        if self.disk is None:
+            return mesh
+        return padded(mesh, self.disk, size, self.curving)
+
+
+def _figures(problem: Problem, mesh: Mesh | None) -> tuple[Figure, Figure | None]:
+    """Ω, and G if the problem gives it."""
+    if not isinstance(problem.scatterer, MeshFile):
+        domain = None if problem.domain is None else figure_of(problem.domain)
+        return figure_of(problem.scatterer), domain
+    assert mesh is not None
+    if problem.boundary == "impedance":
+        _check_surrounded(mesh)
+    everything = np.ones(len(mesh), dtype=bool)
+    return MeshRegion(mesh, mesh.regions == HOST), MeshRegion(mesh, everything)
+
+
+def _check_surrounded(mesh: Mesh) -> None:
+    outermost, _ = mesh.boundary()
+    touching = outermost[mesh.regions[outermost] == HOST]
+    if len(touching):
+        place = format_point(mesh.centroids[touching[0]])
+        raise InputError(
+            f"the scatterer Ω touches the boundary of G near {place}; "
+            "surround it with vacuum, or use an open boundary"
         )
+
+
+def _thinned(points: Array) -> Array:
+    """Some of the points (n, 2), as complex numbers."""
+    stride = 1 + len(points) // _WIDTH_POINTS
+    return points[::stride] @ [1, 1j]

@@ -1,1 +1,1 @@
-"""Frozen descriptions of shapes, materials, crystals and waves. No DOLFINx, no files."""
+"""Frozen descriptions of shapes, materials and waves. No DOLFINx, no files."""

@@ -35,6 +35,8 @@ class BorderBand:
     def _bins(self, points: Array) -> tuple[Array, Array]:
         columns, rows = (
             np.clip((along - start) / self._side, 0, count - 1).astype(int)
-            for along, start, count in zip(points.T, self._corner, self._marked.shape)
+            for along, start, count in zip(
+                points.T, self._corner, self._marked.shape, strict=True
+            )
         )
         return columns, rows

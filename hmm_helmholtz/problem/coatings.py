@@ -1,8 +1,7 @@
-"""Finding where a permittivity jumps inside the cell, so that meshes can follow the jump."""
+"""Turning jumps of a permittivity in the cell into interfaces that meshes follow."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,183 +10,160 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import Outline, Oval
-from hmm_helmholtz.problem.shapes import (
-    Disk,
-    Ellipse,
-    MeshFile,
-    Polygon,
-    Shape,
-    figure_of,
-)
+from hmm_helmholtz.problem.jumps import NEAR_EDGE, find_jumps, jumps_along, rod_at
+from hmm_helmholtz.problem.shapes import Disk, Ellipse, MeshFile, Polygon, Shape
 from hmm_helmholtz.problem.values import IN_CELL
 
-_NEAR_EDGE = np.geomspace(1e-6, 1e-2, 9)  # coatings can be very thin
+_RAYS = 7  # a prime, so that no symmetry of the cell makes them all alike
+_RAYS_IN_EVERY_CELL = 4  # the others are followed in the first sample only
+_SAME_PLACE = 1e-9  # in rays: far above what the bisection leaves
+# In rod radii: one layer is found between two of these.
+_BRACKETS = np.union1d(np.linspace(0, 0.99, 40), 1 - NEAR_EDGE)
 _MOVING = (
     "a permittivity jumps inside the cell at a place that moves with x, y or k; "
     "name the jump under interfaces, with the same formula in x and y"
 )
 
-
-def find_jumps(
-    function: Callable[[Array], Array], start: Array, end: Array
-) -> tuple[Array, Array]:
-    """Whether `function` jumps on each segment from `start` to `end` (n, 2), and where."""
-    at_start, at_end = function(start), function(end)
-    for _ in range(42):
-        middle = (start + end) / 2
-        at_middle = function(middle)
-        first = abs(at_middle - at_start) > abs(at_end - at_middle)
-        end, at_end = (
-            np.where(first[:, None], middle, end),
-            np.where(first, at_middle, at_end),
-        )
-        start, at_start = (
-            np.where(first[:, None], start, middle),
-            np.where(first, at_start, at_middle),
-        )
-    return abs(at_end - at_start) > 1e-4 * abs(at_end), start
+_Sample = tuple[Array, float]  # a position (1, 2) and a wavenumber
+_Jumps = list[list[Array]]  # for each sample and each ray, the multiples of that ray
 
 
 def with_coatings(crystal: Crystal, positions: Array, ks: Array) -> Crystal:
-    """The crystal with interfaces for layers that are concentric circles, or copies of the rod's outline."""
+    """The crystal with interfaces for layers that are circles or copies of the rod.
+
+    The pairs of `positions` (n, 2) and `ks` (n,) stand for all cells. The result can
+    be pickled whenever `crystal` can.
+    """
     if crystal.interfaces or isinstance(crystal.rod, MeshFile):
         return crystal
     if not crystals.material_variables(crystal) & IN_CELL:
         return crystal
-    samples = [(positions[[i]], ks[i]) for i in (0, -1)] + [
-        (positions[[len(positions) // 2]], ks[0])
-    ]
-    rod = figure_of(crystal.rod, crystals.rod_parameters(crystal, samples[0][0])[0])
+    first, middle, last = (positions[[i]] for i in (0, len(positions) // 2, -1))
+    samples = [(first, ks[0]), (last, ks[-1]), (middle, ks[0])]
+    rod = rod_at(crystal, first)
     center = rod.bounds().mean(axis=0)
-    templates: list[Oval | Outline] = [Oval(np.array([*center, 1.0, 0, 1.0]))]
+    circle = Oval(np.array([*center, 1.0, 0, 1.0]))
+    templates: list[Oval | Outline] = [circle]
     if isinstance(rod, Oval | Outline):
         templates.append(rod)
     for template in templates:
-        rays = template.outline()[:: len(template.outline()) // 7] - center
-        found = [
-            _scales(crystal, center, ray, *sample)
-            for sample in samples
-            for ray in rays[:4]
-        ]
-        found += [_scales(crystal, center, ray, *samples[0]) for ray in rays[4:]]
-        if (
-            template is templates[0]
-            and crystals.is_graded(crystal)
-            and _differ(found[:12:4])
-        ):
-            return _with_graded_circles(crystal, center, found, samples[0][1])
-        shared = [
-            s
-            for s in found[0]
-            if all(np.isclose(s, other, atol=1e-9).any() for other in found)
-        ]
-        shapes = tuple(
-            _scaled(template, center, scale, crystal.period) for scale in shared
-        )
+        jumps = _survey(crystal, template, center, samples)
+        may_move = template is circle and crystals.is_graded(crystal)
+        if may_move and _differ([in_cell[0] for in_cell in jumps]):
+            return _with_graded_circles(crystal, center, jumps, ks[0])
+        scales = _shared(jumps)
+        layers = [_scaled(template, center, scale, crystal.period) for scale in scales]
         try:
-            if shapes:
-                return replace(crystal, interfaces=shapes)
+            if layers:
+                return replace(crystal, interfaces=tuple(layers))
         except InputError:  # the layer reaches out of the cell
             continue
     return crystal
 
 
-def _differ(jumps: list[Array]) -> bool:
-    """Whether cells have as many jumps along one ray, but at other places."""
-    return any(
-        len(other) == len(jumps[0])
-        and not np.allclose(np.sort(other), np.sort(jumps[0]), 0, 1e-9)
-        for other in jumps
-    )
+def _survey(
+    crystal: Crystal, template: Oval | Outline, center: Array, samples: list[_Sample]
+) -> _Jumps:
+    """The jumps along rays from `center` to the template's boundary."""
+
+    def follow(rays: Array, sample: _Sample) -> list[Array]:
+        return [jumps_along(crystal, center, ray, *sample) for ray in rays]
+
+    outline = template.outline()
+    rays = outline[:: len(outline) // _RAYS] - center
+    jumps = [follow(rays[:_RAYS_IN_EVERY_CELL], sample) for sample in samples]
+    jumps[0] += follow(rays[_RAYS_IN_EVERY_CELL:], samples[0])
+    return jumps
+
+
+def _shared(jumps: _Jumps) -> list[float]:
+    """The multiples at which every ray of every sample has a jump."""
+    rays = [ray for in_cell in jumps for ray in in_cell]
+
+    def is_shared(scale: float) -> bool:
+        return all(np.isclose(scale, ray, atol=_SAME_PLACE).any() for ray in rays)
+
+    return [scale for scale in rays[0] if is_shared(scale)]
+
+
+def _differ(rays: list[Array]) -> bool:
+    """Whether some ray has as many jumps as the first, but at other places."""
+    first = np.sort(rays[0])
+    alike = [np.sort(ray) for ray in rays if len(ray) == len(first)]
+    return not np.allclose(alike, first, rtol=0, atol=_SAME_PLACE)
 
 
 def _with_graded_circles(
-    crystal: Crystal, center: Array, found: list[Array], k: float
+    crystal: Crystal, center: Array, jumps: _Jumps, k: float
 ) -> Crystal:
-    """For layers of a round rod whose radii vary over Ω; `found` has four rays for each of three cells."""
-    count, rod = len(found[0]), crystal.rod
-    is_round = not any(_differ(found[cell : cell + 4]) for cell in (0, 4, 8))
-    if (
-        not isinstance(rod, Disk)
-        or any(map(callable, rod.center))
-        or not is_round
-        or {len(f) for f in found} != {count}
-    ):
+    """For layers of a round rod whose radii vary over Ω."""
+    rod = crystal.rod
+    if not isinstance(rod, Disk) or any(map(callable, rod.center)):
         raise InputError(_MOVING)
-    fractions = np.union1d(np.linspace(0, 0.99, 40), 1 - _NEAR_EDGE)
+    counts = {len(ray) for in_cell in jumps for ray in in_cell}
+    is_round = not any(_differ(in_cell[:_RAYS_IN_EVERY_CELL]) for in_cell in jumps)
+    if not is_round or len(counts) > 1:
+        raise InputError(_MOVING)
+    (count,) = counts
+    layers = _GradedLayers(crystal, center, count, k)
+    radii = [partial(layers.radius, layer) for layer in range(count)]
+    circles = tuple(Disk(radius, center=rod.center) for radius in radii)
+    return replace(crystal, interfaces=circles)
 
-    @functools.lru_cache(maxsize=1)
-    def radii(key: bytes) -> Array:
-        positions = np.frombuffer(key).reshape(-1, 2)
-        outer = crystals.rod_parameters(crystal, positions)[:, 2]
 
-        def permittivity(y: Array) -> Array:
-            return crystals.rod_permittivity(crystal, crystals.place(positions, y, k))
+class _GradedLayers:
+    """The radii of `count` layers in a round rod, searched for at any position."""
+
+    def __init__(self, crystal: Crystal, center: Array, count: int, k: float) -> None:
+        self._crystal = crystal
+        self._center = center
+        self._count = count
+        self._k = k
+        # One search finds all layers, which are then asked for one by one.
+        self._last: tuple[Array, Array] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_last": None}
+
+    def radius(self, layer: int, x: Array, y: Array) -> Array:
+        """That (n,) of one layer, counted from the inside, in the problem's unit."""
+        positions = np.column_stack([x, y])
+        if self._last is None or not np.array_equal(positions, self._last[0]):
+            self._last = positions, self._search(positions)
+        return self._last[1][layer]
+
+    def _search(self, positions: Array) -> Array:
+        """The radii (count, n) of all layers."""
+        crystal = self._crystal
+        _, _, rod_radius, _, _ = crystals.rod_parameters(crystal, positions).T
+
+        def permittivity(in_cell: Array) -> Array:
+            where = crystals.place(positions, in_cell, self._k)
+            return crystals.rod_permittivity(crystal, where)
 
         def point(fraction: Array | float) -> Array:
-            return center + np.outer(outer * fraction, [1, 0])
+            return self._center + np.outer(rod_radius * fraction, [1, 0])
 
-        steps = abs(
-            np.diff([permittivity(point(fraction)) for fraction in fractions], axis=0)
-        )
-        brackets = np.sort(np.argsort(-steps, axis=0)[:count], axis=0)
-        jumps, where = zip(
-            *(
-                find_jumps(permittivity, point(fractions[i]), point(fractions[i + 1]))
-                for i in brackets
-            )
-        )
-        if not np.all(jumps):
-            raise InputError(_MOVING)
-        return crystal.period * (np.array(where)[..., 0] - center[0])
-
-    def circle(layer: int) -> Disk:
-        return Disk(
-            lambda x, y: radii(np.column_stack([x, y]).tobytes())[layer],
-            center=rod.center,
-        )
-
-    return replace(crystal, interfaces=tuple(map(circle, range(count))))
-
-
-def _scales(
-    crystal: Crystal, center: Array, ray: Array, position: Array, k: float
-) -> Array:
-    """The multiples of `ray` at which the host's or the rod's permittivity jumps."""
-    assert isinstance(crystal.rod, Shape)
-    rod = figure_of(crystal.rod, crystals.rod_parameters(crystal, position)[0])
-    steps = np.linspace(0, (0.5 - abs(center).max()) / abs(ray).max(), 400)
-    points = center + np.outer(steps, ray)
-    crosses, edge = find_jumps(lambda y: rod.contains(y) * 1.0, points[:-1], points[1:])
-    edges = np.linalg.norm(edge[crosses] - center, axis=1) / np.linalg.norm(ray)
-    steps = np.union1d(
-        steps, np.outer(edges, 1 + np.r_[-_NEAR_EDGE, _NEAR_EDGE]).clip(max=steps[-1])
-    )
-    points = center + np.outer(steps, ray)
-    inside, found = rod.contains(points), [np.empty((0, 2))]
-    for material, part in (
-        (crystals.rod_permittivity, inside),
-        (crystals.host_permittivity, ~inside),
-    ):
-        if (both := part[1:] & part[:-1]).any():
-            jumps, where = find_jumps(
-                lambda y, material=material: material(
-                    crystal, crystals.place(position, y, k)
-                ),  # type: ignore[misc]
-                points[:-1][both],
-                points[1:][both],
-            )
-            found.append(where[jumps])
-    return np.linalg.norm(np.concatenate(found) - center, axis=1) / np.linalg.norm(ray)
+        profile = [permittivity(point(fraction)) for fraction in _BRACKETS]
+        changes = abs(np.diff(profile, axis=0))
+        steepest = np.argsort(-changes, axis=0)[: self._count]
+        radii = []
+        for bracket in np.sort(steepest, axis=0):
+            inner, outer = point(_BRACKETS[bracket]), point(_BRACKETS[bracket + 1])
+            jumps, where = find_jumps(permittivity, inner, outer)
+            if not jumps.all():
+                raise InputError(_MOVING)
+            radii.append(where[:, 0] - self._center[0])
+        return crystal.period * np.array(radii)
 
 
 def _scaled(
     template: Oval | Outline, center: Array, scale: float, period: float
 ) -> Shape:
+    """The template, enlarged about `center`, as a shape in the problem's unit."""
     if isinstance(template, Outline):
-        return Polygon(
-            (period * (center + scale * (template.vertices - center))).tolist()
-        )
+        vertices = center + scale * (template.vertices - center)
+        return Polygon((period * vertices).tolist())
     lengths, axes = np.linalg.eigh(period * scale * template.stretch)
     turn = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
     return Ellipse(tuple(lengths), center=tuple(period * center), rotation=turn)

@@ -28,6 +28,8 @@ _POLYGON_ERROR = _FORGIVEN / 20  # of a cell's radius: well within what is forgi
 class Figure(Protocol):
     """A bounded part of the plane."""
 
+    def __hash__(self) -> int: ...
+
     def contains(self, points: Array) -> Array:
         """Whether each of the points (n, 2) is inside."""
 

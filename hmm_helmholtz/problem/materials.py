@@ -1,6 +1,6 @@
 """Dispersive permittivities ε(k). The time factor is exp(−iωt), so loss is Im ε > 0.
 
-Frequencies are given as vacuum wavenumbers ω/c, in the inverse of the problem's length unit.
+Frequencies are given as vacuum wavenumbers ω/c, in the inverse of the length unit.
 """
 
 from dataclasses import dataclass, fields
@@ -14,21 +14,25 @@ from hmm_helmholtz.formulas.expressions import parse
 from hmm_helmholtz.formulas.quantities import unit_in
 from hmm_helmholtz.problem.values import real_number
 
+_TABLE_SLACK = 1e-9  # relative: an end of a table, converted from other units, is in it
+
 
 def wavenumber(quantity: str, unit: str) -> float:
-    """The vacuum wavenumber in 1/`unit` of a frequency ("4.3 GHz") or a wavelength ("1550 nm")."""
+    """The vacuum wavenumber in 1/`unit` of a frequency or a wavelength.
+
+    The `quantity` carries its own unit, as in "4.3 GHz" or "1550 nm".
+    """
     given = unit_in(quantity) if isinstance(quantity, str) else None
     if given is None:
         raise InputError(
             f'{quantity!r} has no unit; write a quantity such as "4.3 GHz" or "1550 nm"'
         )
-    found = parse(
-        quantity,
-        unit=units.length_unit(unit),
-        dimension="length" if units.is_length(given) else "frequency",
-    )
-    value = real_number(found, quantity, positive=True)
-    return 2 * np.pi / value if units.is_length(given) else value
+    length_unit = units.length_unit(unit)
+    if units.is_length(given):
+        wavelength = parse(quantity, unit=length_unit, dimension="length")
+        return 2 * np.pi / real_number(wavelength, quantity, positive=True)
+    found = parse(quantity, unit=length_unit, dimension="frequency")
+    return real_number(found, quantity, positive=True)
 
 
 def _check_model(model: "Drude | Lorentz") -> None:
@@ -51,6 +55,7 @@ class Drude:
         _check_model(self)
 
     def __call__(self, k: Array) -> Array:
+        """The relative permittivity at the wavenumbers `k`, in their shape."""
         return self.background - self.plasma**2 / (k**2 + 1j * self.damping * k)
 
 
@@ -67,15 +72,22 @@ class Lorentz:
         _check_model(self)
 
     def __call__(self, k: Array) -> Array:
+        """The relative permittivity at the wavenumbers `k`, in their shape."""
         squared = self.resonance**2
-        return self.background + self.strength * squared / (
-            squared - k**2 - 1j * self.damping * k
-        )
+        detuning = squared - k**2 - 1j * self.damping * k
+        return self.background + self.strength * squared / detuning
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A table of ε, or of the complex index n + ik, interpolated linearly in the wavenumber."""
+    """A table of ε, or of the complex index n + ik, linear between its wavenumbers.
+
+    Attributes:
+        wavenumbers: rising (n,), in 1/length.
+        values: at those wavenumbers (n,).
+        is_index: whether the values are indices, whose square is ε.
+        source, extent: the table's name and its range, as messages give them.
+    """
 
     wavenumbers: Array
     values: Array
@@ -84,13 +96,15 @@ class Measured:
     extent: str
 
     def __call__(self, k: Array) -> Array:
+        """The relative permittivity at the wavenumbers `k`, in their shape."""
         k = np.asarray(k)
         first, last = self.wavenumbers[0], self.wavenumbers[-1]
-        outside = (k < first * (1 - 1e-9)) | (k > last * (1 + 1e-9))
+        outside = (k < first * (1 - _TABLE_SLACK)) | (k > last * (1 + _TABLE_SLACK))
         if outside.any():
             raise InputError(
-                f"k = {k[outside].flat[0]:.6g} is outside the table {self.source}, which covers "
-                f"{self.extent} (k from {first:.6g} to {last:.6g}); stay in that range or extend the table"
+                f"k = {k[outside].flat[0]:.6g} is outside the table {self.source}, "
+                f"which covers {self.extent} (k from {first:.6g} to {last:.6g}); "
+                "stay in that range or extend the table"
             )
         values = np.interp(k, self.wavenumbers, self.values)
         return values**2 if self.is_index else values

@@ -9,9 +9,13 @@ from hmm_helmholtz.arrays import format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.figures import Figure
 from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_graded
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime import limits
+
+_LEAST_MARGIN = 1e-6  # of G's size, between Ω and ∂G: the mesher merges what is closer
+_DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,8 @@ class Problem:
         scatterer: Ω, as a shape or as groups of a mesh of G.
         incident: the wave; by default a plane wave along +x.
         domain: G, over which norms and pictures are taken; by default a disk around Ω.
-        boundary: "open" space, or the "impedance" condition ∂u/∂n − iku = ∂u_inc/∂n − iku_inc on ∂G.
+        boundary: "open" space, or the "impedance" condition
+            ∂u/∂n − iku = ∂u_inc/∂n − iku_inc on ∂G.
     """
 
     crystal: Crystal
@@ -35,9 +40,18 @@ class Problem:
 
     def __post_init__(self) -> None:
         values.one_of(self.boundary, "boundary", ("open", "impedance"))
-        if not isinstance(self.crystal, Crystal) or not isinstance(
-            self.scatterer, Shape | MeshFile
-        ):
+        self._check_types()
+        if isinstance(self.scatterer, Shape):
+            self._check_shapes(self.scatterer)
+        elif self.domain is not None:
+            raise InputError(
+                "the scatterer's mesh is the domain already; "
+                "leave out the domain's shape"
+            )
+
+    def _check_types(self) -> None:
+        has_scatterer = isinstance(self.scatterer, Shape | MeshFile)
+        if not isinstance(self.crystal, Crystal) or not has_scatterer:
             raise InputError(
                 "a problem takes a Crystal, then the scatterer as a shape or a MeshFile"
             )
@@ -49,57 +63,52 @@ class Problem:
             raise InputError(
                 "the domain must be one rectangle, disk, ellipse or polygon"
             )
-        if isinstance(self.scatterer, MeshFile):
-            if self.domain is not None:
-                raise InputError(
-                    "the scatterer's mesh is the domain already; leave out the domain's shape"
-                )
-            return
-        if any(
-            shape is not None and is_graded(shape)
-            for shape in (self.scatterer, self.domain)
-        ):
+
+    def _check_shapes(self, scatterer: Shape) -> None:
+        domain_is_graded = self.domain is not None and is_graded(self.domain)
+        if is_graded(scatterer) or domain_is_graded:
             raise InputError(
-                "only the rod may depend on x and y; give scatterer and domain plain numbers"
+                "only the rod may depend on x and y; "
+                "give scatterer and domain plain numbers"
             )
-        inner = figure_of(self.scatterer).outline()
-        if len(inner) == 0:
+        figure = figure_of(scatterer)
+        if len(figure.outline()) == 0:
             raise InputError(
                 "the scatterer's holes leave nothing of it; make them smaller"
             )
-        if self.domain is None:
-            if self.boundary == "impedance":
-                raise InputError("an impedance boundary needs a domain; give its shape")
-            return
-        domain = figure_of(self.domain)
-        margin = (
-            1e-6
-            * np.ptp(domain.bounds(), axis=0).max()
-            * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        if self.domain is not None:
+            _check_inside(figure, figure_of(self.domain))
+        elif self.boundary == "impedance":
+            raise InputError("an impedance boundary needs a domain; give its shape")
+
+
+def _check_inside(scatterer: Figure, domain: Figure) -> None:
+    inner, outer = scatterer.outline(), domain.outline()
+    margin = _LEAST_MARGIN * np.ptp(domain.bounds(), axis=0).max()
+    sticking_out = [inner[~domain.contains(inner + margin * way)] for way in _DIAGONALS]
+    reaching_in = outer[scatterer.contains(outer)]
+    stray = np.concatenate([*sticking_out, reaching_in])
+    if len(stray):
+        raise InputError(
+            "the scatterer Ω is not strictly inside the domain G near "
+            f"{format_point(stray[0])}; enlarge the domain or move the scatterer"
         )
-        stray = [inner[~domain.contains(inner + offset)] for offset in margin]
-        stray.append(
-            domain.outline()[figure_of(self.scatterer).contains(domain.outline())]
-        )
-        if any(map(len, stray)):
-            raise InputError(
-                f"the scatterer Ω is not strictly inside the domain G near "
-                f"{format_point(np.concatenate(stray)[0])}; enlarge the domain or move the scatterer"
-            )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    """How to solve. Whatever is given is obeyed; the rest is chosen to meet the tolerance.
+    """How to solve. What is given is obeyed; the rest is chosen to meet the tolerance.
 
     Args:
         method: "hmm", or "resolved" to mesh every rod.
         tolerance: bound on the relative discretisation error.
-        cells: "auto" for a checked reduced model of the cell problems, "direct" to solve each one.
-        degree: of the Lagrange elements, on G and on the cell. Below 4, a scattering problem
-            uses it on the cell only if the cell's mesh is fixed too.
+        cells: "auto" for a checked reduced model of the cell problems, "direct" to
+            solve each one.
+        degree: of the Lagrange elements, on G and on the cell. Below 4, a scattering
+            problem uses it on the cell only if the cell's mesh is fixed too.
         macro_size, cell_size: element sizes, both in the problem's length unit.
-        macro_divisions, cell_divisions: n for n × n squares, each cut from lower left to upper right.
+        macro_divisions, cell_divisions: n for n × n squares, each cut from lower left
+            to upper right.
         estimate: False skips the error estimate, and with it all adaptation.
         max_unknowns: adaptation of the mesh of G stops short of this size.
         petsc_options: for the KSP of the problem on G, without a prefix.
@@ -123,27 +132,32 @@ class Solver:
         values.one_of(self.method, "method", ("hmm", "resolved"))
         values.one_of(self.cells, "cells", ("auto", "direct"))
         values.one_of(self.estimate, "estimate", (True, False))
-        for name in ("tolerance", "macro_size", "cell_size"):
-            if name == "tolerance" or getattr(self, name) is not None:
-                object.__setattr__(
-                    self,
-                    name,
-                    values.real_number(getattr(self, name), name, positive=True),
-                )
+        self._store_positive("tolerance")
+        for name in self._given("macro_size", "cell_size"):
+            self._store_positive(name)
         if self.tolerance >= 1:
             raise InputError(
-                f"tolerance is a relative error, so it must be below 1, not {self.tolerance:g}"
+                "tolerance is a relative error, "
+                f"so it must be below 1, not {self.tolerance:g}"
             )
-        largest = dict.fromkeys(
-            ("macro_divisions", "cell_divisions", "max_unknowns"), limits.UNKNOWNS
-        )
-        for name, most in (largest | {"degree": limits.DEGREE}).items():
-            if name == "max_unknowns" or getattr(self, name) is not None:
-                object.__setattr__(
-                    self, name, values.whole_number(getattr(self, name), name, 1, most)
-                )
+        for name in self._given("macro_divisions", "cell_divisions"):
+            self._store_count(name, limits.UNKNOWNS)
+        self._store_count("max_unknowns", limits.UNKNOWNS)
+        if self.degree is not None:
+            self._store_count("degree", limits.DEGREE)
         for mesh in ("macro", "cell"):
-            if getattr(self, f"{mesh}_size") and getattr(self, f"{mesh}_divisions"):
+            if len(self._given(f"{mesh}_size", f"{mesh}_divisions")) > 1:
                 raise InputError(f"give only one of {mesh}_size and {mesh}_divisions")
         if not isinstance(self.petsc_options, Mapping):
             raise InputError("petsc_options must be a table of option names and values")
+
+    def _given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+    def _store_positive(self, name: str) -> None:
+        number = values.real_number(getattr(self, name), name, positive=True)
+        object.__setattr__(self, name, number)
+
+    def _store_count(self, name: str, most: int) -> None:
+        count = values.whole_number(getattr(self, name), name, 1, most)
+        object.__setattr__(self, name, count)

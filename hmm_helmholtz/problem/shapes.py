@@ -1,258 +1,147 @@
-"""Shapes as users describe them. A rod's numbers may be functions of the position x, y."""
+"""Shapes as users describe them. A rod's numbers may be functions of the position."""
 
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
-from hmm_helmholtz.problem.values import Varying
+from hmm_helmholtz.problem.figures import Combination, Figure
+from hmm_helmholtz.problem.parameters import Angular, Round, Shape
+from hmm_helmholtz.problem.values import Pair, Varying, Where
 from hmm_helmholtz.runtime import limits
-
-Pair = tuple[Varying, Varying]
-Where = Mapping[str, Array]
-_ORIGIN = {"x": np.zeros(1), "y": np.zeros(1)}
-
-
-class Shape(ABC):
-    @abstractmethod
-    def _numbers(self) -> Iterator[Varying]: ...
-
-    @abstractmethod
-    def _parameters(self, where: Where) -> Array:
-        """Lengths (n, m) in which the boundary is linear, at n positions."""
-
-    @abstractmethod
-    def _take_figure(self, parameters: Iterator[float]) -> Figure: ...
-
-    @abstractmethod
-    def _take_reach(self, columns: Iterator[Array]) -> Array: ...
 
 
 def is_graded(shape: Shape) -> bool:
-    return any(map(callable, shape._numbers()))
+    """Whether any of the shape's numbers is a function of the position."""
+    return any(map(callable, shape.numbers()))
 
 
 def parameters_of(shape: Shape, where: Where) -> Array:
-    return shape._parameters(where)
+    """Lengths (n, m) in which the boundary is linear, at n positions."""
+    return shape.parameters(where)
 
 
 def figure_of(shape: Shape, parameters: Array | None = None) -> Figure:
-    """The figure for one row of parameters; by default, that of a shape that does not vary."""
-    return shape._take_figure(
-        iter(shape._parameters(_ORIGIN)[0] if parameters is None else parameters)
-    )
+    """The figure for one row of parameters (m,), which only a graded shape needs."""
+    if parameters is None:
+        parameters = shape.parameters(values.ANYWHERE)[0]
+    return shape.take_figure(iter(parameters))
 
 
 def reach_of(shape: Shape, parameters: Array) -> Array:
-    """The largest |x| or |y| in the figure of each row of parameters."""
-    return shape._take_reach(iter(parameters.T))
-
-
-def _checked(value: Any, name: str, positive: bool = False) -> Varying:
-    if callable(value):
-        values.check_function(value, name, values.POSITION)
-        return value
-    return values.real_number(value, name, positive)
-
-
-def _checked_pair(value: Any, name: str, positive: bool = False) -> Pair:
-    first, second = values.pair(value, name)
-    return _checked(first, name, positive), _checked(second, name, positive)
-
-
-def _real(value: Varying, name: str, where: Where, positive: bool = False) -> Array:
-    result = values.evaluate(value, name, where)
-    values.refuse(
-        result.imag != 0, f"{name} is not real", "correct its formula", value, where
-    )
-    if positive:
-        values.refuse(
-            result.real <= 0,
-            f"{name} is not positive",
-            "keep it above 0 in all Ω",
-            value,
-            where,
-        )
-    return result.real
+    """The largest |x| or |y| (n,) in the figure of each row of parameters (n, m)."""
+    return shape.take_reach(iter(parameters.T))
 
 
 @dataclass(frozen=True)
-class _Placed(Shape):
-    _: KW_ONLY
-    center: Pair = (0.0, 0.0)
-    rotation: Varying = 0.0
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "center", _checked_pair(self.center, "center"))
-        object.__setattr__(self, "rotation", _checked(self.rotation, "rotation"))
-
-    def _placement(self, where: Where) -> tuple[Array, Array]:
-        """The centre and the turn, as complex numbers."""
-        x, y = (_real(value, "center", where) for value in self.center)
-        turn = np.exp(1j * np.radians(_real(self.rotation, "rotation", where) % 360))
-        return x + 1j * y, turn.round(15)
-
-
-@dataclass(frozen=True)
-class _Round(_Placed):
-    @abstractmethod
-    def _semi_axes(self, where: Where) -> tuple[Array, Array]: ...
-
-    def _parameters(self, where: Where) -> Array:
-        (center, turn), (a, b) = self._placement(where), self._semi_axes(where)
-        mean, skew = (a + b) / 2, (a - b) / 2 * turn**2
-        return np.column_stack(
-            [center.real, center.imag, mean + skew.real, skew.imag, mean - skew.real]
-        )
-
-    def _take_figure(self, parameters: Iterator[float]) -> Figure:
-        return Oval(np.fromiter(parameters, float, 5))
-
-    def _take_reach(self, columns: Iterator[Array]) -> Array:
-        x, y, xx, xy, yy = (next(columns) for _ in range(5))
-        return np.maximum(abs(x) + np.hypot(xx, xy), abs(y) + np.hypot(xy, yy))
-
-
-@dataclass(frozen=True)
-class _Angular(_Placed):
-    @abstractmethod
-    def _corners(self, where: Where) -> list[Array]:
-        """The vertices before they are placed, as complex numbers."""
-
-    @abstractmethod
-    def _corner_count(self) -> int: ...
-
-    def _parameters(self, where: Where) -> Array:
-        center, turn = self._placement(where)
-        return np.column_stack(
-            [center + turn * corner for corner in self._corners(where)]
-        ).view(float)
-
-    def _take_figure(self, parameters: Iterator[float]) -> Figure:
-        outline = Outline(np.fromiter(parameters, float, 2 * self._corner_count()))
-        if not outline.is_simple():
-            raise InputError(
-                "a polygon's edges cross or enclose nothing; list its vertices once, in order"
-            )
-        return outline
-
-    def _take_reach(self, columns: Iterator[Array]) -> Array:
-        return np.max(
-            [abs(next(columns)) for _ in range(2 * self._corner_count())], axis=0
-        )
-
-
-@dataclass(frozen=True)
-class Disk(_Round):
+class Disk(Round):
     """A disk of the given `radius` around `center`."""
 
     radius: Varying
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(
-            self, "radius", _checked(self.radius, "radius", positive=True)
-        )
+        radius = values.graded_number(self.radius, "radius", positive=True)
+        values.store(self, radius=radius)
 
-    def _numbers(self) -> Iterator[Varying]:
-        return iter((*self.center, self.radius))
+    def numbers(self) -> tuple[Varying, ...]:
+        """The centre and the radius; a turn changes nothing."""
+        return (*self.center, self.radius)
 
     def _semi_axes(self, where: Where) -> tuple[Array, Array]:
-        radius = _real(self.radius, "radius", where, positive=True)
+        radius = values.evaluate_real(self.radius, "radius", where, positive=True)
         return radius, radius
 
 
 @dataclass(frozen=True)
-class Ellipse(_Round):
-    """An ellipse with `semi_axes` along x and y, turned counter-clockwise by `rotation` degrees."""
+class Ellipse(Round):
+    """An ellipse with `semi_axes` along x and y.
+
+    It is turned counter-clockwise about its `center` by `rotation` degrees.
+    """
 
     semi_axes: Pair
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(
-            self, "semi_axes", _checked_pair(self.semi_axes, "semi_axes", positive=True)
-        )
+        semi_axes = values.graded_pair(self.semi_axes, "semi_axes", positive=True)
+        values.store(self, semi_axes=semi_axes)
 
-    def _numbers(self) -> Iterator[Varying]:
-        return iter((*self.center, self.rotation, *self.semi_axes))
+    def numbers(self) -> tuple[Varying, ...]:
+        """The centre, the rotation and the semi-axes."""
+        return (*self.center, self.rotation, *self.semi_axes)
 
     def _semi_axes(self, where: Where) -> tuple[Array, Array]:
-        a, b = (
-            _real(value, "semi_axes", where, positive=True) for value in self.semi_axes
-        )
-        return a, b
+        return _lengths(self.semi_axes, "semi_axes", where)
 
 
 @dataclass(frozen=True)
-class Rectangle(_Angular):
-    """A rectangle of `size` (width, height), turned counter-clockwise by `rotation` degrees."""
+class Rectangle(Angular):
+    """A rectangle of `size` (width, height).
+
+    It is turned counter-clockwise about its `center` by `rotation` degrees.
+    """
 
     size: Pair
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(
-            self, "size", _checked_pair(self.size, "size", positive=True)
-        )
+        values.store(self, size=values.graded_pair(self.size, "size", positive=True))
 
-    def _numbers(self) -> Iterator[Varying]:
-        return iter((*self.center, self.rotation, *self.size))
+    def numbers(self) -> tuple[Varying, ...]:
+        """The centre, the rotation and the size."""
+        return (*self.center, self.rotation, *self.size)
 
     def _corner_count(self) -> int:
         return 4
 
     def _corners(self, where: Where) -> list[Array]:
-        x, y = (_real(value, "size", where, positive=True) / 2 for value in self.size)
-        return [-x - 1j * y, x - 1j * y, x + 1j * y, -x + 1j * y]
+        width, height = _lengths(self.size, "size", where)
+        right, up = width / 2, 1j * (height / 2)
+        return [-right - up, right - up, right + up, -right + up]
 
 
 @dataclass(frozen=True)
-class Polygon(_Angular):
-    """A polygon whose `vertices` are turned about (0, 0) by `rotation` degrees, then moved by `center`."""
+class Polygon(Angular):
+    """A polygon with the given `vertices` (x, y), in order.
+
+    They are turned about (0, 0) by `rotation` degrees, then moved by `center`.
+    """
 
     vertices: Sequence[Pair]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        given = (
-            self.vertices if isinstance(self.vertices, Sequence | np.ndarray) else ()
-        )
+        is_list = isinstance(self.vertices, Sequence | np.ndarray)
+        given = self.vertices if is_list else ()
         limits.check_count(len(given), limits.POLYGON_VERTICES, "polygon vertices")
-        vertices = tuple(_checked_pair(vertex, "each of vertices") for vertex in given)
+        vertices = [values.graded_pair(vertex, "each of vertices") for vertex in given]
         if len(vertices) > 1 and vertices[0] == vertices[-1]:
-            vertices = vertices[:-1]
+            vertices.pop()
         if len(vertices) < 3:
             raise InputError("a polygon needs a list of at least three vertices (x, y)")
-        object.__setattr__(self, "vertices", vertices)
+        values.store(self, vertices=tuple(vertices))
         if not is_graded(self):
-            figure_of(self)
+            figure_of(self)  # refuses edges that cross
 
-    def _numbers(self) -> Iterator[Varying]:
-        return iter(
-            (
-                *self.center,
-                self.rotation,
-                *(value for vertex in self.vertices for value in vertex),
-            )
-        )
+    def numbers(self) -> tuple[Varying, ...]:
+        """The centre, the rotation and the coordinates of all vertices."""
+        coordinates = [value for vertex in self.vertices for value in vertex]
+        return (*self.center, self.rotation, *coordinates)
 
     def _corner_count(self) -> int:
         return len(self.vertices)
 
     def _corners(self, where: Where) -> list[Array]:
-        return [
-            _real(x, "vertices", where) + 1j * _real(y, "vertices", where)
-            for x, y in self.vertices
-        ]
+        def coordinate(value: Varying) -> Array:
+            return values.evaluate_real(value, "vertices", where)
+
+        return [coordinate(x) + 1j * coordinate(y) for x, y in self.vertices]
 
 
 @dataclass(frozen=True)
@@ -263,40 +152,42 @@ class Region(Shape):
     holes: Sequence[Shape] = ()
 
     def __post_init__(self) -> None:
-        for name in ("pieces", "holes"):
-            parts = getattr(self, name)
-            if not isinstance(parts, Sequence) or not all(
-                isinstance(part, Shape) for part in parts
-            ):
-                raise InputError(f"a region's {name} must be a list of shapes")
-            object.__setattr__(self, name, tuple(parts))
-        if not self.pieces:
+        pieces = _shape_list(self.pieces, "pieces")
+        holes = _shape_list(self.holes, "holes")
+        if not pieces:
             raise InputError("a region needs at least one shape in pieces")
+        values.store(self, pieces=pieces, holes=holes)
 
-    def _numbers(self) -> Iterator[Varying]:
-        return (
-            number for part in (*self.pieces, *self.holes) for number in part._numbers()
-        )
+    @property
+    def _parts(self) -> tuple[Shape, ...]:
+        return (*self.pieces, *self.holes)
 
-    def _parameters(self, where: Where) -> Array:
-        return np.hstack(
-            [part._parameters(where) for part in (*self.pieces, *self.holes)]
-        )
+    def numbers(self) -> tuple[Varying, ...]:
+        """Those of all pieces and holes."""
+        return tuple(number for part in self._parts for number in part.numbers())
 
-    def _take_figure(self, parameters: Iterator[float]) -> Figure:
-        pieces = tuple(piece._take_figure(parameters) for piece in self.pieces)
-        return Combination(
-            pieces, tuple(hole._take_figure(parameters) for hole in self.holes)
-        )
+    def parameters(self, where: Where) -> Array:
+        """Those (n, m) of the pieces, then those of the holes."""
+        return np.hstack([part.parameters(where) for part in self._parts])
 
-    def _take_reach(self, columns: Iterator[Array]) -> Array:
-        reaches = [part._take_reach(columns) for part in (*self.pieces, *self.holes)]
+    def take_figure(self, parameters: Iterator[float]) -> Figure:
+        """The combination that the next m parameters describe."""
+        pieces = tuple(piece.take_figure(parameters) for piece in self.pieces)
+        holes = tuple(hole.take_figure(parameters) for hole in self.holes)
+        return Combination(pieces, holes)
+
+    def take_reach(self, columns: Iterator[Array]) -> Array:
+        """The reach (n,) of the pieces. The holes' columns are used up too."""
+        reaches = [part.take_reach(columns) for part in self._parts]
         return np.max(reaches[: len(self.pieces)], axis=0)
 
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A gmsh `.geo` or `.msh` file; `groups` are the physical surfaces of the rod, or of Ω."""
+    """A gmsh `.geo` or `.msh` file.
+
+    `groups` are the physical surfaces of the rod, or of Ω, by name or by number.
+    """
 
     path: str | os.PathLike[str]
     groups: Sequence[str | int]
@@ -312,5 +203,16 @@ class MeshFile:
             raise InputError(
                 f"a mesh must be the path of a .geo or .msh file, not {self.path!r}"
             )
-        object.__setattr__(self, "groups", tuple(groups))
-        object.__setattr__(self, "path", Path(self.path).absolute())
+        values.store(self, groups=tuple(groups), path=Path(self.path).absolute())
+
+
+def _lengths(pair: Pair, name: str, where: Where) -> tuple[Array, Array]:
+    x, y = (values.evaluate_real(value, name, where, positive=True) for value in pair)
+    return x, y
+
+
+def _shape_list(parts: Sequence[Shape], name: str) -> tuple[Shape, ...]:
+    is_list = isinstance(parts, Sequence)
+    if not is_list or not all(isinstance(part, Shape) for part in parts):
+        raise InputError(f"a region's {name} must be a list of shapes")
+    return tuple(parts)

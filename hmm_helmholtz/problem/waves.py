@@ -1,4 +1,7 @@
-"""Incident waves. Each gives its jet: the value and both derivatives, as an array (3, n)."""
+"""Incident waves. Each gives its jet (3, n): the value and both derivatives.
+
+Points (n, 2) are in the problem's length unit, and k is in its inverse.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +13,9 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 
+_DIFFERENCE_STEP = 1e-4  # of the shortest length: central differences err by 1e-8
+_GRADIENT_MISMATCH = 1e-3  # relative: lets constants of a few digits pass
+
 
 @dataclass(frozen=True)
 class PlaneWave:
@@ -18,60 +24,67 @@ class PlaneWave:
     angle: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "angle", values.real_number(self.angle, "angle"))
+        values.store(self, angle=values.real_number(self.angle, "angle"))
 
     def jet(self, points: Array, k: float) -> Array:
-        direction = k * np.array(
-            [np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))]
-        )
-        return np.outer([1, *(1j * direction)], np.exp(1j * (points @ direction)))
+        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
+        angle = np.radians(self.angle)
+        wave_vector = k * np.array([np.cos(angle), np.sin(angle)])
+        value = np.exp(1j * (points @ wave_vector))
+        return np.outer([1, *(1j * wave_vector)], value)
 
 
 @dataclass(frozen=True)
 class LineSource:
-    """(i/4) H₀⁽¹⁾(k |x − position|), the field of a unit source outside the scatterer."""
+    """(i/4) H₀⁽¹⁾(k |x − position|), the field of a unit source outside Ω."""
 
     position: tuple[float, float]
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "position", values.real_pair(self.position, "the source's position")
-        )
+        position = values.real_pair(self.position, "the source's position")
+        values.store(self, position=position)
 
     def jet(self, points: Array, k: float) -> Array:
+        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
         from scipy.special import j0, j1, y0, y1
 
         offset = points - self.position
         distance = np.hypot(*offset.T)
         if not distance.all():
             raise InputError(
-                f"the field is infinite at the line source {self.position}; move that point"
+                f"the field is infinite at the line source {self.position}; "
+                "move that point"
             )
         z = k * distance
+        value = 0.25j * (j0(z) + 1j * y0(z))
         slope = -0.25j * k * (j1(z) + 1j * y1(z)) / distance
-        return np.array([0.25j * (j0(z) + 1j * y0(z)), *(slope * offset.T)])
+        return np.array([value, *(slope * offset.T)])
 
 
 @dataclass(frozen=True)
 class IncidentWave:
-    """Any solution of Δu + k²u = 0: `value(x, y, k)` gives u, `gradient(x, y, k)` the pair ∂u/∂x, ∂u/∂y."""
+    """Any solution of Δu + k²u = 0.
+
+    `value(x, y, k)` gives u, and `gradient(x, y, k)` the pair ∂u/∂x, ∂u/∂y, for arrays
+    x and y (n,).
+    """
 
     value: Callable[[Array, Array, float], ArrayLike]
     gradient: Callable[[Array, Array, float], ArrayLike]
 
     def jet(self, points: Array, k: float) -> Array:
+        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
+
         def rows(x: Array, y: Array) -> list[Array]:
-            gradient = values.pair(
-                self.gradient(x, y, k), "the incident wave's gradient"
-            )
-            return [
-                np.broadcast_to(row, x.shape)
-                for row in (self.value(x, y, k), *gradient)
-            ]
+            gradient = self.gradient(x, y, k)
+            along_x, along_y = values.pair(gradient, "the incident wave's gradient")
+            parts = self.value(x, y, k), along_x, along_y
+            return [np.broadcast_to(part, x.shape) for part in parts]
 
         jet = values.call_user(rows, "the incident wave", *points.T)
-        if not np.isfinite(jet).all():
-            place = format_point(points[np.isfinite(jet).all(axis=0).argmin()])
+        is_finite = np.isfinite(jet).all(axis=0)
+        if not is_finite.all():
+            place = format_point(points[is_finite.argmin()])
             raise InputError(
                 f"the incident wave is not finite at {place}; correct its formula there"
             )
@@ -85,18 +98,22 @@ def check_gradient(wave: Wave, points: Array, k: float) -> None:
     """Refuse a user's gradient that is not the derivative of the user's value."""
     if not isinstance(wave, IncidentWave):
         return
-    step = 1e-4 * min(1 / k, np.ptp(points, axis=0).max())
+    extent = np.ptp(points, axis=0).max()
+    step = _DIFFERENCE_STEP * min(1 / k, extent)
     jet = wave.jet(points, k)
-    slopes = [
-        (wave.jet(points + d, k) - wave.jet(points - d, k))[0] / (2 * step)
-        for d in step * np.eye(2)
-    ]
-    scale = np.linalg.norm(jet[1:]) + k * np.linalg.norm(jet[0])
+    value, gradient = jet[0], jet[1:]
+    slopes = []
+    for shift in step * np.eye(2):
+        ahead = wave.jet(points + shift, k)[0]
+        behind = wave.jet(points - shift, k)[0]
+        slopes.append((ahead - behind) / (2 * step))
+    scale = np.linalg.norm(gradient) + k * np.linalg.norm(value)
     if scale == 0:
         raise InputError(
             "the incident wave is zero on the scatterer; give it an amplitude"
         )
-    if np.linalg.norm(slopes - jet[1:]) > 1e-3 * scale:
+    if np.linalg.norm(slopes - gradient) > _GRADIENT_MISMATCH * scale:
         raise InputError(
-            "the incident wave's gradient is not the derivative of its value; correct it"
+            "the incident wave's gradient is not the derivative of its value; "
+            "correct it"
         )

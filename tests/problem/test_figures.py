@@ -87,8 +87,8 @@ def test_cells_follow_the_curved_edge_of_a_mesh(order):
     mesh = build_mesh(np.array([[0, 1, 2]]), nodes[None], np.zeros(1, dtype=int))
     region = MeshRegion(mesh, np.ones(1, dtype=bool))
     shifts = np.array([[0, 1e-5], [0, -1e-5]])
-    resting = (0.5, 0.05 - 0.4 * 0.45 * 0.55) + shifts
-    hanging = (0.5, -0.15) + shifts
+    resting = np.array([0.5, 0.05 - 0.4 * 0.45 * 0.55]) + shifts
+    hanging = np.array([0.5, -0.15]) + shifts
     assert holds_cells(region, resting, 0.1 * SQUARE).tolist() == [True, False]
     assert misses_cells(region, hanging, 0.1 * SQUARE).tolist() == [False, True]
 
