@@ -15,6 +15,7 @@ from hmm_helmholtz.cell.system import RodPencil
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.fem.sparse import to_petsc
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import SELF
@@ -94,11 +95,12 @@ def _eigenpairs(
     pencil: RodPencil, bound: float, least: int, guess: int
 ) -> tuple[Array, Array]:
     size, wanted = len(pencil.mean), max(8, least + 2, guess)
-    is_real = not pencil.stiffness.matrix.getValuesCSR()[2].imag.any()
+    is_real = not pencil.stiffness.data.imag.any()
+    stiffness, mass = to_petsc(pencil.stiffness), to_petsc(pencil.mass)
     while True:
         solver = SLEPc.EPS().create(SELF)
         try:
-            solver.setOperators(pencil.stiffness.matrix, pencil.mass.matrix)
+            solver.setOperators(stiffness, mass)
             solver.setProblemType(
                 SLEPc.EPS.ProblemType.GHEP if is_real else SLEPc.EPS.ProblemType.GNHEP
             )
@@ -113,7 +115,7 @@ def _eigenpairs(
                 raise SolveError(
                     "the rod's modes did not converge; narrow the range of wavenumbers"
                 )
-            vector, pairs = pencil.mass.matrix.createVecRight(), []
+            vector, pairs = mass.createVecRight(), []
             for index in range(count):
                 pairs.append(
                     (complex(solver.getEigenpair(index, vector)), vector.array_r.copy())

@@ -1,121 +1,148 @@
-"""Periodicity as a multipoint constraint: a matrix P from master unknowns to all unknowns."""
+"""Periodicity as a multipoint constraint: a matrix P from masters to all unknowns."""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.fem.sparse import Sparse
+from hmm_helmholtz.fem.numbering import dof_coordinates
+from hmm_helmholtz.fem.sparse import from_entries
 from hmm_helmholtz.meshing import triangle
-from hmm_helmholtz.meshing.mesh import HOST
+from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.meshing.torus import Side, opposite_sides
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
-def constraints(space: Space, coordinates: Array) -> tuple[Sparse, Sparse]:
-    """P for the host, with one unknown pinned, and P for the rod, which is zero on its edge."""
-    is_master, ties = np.ones(space.size, dtype=bool), []
-    for axis, (low, high) in enumerate(opposite_sides(space.mesh)):
-        slaves, tie = _tie(space, coordinates[:, 1 - axis], low, high)
-        is_master[slaves] = False
-        ties.append(tie)
-    # The top takes values from the bottom, whose right end is itself tied to the left.
-    periodic = ties[0].times(ties[1]).times(ties[0])
-    in_host = np.zeros(space.size, dtype=bool)
-    in_host[space.dofs[space.mesh.regions == HOST]] = True
+_ROUNDING = 1e-9  # where nodes match, weights are 0 or 1 but for this
 
-    def select(masters: Array) -> Sparse:
-        count = len(masters)
-        return periodic.times(
-            Sparse.from_entries(
-                (space.size, count), masters, np.arange(count), np.ones(count)
-            )
-        )
-
-    return select(np.flatnonzero(is_master & in_host)[1:]), select(
-        np.flatnonzero(is_master & ~in_host)
-    )
+_Entries = tuple[Array, Array, Array]
+"""Rows, columns and values of a matrix, which broadcast against each other."""
 
 
-def _tie(space: Space, along: Array, low: Side, high: Side) -> tuple[Array, Sparse]:
-    """The unknowns on `high`, and the identity with their rows interpolating the trace on `low`.
+class _Trace(NamedTuple):
+    """A side of the cell, with its unknowns (edges, degree + 1) in rising order."""
 
-    Vertices take the trace's values, and the inner nodes of an edge its moments. Values alone would let a
-    finer master side swing freely between the slave nodes, at the cost of all but the first order.
+    side: Side
+    dofs: Array
+
+    @property
+    def degree(self) -> int:
+        """That of the elements."""
+        return self.dofs.shape[1] - 1
+
+    def fractions(self, edges: Array, positions: Array) -> Array:
+        """How far along its edge each of the positions (edges, points) lies."""
+        spans = self.side.spans[edges]
+        return (positions - spans[:, :1]) / np.diff(spans)
+
+    def basis(self, edges: Array, positions: Array) -> Array:
+        """Each edge's basis at its positions, as (edges, points, degree + 1)."""
+        return _edge_basis(self.degree, self.fractions(edges, positions))
+
+
+def constraints(mesh: Mesh, dofs: Array) -> tuple["csr_array", "csr_array"]:
+    """P for the host, with one unknown pinned, and for the rod, zero on its edge.
+
+    Each is real, and (unknowns, masters) for the unknowns `dofs` (triangles, nodes).
     """
-    degree = space.degree
-    masters, slaves = (_rising(space, side, along) for side in (low, high))
+    coordinates = dof_coordinates(mesh, dofs)
+    size = len(coordinates)
+    is_master = np.ones(size, dtype=bool)
+    ties = []
+    for axis, sides in enumerate(opposite_sides(mesh)):
+        along = coordinates[:, 1 - axis]
+        low, high = (_trace(side, dofs, along) for side in sides)
+        is_master[high.dofs] = False
+        ties.append(_tie(low, high, size))
+    # The top takes values from the bottom, whose right end is itself tied to the left.
+    periodic = ties[0] @ ties[1] @ ties[0]
 
-    def trace(side: Side, edges: Array, positions: Array) -> Array:
-        """The basis of each edge at its positions (edges, points): (edges, points, degree + 1)."""
-        fractions = (
-            (positions - side.spans[edges, :1]) / np.diff(side.spans[edges])
-        ).ravel()
-        table = triangle.basis(degree, np.c_[fractions, 0 * fractions])[
-            :, triangle.edge_nodes(degree)[2]
-        ]
-        return table.reshape(*positions.shape, -1)
-
-    vertices = np.r_[slaves[:, 0], slaves[-1, -1]]
-    positions = np.r_[high.spans[:, 0], high.spans[-1, 1]]
-    covering = low.covering(positions)
-    at_vertices = trace(low, covering, positions[:, None])
-    others = np.setdiff1d(np.arange(space.size), slaves)
-    entries = [
-        (others, others, np.ones(1)),
-        (vertices[:, None, None], masters[covering, None], at_vertices),
-    ]
-    if degree > 1:
-        breaks = np.unique(np.r_[low.spans, high.spans])
-        middles, halves = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks)[:, None] / 2
-        own, across = high.covering(middles), low.covering(middles)
-        nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
-        # The polynomials of degree − 2 whose moments pick out one inner node each, on [0, 1].
-        unit = trace(
-            high,
-            np.arange(1),
-            high.spans[0, 0] + np.diff(high.spans[:1]) * (nodes + 1) / 2,
-        )[0]
-        moments = (
-            np.polynomial.legendre.legvander(nodes, degree - 2).T * (weights / 2) @ unit
-        )
-        inverse = np.linalg.inv(moments[:, 1:-1])
-        points, lengths = middles[:, None] + halves * nodes, np.diff(high.spans[own])
-        tests = np.polynomial.legendre.legvander(
-            2 * (points - high.spans[own, :1]) / lengths - 1, degree - 2
-        )
-        tests = inverse @ (tests * (halves * weights / lengths)[..., None]).transpose(
-            0, 2, 1
-        )
-        entries.append(
-            (
-                slaves[own, 1:-1, None],
-                masters[across, None],
-                tests @ trace(low, across, points),
-            )
-        )
-        for end, column in ((slice(None, -1), 0), (slice(1, None), -1)):
-            lift = -(inverse @ moments[:, [column]]) * at_vertices[end]
-            entries.append((slaves[:, 1:-1, None], masters[covering[end], None], lift))
-    return np.unique(slaves), _summed(entries, space.size)
+    in_host = np.zeros(size, dtype=bool)
+    in_host[dofs[mesh.regions == HOST]] = True
+    host_masters = np.flatnonzero(is_master & in_host)[1:]
+    rod_masters = np.flatnonzero(is_master & ~in_host)
+    return periodic[:, host_masters], periodic[:, rod_masters]
 
 
-def _rising(space: Space, side: Side, along: Array) -> Array:
-    """The unknowns (edges, degree + 1) of a side, in the order of their positions."""
-    dofs = space.dofs[
-        side.cells[:, None], triangle.edge_nodes(space.degree)[side.edges]
-    ]
-    return np.take_along_axis(dofs, np.argsort(along[dofs], axis=1), axis=1)
+def _trace(side: Side, dofs: Array, along: Array) -> _Trace:
+    """`along` is each unknown's coordinate in the direction of the side."""
+    degree = triangle.degree_of(dofs.shape[1])
+    on_side = dofs[side.cells[:, None], triangle.edge_nodes(degree)[side.edges]]
+    order = np.argsort(along[on_side], axis=1)
+    return _Trace(side, np.take_along_axis(on_side, order, axis=1))
 
 
-def _summed(entries: list[tuple[Array, Array, Array]], size: int) -> Sparse:
-    """A matrix from rows, columns and values; where nodes match, all but one weight cancel."""
-    rows, columns, values = np.hstack(
-        [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
-    )
-    keys, slots = np.unique(
-        rows.astype(np.int64) * size + columns.astype(np.int64), return_inverse=True
-    )
-    sums = np.bincount(slots, values)
-    sums = np.where(abs(sums - sums.round()) < 1e-9, sums.round(), sums)
-    return Sparse.from_entries(
-        (size, size), keys[sums != 0] // size, keys[sums != 0] % size, sums[sums != 0]
-    )
+def _edge_basis(degree: int, fractions: Array) -> Array:
+    """The Lagrange basis on [0, 1] at `fractions` (...), as (..., degree + 1)."""
+    on_bottom_edge = np.c_[fractions.ravel(), np.zeros(fractions.size)]
+    table = triangle.basis(degree, on_bottom_edge)[:, triangle.edge_nodes(degree)[2]]
+    return table.reshape(*fractions.shape, degree + 1)
+
+
+def _tie(low: _Trace, high: _Trace, size: int) -> "csr_array":
+    """The identity, but with the rows of `high` interpolating the trace on `low`.
+
+    Vertices take the trace's values, and the inner nodes of an edge its moments. Values
+    alone would let a finer master side swing freely between the slave nodes, at the
+    cost of all but the first order.
+    """
+    vertices = np.r_[high.dofs[:, 0], high.dofs[-1, -1]]
+    positions = np.r_[high.side.spans[:, 0], high.side.spans[-1, 1]]
+    covering = low.side.covering(positions)
+    masters = low.dofs[covering, None]
+    weights = low.basis(covering, positions[:, None])
+    is_free = np.ones(size, dtype=bool)
+    is_free[high.dofs] = False
+    free = np.flatnonzero(is_free)
+    entries = [(free, free, np.ones(1)), (vertices[:, None, None], masters, weights)]
+    if high.degree > 1:
+        entries += _inner_nodes(low, high, masters, weights)
+    return _summed(entries, size)
+
+
+def _inner_nodes(
+    low: _Trace, high: _Trace, vertex_masters: Array, vertex_weights: Array
+) -> list[_Entries]:
+    """The rows that give each edge of `high` the moments of the trace on `low`.
+
+    The masters and weights of the vertices of `high` are (vertices, 1, degree + 1).
+    """
+    degree = high.degree
+    nodes, weights = leggauss(degree + 1)
+    # Legendre moments of the basis on [0, 1]; `dual` picks out one inner node each.
+    legendre = legvander(nodes, degree - 2)
+    moments = legendre.T * (weights / 2) @ _edge_basis(degree, (nodes + 1) / 2)
+    dual = np.linalg.inv(moments[:, 1:-1])
+
+    # Between the vertices of both sides, both traces are polynomials.
+    breaks = np.unique(np.r_[low.side.spans, high.side.spans])
+    middles = (breaks[1:] + breaks[:-1]) / 2
+    half_widths = np.diff(breaks)[:, None] / 2
+    own = high.side.covering(middles)
+    across = low.side.covering(middles)
+    points = middles[:, None] + half_widths * nodes
+    shares = half_widths * weights / np.diff(high.side.spans[own])
+    tests = legvander(2 * high.fractions(own, points) - 1, degree - 2)
+    weighted_tests = (tests * shares[..., None]).transpose(0, 2, 1)
+    from_trace = dual @ weighted_tests @ low.basis(across, points)
+
+    inner = high.dofs[:, 1:-1, None]
+    entries = [(inner[own], low.dofs[across, None], from_trace)]
+    # The two ends of an edge already supply a part of each moment.
+    for ends, column in ((slice(None, -1), 0), (slice(1, None), -1)):
+        supplied = (dual @ moments[:, [column]]) * vertex_weights[ends]
+        entries.append((inner, vertex_masters[ends], -supplied))
+    return entries
+
+
+def _summed(entries: list[_Entries], size: int) -> "csr_array":
+    """The matrix of the entries; where nodes match, all but one weight cancel."""
+    flat = [[part.ravel() for part in np.broadcast_arrays(*each)] for each in entries]
+    rows, columns, values = (np.concatenate(parts) for parts in zip(*flat))
+    matrix = from_entries((size, size), rows, columns, values)
+    whole = matrix.data.round()
+    matrix.data = np.where(abs(matrix.data - whole) < _ROUNDING, whole, matrix.data)
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,12 +1,18 @@
 """The discrete cell problems.
 
-Host:  div(ε_e⁻¹(e_j + ∇w_j)) = 0, periodic, mean zero;   a_eff = ∫ ε_e⁻¹ (e_j + ∇w_j)·(e_l + ∇w_l).
+`fem.equations` states the two problems. Here they give the effective parameters:
+
+Host:  a_eff = ∫ ε_e⁻¹ (e_j + ∇w_j)·(e_l + ∇w_l), with w_j periodic and of mean zero.
 Rod:   (K − λM) z = λ M L for a static field L, with z = 0 on ∂D.
-       L = 1 gives z = k²w and μ_eff = 1 + ∫ z. The harmonic extension L of y_j + w_j gives Z_j = L + z.
+       L = 1 gives z = k²w and μ_eff = 1 + ∫ z.
+       The harmonic extension L of y_j + w_j gives Z_j = L + z.
+
+All of it is plain data, so a result can keep it and solve further cells later.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,75 +20,90 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.periodic import constraints
 from hmm_helmholtz.cell.samples import Cells, Effective, inverse_profile
 from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.fem.equations import (
+    host_cell_problem,
+    mass_matrix,
+    rod_cell_problem,
+    stiffness_matrix,
+)
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.linear import Factorisation
-from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
-from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.fem.sparse import Sparse
-from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.fem.numbering import dof_coordinates, dof_numbers
+from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.fem.sparse import constrained
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.torus import rod_shifts
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.runtime.parallel import SELF
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
 class RodPencil:
     """K, M and M·1 on the rod's free unknowns."""
 
-    stiffness: Sparse
-    mass: Sparse
+    stiffness: "csr_array"
+    mass: "csr_array"
     mean: Array
 
     def respond(self, spectral: complex, loads: Array) -> Array:
-        with Factorisation(self.stiffness.plus(-spectral, self.mass).matrix) as factors:
-            return factors.solve(spectral * loads)
+        """z (unknowns, m) with (K − λM) z = λ b, for each column b of `loads`."""
+        return rod_cell_problem(self.stiffness, self.mass, spectral, loads)
+
+
+class Eigenpairs(NamedTuple):
+    """The lowest eigenvalues (n,) of a pencil by size, with vectors (unknowns, n)."""
+
+    values: Array
+    vectors: Array
 
 
 def effective_parameters(
     a: Array, mean: Array, z: Array, stiff_z: Array, spectral: Array
 ) -> Effective:
-    """From the rows of z and of K z, in the full basis or a reduced one."""
+    """From the rows (n, r) of z and of K z, in the full basis or a reduced one."""
+    mu = 1 + (mean * z).sum(axis=1)
     slope = (z * stiff_z).sum(axis=1) / spectral
     # Poles on either side can cancel in the slope, but their errors do not.
-    sensitivity = abs((z.conj() * stiff_z).sum(axis=1) / spectral) * np.exp(
-        1j * np.angle(slope)
-    )
-    return Effective(a, 1 + (mean * z).sum(axis=1), sensitivity, *np.zeros((3, len(z))))
+    size = abs((z.conj() * stiff_z).sum(axis=1) / spectral)
+    sensitivity = size * np.exp(1j * np.angle(slope))
+    a_error, pole_error, leakage = np.zeros((3, len(z)))
+    return Effective(a, mu, sensitivity, a_error, pole_error, leakage)
 
 
 class CellSystem:
-    """One mesh, space and constraint for all cells whose rods are near the `anchor` parameters."""
+    """One mesh and constraint for all cells whose rods are near the `anchor`.
+
+    Attributes:
+        dofs: the unknowns (triangles, nodes), of which there are `size`.
+        host_masters, rod_masters: P (size, free unknowns) of each problem.
+        shifts: those of `rod_shifts`.
+    """
 
     def __init__(
         self, crystal: Crystal, mesh: Mesh, anchor: Array, degree: int
     ) -> None:
-        self.crystal, self.mesh, self.anchor, self.degree = (
-            crystal,
-            mesh,
-            anchor,
-            degree,
-        )
-        self.space = Space(mesh, degree, SELF)
-        self.on_host = self.space.assembler(mesh.regions != ROD, repeated=True)
-        self.on_rod = self.space.assembler(mesh.regions == ROD, repeated=True)
+        self.crystal = crystal
+        self.mesh = mesh
+        self.anchor = anchor
+        self.degree = degree
+        self.dofs = dof_numbers(mesh, degree)
+        self.size = int(self.dofs.max()) + 1
         self.shifts = rod_shifts(mesh)
-        self.host_masters, self.rod_masters = constraints(
-            self.space, self.coordinates(mesh)
-        )
+        self.host_masters, self.rod_masters = constraints(mesh, self.dofs)
         if self.rod_masters.shape[1] == 0:
             raise InputError(
-                "the cell's mesh has no unknown inside the rod; refine it or raise the degree"
+                "the cell's mesh has no unknown inside the rod; "
+                "refine it or raise the degree"
             )
         self._last: tuple[bytes, CellProblems] | None = None
 
-    def coordinates(self, mesh: Mesh) -> Array:
-        coordinates = np.empty((self.space.size, 2))
-        coordinates[self.space.dofs] = mesh.map(triangle.nodes(self.degree))
-        return coordinates
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": None}  # large, and soon made again
 
     def problems(self, cell: Cells) -> "CellProblems":
-        """The problems of one cell; those of the last are kept, since a sweep changes λ alone."""
+        """The problems of one cell. The last are kept: a sweep changes λ alone."""
         key = cell.structure.tobytes()
         if self._last is None or self._last[0] != key:
             self._last = key, CellProblems(self, cell)
@@ -90,67 +111,78 @@ class CellSystem:
 
 
 class CellProblems:
-    """The matrices of one cell, and all that does not depend on λ."""
+    """The matrices of one cell, and all that does not depend on λ.
+
+    Attributes:
+        mesh: the system's, moved to this cell's rod.
+        host_correctors: w_j (unknowns, 2).
+        a: a_eff (2, 2), without the host's scale.
+        pencil: the rod's matrices.
+        eigenpairs: those of the pencil that `cell.modes` has found so far.
+    """
 
     def __init__(self, system: CellSystem, cell: Cells) -> None:
-        space, self._dofs = system.space, system.space.dofs
-        self._rod_masters, self._shifts = system.rod_masters, system.shifts
-        self.mesh = system.mesh.moved(cell.geometry[0] - system.anchor)
-        space.move_to(self.mesh)
-        rule = Quadrature(self.mesh, space.cells, 2 * system.degree)
+        self._dofs = system.dofs
+        self._rod_masters = system.rod_masters
+        self._shifts = system.shifts
+        self.mesh = mesh = system.mesh.moved(cell.geometry[0] - system.anchor)
+        self._y = y = dof_coordinates(mesh, system.dofs)
+        degree, is_rod = system.degree, mesh.regions == ROD
+
+        rule = Quadrature(mesh, np.arange(len(mesh)), 2 * degree)
         if (rule.weights <= 0).any():
             raise SolveError(
                 "the cell's mesh folded over while following the rod; lower cell_size"
             )
-        in_rod = np.broadcast_to(
-            (self.mesh.regions[space.cells] == ROD)[:, None], rule.weights.shape
-        )
-        a = inverse_profile(
-            system.crystal, cell, rule.points.reshape(-1, 2), in_rod.ravel()
-        )
+        points = rule.points.reshape(-1, 2)
+        in_rod = np.broadcast_to(is_rod[:, None], rule.weights.shape)
+        a = inverse_profile(system.crystal, cell, points, in_rod.ravel())
         a = a.reshape(in_rod.shape)
-        host = Sparse(system.on_host(isotropic(a, 0), 0))
-        self._stiffness = Sparse(system.on_rod(isotropic(a, 0), 0))
-        self._mass = Sparse(system.on_rod(isotropic(0, np.ones(a.shape)), 0))
-        self._y = system.coordinates(self.mesh)
-        masters = system.host_masters
-        with Factorisation(host.constrained(masters).matrix) as factors:
-            w = masters @ factors.solve(-(masters.transposed @ (host @ self._y)))
-        volume = rule.load(system.degree, self._dofs, space.size, ~in_rod)
+
+        host = stiffness_matrix(mesh, degree, a, ~is_rod)
+        w = host_cell_problem(host, system.host_masters, y)
+        volume = rule.load(degree, system.dofs, system.size, ~in_rod)
         self.host_correctors = w - volume @ w / volume.sum()
-        energy = (self._y + w).T @ (host @ (self._y + w))
+        energy = (y + w).T @ (host @ (y + w))
         self.a = (energy + energy.T) / 2
+
+        self._stiffness = stiffness_matrix(mesh, degree, a, is_rod)
+        self._mass = mass_matrix(mesh, degree, is_rod)
         self.pencil = RodPencil(
-            self._stiffness.constrained(self._rod_masters),
-            self._mass.constrained(self._rod_masters),
-            self._rod_load(np.ones((space.size, 1)))[:, 0],
+            stiffness=constrained(self._stiffness, system.rod_masters),
+            mass=constrained(self._mass, system.rod_masters),
+            mean=self._rod_load(np.ones(system.size)),
         )
+        self.eigenpairs: Eigenpairs | None = None
 
     def _rod_load(self, fields: Array) -> Array:
-        return self._rod_masters.transposed @ (self._mass @ fields)
+        return self._rod_masters.T @ (self._mass @ fields)
 
     @cached_property
     def dipoles(self) -> tuple[Array, Array]:
-        """w_j continued harmonically into the rod, and the loads M L_j."""
-        y, in_rod = self._y.copy(), self.mesh.regions == ROD
-        y[self._dofs[in_rod]] += self._shifts[in_rod, None]
-        load = self._rod_masters.transposed @ (
-            self._stiffness @ (y + self.host_correctors)
-        )
-        with Factorisation(self.pencil.stiffness.matrix) as factors:
+        """w_j (unknowns, 2) continued harmonically into the rod, and loads M L_j."""
+        y, is_rod = self._y.copy(), self.mesh.regions == ROD
+        y[self._dofs[is_rod]] += self._shifts[is_rod, None]
+        load = self._rod_masters.T @ (self._stiffness @ (y + self.host_correctors))
+        with Factorisation(self.pencil.stiffness) as factors:
             static = self.host_correctors - self._rod_masters @ factors.solve(load)
         return static, self._rod_load(y + static)
 
     def solve(self, spectral: Array) -> tuple[Effective, Array]:
-        """The effective parameters for one λ (1,), without the host's scale, and k²w on the free unknowns."""
-        z = self.pencil.respond(spectral[0], self.pencil.mean[:, None])
-        return effective_parameters(
-            self.a[None], self.pencil.mean, z.T, (self.pencil.stiffness @ z).T, spectral
-        ), z
+        """For one λ (1,): the parameters without the host's scale, and k²w.
+
+        The latter is on the rod's free unknowns: (unknowns, 1).
+        """
+        pencil = self.pencil
+        z = pencil.respond(spectral[0], pencil.mean[:, None])
+        stiff_z = pencil.stiffness @ z
+        a = self.a[None]
+        return effective_parameters(a, pencil.mean, z.T, stiff_z.T, spectral), z
 
     def field(self, rod_part: Array, added: Array | float = 0.0) -> Field:
         """Functions on the whole cell, from columns on the rod's free unknowns."""
-        return Field(self.mesh, (self._rod_masters @ rod_part + added)[self._dofs])
+        values = self._rod_masters @ rod_part + added
+        return Field(self.mesh, values[self._dofs])
 
     def correctors(self, spectral: complex) -> Field:
         """k²w, then for each j: w_j in the host and Z_j − y_j in the rod."""

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
+from hmm_helmholtz.fem.equations import macro_robin_problem
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.quadrature import Quadrature, flux, isotropic
@@ -94,7 +95,7 @@ class Discretisation:
 
     @contextmanager
     def factorised(self, coefficients: Array, k: float) -> Iterator[Factorisation]:
-        matrix = self.space.assembler()(coefficients, -1j * k)
+        matrix = macro_robin_problem(self.space, coefficients, k)
         try:
             self.boundary.open_up(matrix, self.space, k)
             with Factorisation(matrix, self.settings.petsc_options) as factors:

@@ -5,11 +5,11 @@ from subprocess import Popen
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 from setups import DISK_CASE, RING, cli, deviation, disk, launch, run
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.fem import linear
-from hmm_helmholtz.fem.sparse import Sparse
 
 
 def solve_with(**options):
@@ -39,11 +39,8 @@ def test_a_shortage_of_workspace_is_retried(monkeypatch):
         rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.003), 1
     ) + np.eye(size, k=1)
     dense += dense.T + 1e-12 * np.eye(size)
-    matrix = Sparse.from_entries(
-        dense.shape, *np.nonzero(dense), dense[np.nonzero(dense)]
-    )
     with linear.Factorisation(
-        matrix.matrix, {"mat_mumps_icntl_14": 1, "mat_mumps_cntl_1": 0.5}
+        csr_array(dense), {"mat_mumps_icntl_14": 1, "mat_mumps_cntl_1": 0.5}
     ) as factors:
         assert deviation(dense @ factors.solve(np.ones(size)), np.ones(size)) < 1e-8
     assert statuses[0] in (-8, -9)

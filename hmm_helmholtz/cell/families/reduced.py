@@ -212,7 +212,7 @@ class ReducedCells:
             np.hstack(list(static)) / np.linalg.norm(static[0]), self._threshold
         )
         dynamic = self.system.rod_masters @ np.c_[self._monopole.basis, dipole.basis]
-        values = np.c_[dynamic.real, static_basis][self.system.space.dofs]
+        values = np.c_[dynamic.real, static_basis][self.system.dofs]
         return dipole, static_basis.T @ static, Field(self.design.mesh, values)
 
     def correctors(self, cells: Cells) -> Groups:

@@ -41,7 +41,7 @@ def snapshots(
     block, previous, settled = loads, np.zeros((len(spectrals), 0, loads.shape[1])), 0
     # A metal has no pole nearby, and a shift reaches its skin without passing all the modes below.
     shift = float(np.median(abs(spectrals))) if is_metallic(spectrals).all() else 0.0
-    with Factorisation(pencil.stiffness.plus(shift, pencil.mass).matrix) as factors:
+    with Factorisation(pencil.stiffness + shift * pencil.mass) as factors:
         for _ in range(_MOST_STEPS):
             fresh = factors.solve(block)
             fresh /= np.linalg.norm(fresh, axis=0)
