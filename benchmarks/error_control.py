@@ -9,34 +9,38 @@ import hmm_helmholtz as hh
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from seeded_problems import KINDS, measure
 
+ESTIMATE_FACTOR = 10  # a useful estimate has the error's order of magnitude
+
 
 def main(count: int = 60) -> int:
+    """Print `count` problems and a summary; return 1 if any misses, else 0."""
     warnings.simplefilter("ignore", hh.ModelWarning)
     rows = []
     for seed in range(count):
-        rows.append(row := measure(seed))
+        row = measure(seed)
+        rows.append(row)
         print(
-            f"{seed:3} {row.kind:17} tolerance {row.tolerance:.0e} error {row.error:.1e}",
-            end=" ",
+            f"{seed:3} {row.kind:17} tolerance {row.tolerance:.0e} "
+            f"error {row.error:.1e} estimate {row.estimate:.1e} "
+            f"unknowns {row.unknowns}",
+            flush=True,
         )
-        print(f"estimate {row.estimate:.1e} unknowns {row.unknowns}", flush=True)
-    print(
-        "\n| Kind | Problems | Largest error / tolerance | Estimate / error |\n| --- | --- | --- | --- |"
-    )
+
+    print("\n| Kind | Problems | Largest error / tolerance | Estimate / error |")
+    print("| --- | --- | --- | --- |")
     for kind in KINDS:
         own = [row for row in rows if row.kind == kind]
-        ratios, worst = (
-            [r.estimate / r.error for r in own],
-            max(r.error / r.tolerance for r in own),
-        )
-        print(
-            f"| {kind} | {len(own)} | {worst:.2f} | {min(ratios):.1f} to {max(ratios):.1f} |"
-        )
-    return int(
-        not all(
-            r.error <= r.tolerance and 0.1 <= r.estimate / r.error <= 10 for r in rows
-        )
+        worst = max(row.error / row.tolerance for row in own)
+        ratios = [row.estimate / row.error for row in own]
+        spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
+        print(f"| {kind} | {len(own)} | {worst:.2f} | {spread} |")
+
+    accurate = all(row.error <= row.tolerance for row in rows)
+    well_estimated = all(
+        1 / ESTIMATE_FACTOR <= row.estimate / row.error <= ESTIMATE_FACTOR
+        for row in rows
     )
+    return 0 if accurate and well_estimated else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Running the product and its peers as whole processes, and printing what they took."""
+"""Running the product and its peers as whole processes, and printing their cost."""
 
 import json
 import os
@@ -16,14 +16,18 @@ BIN = Path(sys.executable).parent
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
 RESULT = SCRATCH / "result.json"
+MEGABYTES_PER_KIB = 1024 / 1e6  # Linux counts peak memory in KiB
 
 
 class Run(NamedTuple):
+    """A process's wall time, its peak memory, and its result for each wavenumber."""
+
     seconds: float
     megabytes: float
     results: list[dict[str, Any]]
 
     def column(self, key: str) -> np.ndarray:
+        """One row for each wavenumber; pairs (real, imaginary) become complex."""
         values = np.array([entry[key] for entry in self.results])
         return values @ [1, 1j] if values.ndim > 1 else values
 
@@ -31,31 +35,29 @@ class Run(NamedTuple):
 def process(
     command: Sequence[object], ranks: int = 1, repeats: int = 3, **environment: str
 ) -> Run:
-    """The fastest of some runs. Memory is the largest rank's peak times the number of ranks."""
+    """The fastest of some runs, with the largest rank's peak memory times `ranks`."""
     launcher = [BIN / "mpirun", "-n", ranks] if ranks > 1 else []
-    environment = {
-        k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"
-    } | environment
-    runs = []
-    for _ in range(repeats):
-        RESULT.unlink(missing_ok=True)
-        with tempfile.TemporaryFile("w+") as log:
-            start = time.perf_counter()
-            child = subprocess.Popen(
-                list(map(str, [*launcher, *command])),
-                stdout=log,
-                stderr=log,
-                env=environment,
-            )
-            _, child.returncode, usage = os.wait4(child.pid, 0)
-            seconds = time.perf_counter() - start
-            if child.returncode:
-                log.seek(0)
-                raise RuntimeError(f"{command} failed:\n{log.read()}")
-        runs.append((seconds, ranks * usage.ru_maxrss * 1024 / 1e6))
-    return Run(
-        *min(runs), json.loads(RESULT.read_text())["results"] if RESULT.exists() else []
-    )
+    words = [str(word) for word in (*launcher, *command)]
+    inherited = dict(os.environ)
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # users run with cached bytecode
+    runs = [_measure(words, inherited | environment) for _ in range(repeats)]
+    seconds, megabytes = min(runs)
+    results = json.loads(RESULT.read_text())["results"] if RESULT.exists() else []
+    return Run(seconds, ranks * megabytes, results)
+
+
+def _measure(words: list[str], environment: dict[str, str]) -> tuple[float, float]:
+    """The seconds of one run, and the peak megabytes of its largest process."""
+    RESULT.unlink(missing_ok=True)
+    with tempfile.TemporaryFile("w+") as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(words, stdout=log, stderr=log, env=environment)
+        _, child.returncode, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+        if child.returncode:
+            log.seek(0)
+            raise RuntimeError(f"{words} failed:\n{log.read()}")
+    return seconds, usage.ru_maxrss * MEGABYTES_PER_KIB
 
 
 def product(
@@ -65,51 +67,46 @@ def product(
     repeats: int = 3,
     **environment: str,
 ) -> Run:
+    """Run a command of `hmm-helmholtz` on a case, which stays in SCRATCH/case.json."""
     path = SCRATCH / "case.json"
     path.write_text(json.dumps(case))
-    return process(
-        [BIN / "hmm-helmholtz", command, path, "-o", SCRATCH, "--json-only"],
-        ranks,
-        repeats,
-        **environment,
-    )
+    words = [BIN / "hmm-helmholtz", command, path, "-o", SCRATCH, "--json-only"]
+    return process(words, ranks, repeats, **environment)
 
 
 def script(name: str, *arguments: object, repeats: int = 3) -> Run:
-    return process(
-        [sys.executable, Path(__file__).parent / name, *arguments, RESULT],
-        repeats=repeats,
-    )
+    """Run a script of this folder; its last argument is the result file to write."""
+    path = Path(__file__).parent / name
+    return process([sys.executable, path, *arguments, RESULT], repeats=repeats)
 
 
 def probe_file(points: np.ndarray) -> str:
-    np.savetxt(
-        path := SCRATCH / f"probes-{len(points)}.csv", points, "%.9f", delimiter=","
-    )
+    """Write points (n, 2) to a scratch file, and return its path."""
+    path = SCRATCH / f"probes-{len(points)}.csv"
+    np.savetxt(path, points, fmt="%.9f", delimiter=",")
     return str(path)
 
 
 def error(run: Run, reference: Run, key: str = "field") -> float:
     """The largest relative Euclidean error over the wavenumbers."""
-    got, want = (r.column(key).reshape(len(r.results), -1) for r in (run, reference))
-    return float(
-        (np.linalg.norm(got - want, axis=1) / np.linalg.norm(want, axis=1)).max()
-    )
+    got = run.column(key).reshape(len(run.results), -1)
+    want = reference.column(key).reshape(len(reference.results), -1)
+    errors = np.linalg.norm(got - want, axis=1) / np.linalg.norm(want, axis=1)
+    return float(errors.max())
 
 
 def show(name: str, run: Run, deviation: float | None = None) -> Run:
+    """Print a run's time, memory and relative error, and hand the run back."""
     text = "" if deviation is None else f"error {deviation:.2e}"
-    print(
-        f"  {name:58} {run.seconds:7.2f} s {run.megabytes:6.0f} MB  {text}", flush=True
-    )
+    cost = f"{run.seconds:7.2f} s {run.megabytes:6.0f} MB"
+    print(f"  {name:58} {cost}  {text}", flush=True)
     return run
 
 
 def target(
     name: str, value: float, least: float = -np.inf, most: float = np.inf
 ) -> None:
+    """Print whether a value meets its bound."""
     bound = f"at least {least:g}" if np.isfinite(least) else f"at most {most:g}"
-    print(
-        f"  {'met ' if least <= value <= most else 'MISS'} {name}: {value:.3g} ({bound})",
-        flush=True,
-    )
+    verdict = "met " if least <= value <= most else "MISS"
+    print(f"  {verdict} {name}: {value:.3g} ({bound})", flush=True)

@@ -1,7 +1,7 @@
-"""The homogenization error against the resolved method, beside the indicator `model_error`."""
+"""The homogenization error against the resolved method, beside `model_error`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,42 +12,40 @@ SQUARE, ROUND = hh.Rectangle((1, 1)), hh.Disk(0.5)
 
 
 def paper(n: int, rod: np.ndarray | None = None) -> hh.Problem:
+    """The paper's experiment with n rods across; `rod` has vertices in periods."""
     period, middle = 0.25 / n, (0.5, 0.5)
     shape = hh.Rectangle((period / 2,) * 2) if rod is None else hh.Polygon(period * rod)
     crystal = hh.Crystal(
         period, shape, scaled_permittivity=1 / (10 - 0.01j), host_permittivity=0.1
     )
-    scatterer, domain = (
-        hh.Rectangle((0.25, 0.25), center=middle),
-        hh.Rectangle((0.5, 0.5), center=middle),
-    )
     return hh.Problem(
         crystal,
-        scatterer,
-        domain=domain,
+        hh.Rectangle((0.25, 0.25), center=middle),
+        domain=hh.Rectangle((0.5, 0.5), center=middle),
         boundary="impedance",
         incident=hh.PlaneWave(180),
     )
 
 
 def rods(n: int, scatterer: hh.Rectangle | hh.Disk, radius: float = 0.3) -> hh.Problem:
-    return hh.Problem(
-        hh.Crystal(1 / n, hh.Disk(radius / n), scaled_permittivity=1.6 + 0.08j),
-        scatterer,
-    )
+    """Resonant round rods at period 1/n, with `radius` in periods."""
+    crystal = hh.Crystal(1 / n, hh.Disk(radius / n), scaled_permittivity=1.6 + 0.08j)
+    return hh.Problem(crystal, scatterer)
 
 
 def low_contrast(n: int) -> hh.Problem:
+    """Round rods at period 1/n whose permittivity stays as the period shrinks."""
     return hh.Problem(hh.Crystal(1 / n, hh.Disk(0.3 / n), permittivity=12), SQUARE)
 
 
 def lens(n: int, scatterer: hh.Rectangle | hh.Disk) -> hh.Problem:
+    """Round rods at period 1/n that grow towards the axis y = 0."""
     rod = hh.Disk(lambda y: (0.33 - 0.84 * y**2) / n)
-    return hh.Problem(
-        hh.Crystal(1 / n, rod, scaled_permittivity=0.12 + 0.0005j), scatterer
-    )
+    crystal = hh.Crystal(1 / n, rod, scaled_permittivity=0.12 + 0.0005j)
+    return hh.Problem(crystal, scatterer)
 
 
+# The name, the problem for n rods across, the wavenumber, and the values of n.
 CASES: list[tuple[str, Callable[[int], hh.Problem], float, tuple[int, ...]]] = [
     ("paper", paper, 29, (4, 8, 16)),
     ("paper", paper, 38, (4, 8, 16)),
@@ -63,33 +61,49 @@ CASES: list[tuple[str, Callable[[int], hh.Problem], float, tuple[int, ...]]] = [
 ]
 
 
+HEADINGS = (
+    "Set-up",
+    "k",
+    "Rods across",
+    "Order 0",
+    "Order 1",
+    "Its rate in δ",
+    "Indicator / order 1",
+)
+
+
+def percentages(errors: Iterable[float]) -> str:
+    """Relative errors in percent, to two digits and without an exponent."""
+    rounded = (float(f"{100 * error:.2g}") for error in errors)
+    return ", ".join(f"{percent:g}%" for percent in rounded)
+
+
+def print_row(cells: Iterable[str]) -> None:
+    """Print one row of a Markdown table."""
+    print("|", " | ".join(cells), "|", flush=True)
+
+
 def main() -> None:
+    """Print the table, with one row for each case."""
     warnings.simplefilter("ignore", hh.ModelWarning)
-    print(
-        "| Set-up | k | Rods across | Order 0 | Order 1 | Its rate in δ | Indicator / order 1 |"
-    )
-    print("| --- " * 7 + "|")
+    print_row(HEADINGS)
+    print_row(["---"] * len(HEADINGS))
     for name, problem, k, counts in CASES:
         found = [hh.compare(problem(n), k, hh.Solver(tolerance=1e-3)) for n in counts]
-        errors = np.array(
-            [[c.error_order_0, c.error_order_1, c.hmm.model_error] for c in found]
-        )
-        rate = -np.polyfit(np.log(counts), np.log(errors[:, 1]), 1)[0]
-        zeroth, first = (
-            ", ".join(f"{float(f'{100 * e:.2g}'):g}%" for e in column)
-            for column in errors.T[:2]
-        )
-        ratios = ", ".join(f"{ratio:.2g}" for ratio in errors[:, 2] / errors[:, 1])
+        zeroth = np.array([both.error_order_0 for both in found])
+        first = np.array([both.error_order_1 for both in found])
+        indicated = np.array([both.hmm.model_error for both in found])
+        slope, _ = np.polyfit(np.log(counts), np.log(first), 1)
         cells = (
             name,
-            k,
+            str(k),
             ", ".join(map(str, counts)),
-            zeroth,
-            first,
-            f"{rate:.1f}",
-            ratios,
+            percentages(zeroth),
+            percentages(first),
+            f"{-slope:.1f}",
+            ", ".join(f"{ratio:.2g}" for ratio in indicated / first),
         )
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        print_row(cells)
 
 
 if __name__ == "__main__":

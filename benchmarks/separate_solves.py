@@ -1,4 +1,7 @@
-"""Each wavenumber of a case by its own `solve`, in one process: `separate_solves.py CASE OUT.json`."""
+"""Each wavenumber of a case by its own `solve`, in one process.
+
+Usage: `separate_solves.py CASE OUT.json`.
+"""
 
 import json
 import sys
@@ -6,7 +9,8 @@ from pathlib import Path
 
 import hmm_helmholtz as hh
 
-case, results = hh.load_case(sys.argv[1]), []
+case = hh.load_case(sys.argv[1])
+results = []
 for k in case.wavenumbers:
     solution = hh.solve(case.problem, k, case.solver, probes=case.probes)
     field = [[u.real, u.imag] for u in solution.field(case.probes)]

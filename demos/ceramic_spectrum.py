@@ -1,4 +1,7 @@
-"""Rods of ε = 200 + 5i and radius 2 mm on a 5 mm lattice: the magnetic gap, and an 8 × 8 block's spectrum."""
+"""The magnetic gap of ceramic rods, and the spectrum of a block of 8 × 8.
+
+The rods have ε = 200 + 5i and a radius of 2 mm, on a lattice of 5 mm.
+"""
 
 import numpy as np
 from common import QUICK, save, table
@@ -27,14 +30,12 @@ top, bottom = Figure(figsize=(8, 7)).subplots(2, sharex=True)
 top.plot(ghz, material.mu_eff.real, label="Re μ_eff")
 top.plot(ghz, material.mu_eff.imag, label="Im μ_eff")
 top.set(ylabel="μ_eff")
-for name, colour in (("scattering", "C0"), ("absorption", "C1")):
-    bottom.plot(ghz, getattr(hmm, f"{name}_width"), colour, label=f"{name}, HMM")
-    bottom.plot(
-        checked,
-        getattr(resolved, f"{name}_width"),
-        f"{colour}o",
-        label=f"{name}, every rod meshed",
-    )
+for name, colour, curve, dots in (
+    ("scattering", "C0", hmm.scattering_width, resolved.scattering_width),
+    ("absorption", "C1", hmm.absorption_width, resolved.absorption_width),
+):
+    bottom.plot(ghz, curve, colour, label=f"{name}, HMM")
+    bottom.plot(checked, dots, f"{colour}o", label=f"{name}, every rod meshed")
 bottom.set(xlabel="frequency (GHz)", ylabel="width (mm)")
 for plot in (top, bottom):
     plot.axvspan(*gaps[0], color="0.87")

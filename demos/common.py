@@ -14,20 +14,22 @@ import hmm_helmholtz as hh
 
 IS_ROOT = MPI.COMM_WORLD.rank == 0
 QUICK = "--quick" in sys.argv  # smaller sizes, for a first look
+COLUMN_WIDTH = 18  # characters; the longest heading fits
 FOLDER = Path("results", Path(sys.argv[0]).stem)
 FOLDER.mkdir(parents=True, exist_ok=True)
-warnings.simplefilter(
-    "ignore", hh.ModelWarning
-)  # the demos go to the model's limits on purpose
+# The demos go to the model's limits on purpose.
+warnings.simplefilter("ignore", hh.ModelWarning)
 
 
 def paper_problem(rods: int = 8) -> hh.Problem:
+    """The paper's experiment with `rods` × `rods` rods in Ω."""
     period, middle = 0.25 / rods, (0.5, 0.5)
     rod = hh.Rectangle((period / 2, period / 2))
+    crystal = hh.Crystal(
+        period, rod, scaled_permittivity=1 / (10 - 0.01j), host_permittivity=0.1
+    )
     return hh.Problem(
-        hh.Crystal(
-            period, rod, scaled_permittivity=1 / (10 - 0.01j), host_permittivity=0.1
-        ),
+        crystal,
         hh.Rectangle((0.25, 0.25), center=middle),
         domain=hh.Rectangle((0.5, 0.5), center=middle),
         boundary="impedance",
@@ -45,32 +47,28 @@ def paper_solution(k: float, n: int, method: str = "hmm") -> hh.Solution:
 
 
 def orders(sizes: Sequence[float], errors: Sequence[float]) -> np.ndarray:
-    return np.r_[np.nan, -np.diff(np.log(errors)) / np.diff(np.log(sizes))]
+    """The order of convergence from each size to the next; NaN for the first."""
+    slopes = np.diff(np.log(errors)) / np.diff(np.log(sizes))
+    return np.r_[np.nan, -slopes]
 
 
 def table(name: str, columns: dict[str, Sequence[float]], show: bool = True) -> None:
+    """Write the columns to NAME.csv in the demo's folder; print them if `show`."""
+    if not IS_ROOT:
+        return
     rows = np.column_stack(list(columns.values()))
-    if IS_ROOT:
-        np.savetxt(
-            FOLDER / f"{name}.csv",
-            rows,
-            "%.8g",
-            ",",
-            header=",".join(columns),
-            comments="",
-        )
-    if IS_ROOT and show:
-        print(f"\n{name}\n" + "".join(f"{heading:>18}" for heading in columns))
+    path, header = FOLDER / f"{name}.csv", ",".join(columns)
+    np.savetxt(path, rows, fmt="%.8g", delimiter=",", header=header, comments="")
+    if show:
+        print(f"\n{name}")
+        print("".join(heading.rjust(COLUMN_WIDTH) for heading in columns))
         for row in rows:
-            print(
-                "".join(
-                    f"{value:18.5g}" if np.isfinite(value) else f"{'-':>18}"
-                    for value in row
-                )
-            )
+            entries = (f"{value:.5g}" if np.isfinite(value) else "-" for value in row)
+            print("".join(entry.rjust(COLUMN_WIDTH) for entry in entries))
 
 
 def save(figure: Figure, name: str) -> None:
+    """Add grids and legends, and write NAME.png in the demo's folder."""
     if IS_ROOT:
         for plot in figure.axes:
             plot.grid(alpha=0.3)

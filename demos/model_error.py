@@ -11,12 +11,8 @@ errors = {
     "order 0": [c.error_order_0 for c in found],
     "order 1": [c.error_order_1 for c in found],
 }
-table(
-    "errors",
-    {"rods across": rods}
-    | errors
-    | {"rate of order 1": orders(rods, errors["order 1"])},
-)
+rates = orders(rods, errors["order 1"])
+table("errors", {"rods across": rods, **errors, "rate of order 1": rates})
 
 plot = Figure().add_subplot(xlabel="period δ", ylabel="relative L² error")
 for name, values in errors.items():

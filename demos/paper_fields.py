@@ -1,4 +1,7 @@
-"""The paper's fields and line plots at y = 0.545: in the band gap (k = 29) and above it (k = 38)."""
+"""The paper's fields, and its line plots at y = 0.545.
+
+k = 29 lies in the band gap, and k = 38 above it.
+"""
 
 import numpy as np
 from common import FOLDER, IS_ROOT, paper_solution, save, table
@@ -23,9 +26,5 @@ for k in (29, 38):
     save(plot.figure, f"line_k{k}")
     if IS_ROOT:
         for name, order in (("macro", None), ("reconstruction", 0)):
-            hh.plot_field(
-                solution,
-                FOLDER / f"{name}_k{k}.png",
-                reconstruction=order,
-                title=f"k = {k}",
-            )
+            path = FOLDER / f"{name}_k{k}.png"
+            hh.plot_field(solution, path, reconstruction=order, title=f"k = {k}")

@@ -10,14 +10,8 @@ material = hh.solve_cell(paper_problem().crystal, np.linspace(15, 68, 2000))
 k, mu = material.wavenumbers, material.mu_eff
 table("mu_eff", {"k": k, "real": mu.real, "imaginary": mu.imag}, show=False)
 starts, ends = zip(*material.band_gaps)
-table(
-    "gaps",
-    {
-        "resonance": [m.wavenumber.real for m in material.resonances],
-        "from": starts,
-        "to": ends,
-    },
-)
+resonances = [mode.wavenumber.real for mode in material.resonances]
+table("gaps", {"resonance": resonances, "from": starts, "to": ends})
 
 plot = Figure().add_subplot(xlabel="k", ylabel="μ_eff", ylim=(-25, 25))
 plot.plot(k, mu.real, label="real")

@@ -2,7 +2,8 @@
 
 from common import QUICK, orders, paper_solution, table
 
-sizes, finest = ((8, 12, 16), 128) if QUICK else ((8, 12, 16, 24, 32, 48, 64), 512)
+sizes = (8, 12, 16) if QUICK else (8, 12, 16, 24, 32, 48, 64)
+finest = 128 if QUICK else 512
 solutions = {n: paper_solution(29, n) for n in sizes}
 
 homogenized = paper_solution(29, finest)
@@ -20,7 +21,7 @@ table(
 )
 
 heterogeneous = paper_solution(29, finest, "resolved")
-sizes = [n for n in sizes if n != 12]
+sizes = [n for n in sizes if n != 12]  # the paper's second table has no such row
 macro = [heterogeneous.l2_norm(minus=solutions[n]) for n in sizes]
 restored = [heterogeneous.l2_norm(minus=solutions[n], reconstruction=0) for n in sizes]
 table(

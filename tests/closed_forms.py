@@ -7,6 +7,7 @@ from scipy import integrate, special
 
 
 def disk_mu(radius, k, scaled_permittivity):
+    """μ_eff of a round rod, by Bessel functions; `radius` is in periods."""
     kappa = k * np.sqrt(scaled_permittivity + 0j)
     ratio = special.jve(1, kappa * radius) / special.jve(0, kappa * radius)
     return 1 - np.pi * radius**2 + 2 * np.pi * radius * ratio / kappa
@@ -22,14 +23,22 @@ def rectangle_mu(width, height, k, scaled_permittivity):
 
 
 def radial_mu(radius, k, permittivity, breaks=()):
-    """For a disk whose scaled permittivity is a function of r: U = 1 + k²w and its flux, outwards."""
-    state, edges = np.array([1, 0], dtype=complex), [1e-9, *breaks, radius]
-    for start, end in pairwise(edges):
-        inside = lambda r: np.clip(r, start + 1e-12, end - 1e-12)  # noqa: B023, E731
-        slope = lambda r, s: [permittivity(inside(r)) * s[1] / r, -(k**2) * r * s[0]]  # noqa: B023, E731
-        state = integrate.solve_ivp(
-            slope, (start, end), state, "DOP853", rtol=1e-11, atol=1e-13
-        ).y[:, -1]
+    """μ_eff of a disk whose scaled permittivity is a function of r.
+
+    It integrates U = 1 + k²w and its flux outwards, from jump to jump in `breaks`.
+    """
+
+    def slope(r, state, start, end):
+        u, flux = state
+        inside = np.clip(r, start + 1e-12, end - 1e-12)  # on this side of a jump
+        return [permittivity(inside) * flux / r, -(k**2) * r * u]
+
+    state = np.array([1, 0], dtype=complex)
+    for layer in pairwise([1e-9, *breaks, radius]):
+        path = integrate.solve_ivp(
+            slope, layer, state, "DOP853", args=layer, rtol=1e-11, atol=1e-13
+        )
+        state = path.y[:, -1]
     return 1 - np.pi * radius**2 - 2 * np.pi * state[1] / state[0] / k**2
 
 
@@ -90,6 +99,7 @@ class Mie:
         )
 
     def field(self, points):
+        """The total field (n,) at points (n, 2)."""
         x, y = np.transpose(points)
         radii, ring = np.unique(np.hypot(x, y).round(14), return_inverse=True)
         n, k, inside = self.n, self.k, radii < self.radius
@@ -111,6 +121,7 @@ class Mie:
         return series + np.exp(1j * k * x) * ~inside[ring]
 
     def far_field(self, degrees):
+        """F at the angles; the scattered wave tends to F exp(ikr) / √r."""
         series = (
             self.weights * self.t * np.cos(np.outer(np.radians(degrees), self.n))
         ).sum(axis=1)
@@ -118,7 +129,10 @@ class Mie:
 
 
 def graded_mie(k, radius, a, mu):
-    """The same for functions a(r) and μ(r), outside the disk alone: an ODE for each angular order."""
+    """`Mie` for functions a(r) and μ(r), by an ODE for each angular order.
+
+    It holds outside the disk alone.
+    """
     n = Mie(k, radius, 1, 2).n
 
     def slope(t, state):
@@ -135,7 +149,7 @@ def graded_mie(k, radius, a, mu):
 
 
 def multiple_scattering(k, centres, radius, permittivity, points, order=4):
-    """The total field at `points`, and the scattering and extinction widths, of round rods by treams."""
+    """The total field, and the scattering and extinction widths, of round rods."""
     import treams
 
     rod = treams.TMatrixC.cylinder(
