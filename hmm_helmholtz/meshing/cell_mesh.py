@@ -17,7 +17,8 @@ from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.runtime import limits
 
 UNIT_CELL = Outline(np.array([-0.5, -0.5, 0.5, -0.5, 0.5, 0.5, -0.5, 0.5]))
-_COARSEST = 0.34
+_COARSEST = 0.34  # in periods: three edges to a side of the cell
+_DENSITY = 1.1  # gmsh's meshes have about as many unknowns as a grid this much finer
 
 
 def cell_figures(crystal: Crystal, parameters: Array) -> Combination:
@@ -37,10 +38,20 @@ def cell_mesh(
     fixed_size: float | None = None,
     divisions: int | None = None,
 ) -> Mesh:
-    """The mesh of `fixed_size` (in periods) or `divisions`, or else a coarse one to refine."""
+    """The mesh of the unit cell [−½, ½]²; a coarse one to refine, if no size is fixed.
+
+    Args:
+        crystal: gives the rod and the interfaces.
+        parameters: the values (m,) of the rod's parameters in this cell.
+        degree: of the elements, to check the number of unknowns beforehand.
+        curving: how curved edges are followed.
+        fixed_size: the size of the triangles, in periods.
+        divisions: the number of squares to a side, for a structured mesh.
+    """
     size = _COARSEST if fixed_size is None else fixed_size
+    edges_per_side = divisions or _DENSITY / size
     limits.check_unknowns(
-        (degree * (divisions or 1.1 / size)) ** 2,
+        (degree * edges_per_side) ** 2,
         "the cell problems",
         "raise cell_size or lower cell_divisions",
         limits.CELL_UNKNOWNS,
@@ -51,30 +62,35 @@ def cell_mesh(
                 "a rod from a mesh file brings its own mesh; leave out cell_divisions"
             )
         mesh = read_cell(crystal.rod, curving)
-        rod_shifts(mesh)
+        rod_shifts(mesh)  # refuses a cell in which the model does not hold
         return mesh if fixed_size is None else limited(mesh, size, periodic=True)
     figures = cell_figures(crystal, parameters)
-    rod, *interfaces = figures.pieces
-    if divisions:
-        if has_graded_shape(crystal):
-            raise InputError(
-                "a structured mesh cannot follow a rod that varies; leave out cell_divisions"
-            )
-        corners = UNIT_CELL.vertices
-        check_on_grid(figures, corners, divisions, "rod D", "cell_divisions")
-        mesh = structured_mesh(
-            corners,
-            divisions,
-            lambda y: np.where(rod.contains(y), ROD, HOST),
-            "rod D",
-            "cell_divisions",
+    if not divisions:
+        mesh = _unstructured(figures, size, curving)
+    elif has_graded_shape(crystal):
+        raise InputError(
+            "a structured mesh cannot follow a rod that varies; "
+            "leave out cell_divisions"
         )
     else:
-        layers = [
-            Layer(UNIT_CELL, HOST),
-            Layer(rod, ROD),
-            *(Layer(edge, None) for edge in interfaces),
-        ]
-        mesh = mesh_layers(layers, {HOST: size, ROD: size}, curving, periodic=True)
-    rod_shifts(mesh)
+        mesh = _structured(figures, divisions)
+    rod_shifts(mesh)  # refuses a cell in which the model does not hold
     return mesh
+
+
+def _structured(figures: Combination, divisions: int) -> Mesh:
+    rod = figures.pieces[0]
+
+    def region_at(points: Array) -> Array:
+        return np.where(rod.contains(points), ROD, HOST)
+
+    corners = UNIT_CELL.vertices
+    check_on_grid(figures, corners, divisions, "rod D", "cell_divisions")
+    return structured_mesh(corners, divisions, region_at, "rod D", "cell_divisions")
+
+
+def _unstructured(figures: Combination, size: float, curving: Curving) -> Mesh:
+    rod, *interfaces = figures.pieces
+    layers = [Layer(UNIT_CELL, HOST), Layer(rod, ROD)]
+    layers += [Layer(interface, None) for interface in interfaces]
+    return mesh_layers(layers, {HOST: size, ROD: size}, curving, periodic=True)

@@ -1,25 +1,30 @@
-"""Meshes of figures, drawn with gmsh's OpenCASCADE kernel."""
+"""Meshes of figures that lie on top of each other."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import gmsh
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, cross
-from hmm_helmholtz.meshing import triangle
-from hmm_helmholtz.meshing.gmsh_model import Curving, generate, gmsh_model
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.meshing.gmsh_mesh import generate
+from hmm_helmholtz.meshing.gmsh_model import Curving, gmsh_model
 from hmm_helmholtz.meshing.mesh import PADDING, Mesh, build_mesh
+from hmm_helmholtz.meshing.opencascade import Entities, draw, draw_chain
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
+from hmm_helmholtz.problem.figures import Figure, Oval
 
-Entities = list[tuple[int, int]]
+# The box that picks out a side of the unit cell, in periods.
+_BOX_REACH = 0.6  # past both ends of the side
+_BOX_MARGIN = 1e-6  # across it, above OpenCASCADE's tolerance of 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A figure, scaled and then moved, that covers earlier layers; with no region it only adds edges."""
+    """A figure that covers earlier layers; with no region it only adds edges.
+
+    The figure is multiplied by `scale`, then moved by `offset` (2,).
+    """
 
     figure: Figure
     region: int | None
@@ -33,23 +38,21 @@ def mesh_layers(
     curving: Curving,
     periodic: bool = False,
 ) -> Mesh:
-    """Mesh the first layer so that edges follow all the others; `periodic` is for the unit cell."""
-    # OpenCASCADE's tolerances are absolute, so draw at unit size whatever the user's unit is.
+    """Mesh the first layer so that edges follow all the others.
+
+    `sizes` gives the triangles' size in each region, in the unit of the layers.
+    `periodic` is for the unit cell, and meshes its opposite sides alike.
+    """
+    # OpenCASCADE's tolerances are absolute, so draw at unit size.
     bounds = layers[0].figure.bounds()
-    center, extent = bounds.mean(axis=0), np.ptp(bounds, axis=0).max()
+    center = bounds.mean(axis=0)
+    extent = np.ptp(bounds, axis=0).max()
     with gmsh_model(curving):
         drawn = [
-            _draw(a.figure, a.scale / extent, (a.offset - center) / extent)
-            for a in layers
+            draw(layer.figure, layer.scale / extent, (layer.offset - center) / extent)
+            for layer in layers
         ]
-        surfaces = [surface for entities in drawn for surface in entities]
-        children = iter(gmsh.model.occ.fragment(surfaces, [])[1] or [surfaces])
-        regions: dict[int, int] = {}
-        for layer, entities in zip(layers, drawn):
-            parts = [tag for _ in entities for _, tag in next(children)]
-            regions |= (
-                {} if layer.region is None else dict.fromkeys(parts, layer.region)
-            )
+        regions = _fragment(layers, drawn)
         gmsh.model.occ.synchronize()
         _set_sizes(regions, {region: size / extent for region, size in sizes.items()})
         if periodic:
@@ -59,128 +62,67 @@ def mesh_layers(
 
 
 def padded(mesh: Mesh, disk: Oval, size: float, curving: Curving) -> Mesh:
-    """The mesh, unchanged, with more triangles around it out to the edge of `disk`."""
+    """The mesh, unchanged, with triangles of `size` around it to the edge of `disk`."""
+    ring = _ring_around(mesh, disk, size, curving)
+    mesh = mesh.with_order(ring.order)
+    ends, curves = mesh.edge_curves(*mesh.boundary())
+    ring_ends, _ = ring.edge_curves(*ring.boundary())
+    rim = np.unique(ring_ends)
+    # The ring's vertices get new numbers, but for those that it shares with the mesh.
+    numbers = len(mesh.vertices) + np.arange(len(ring.vertices))
+    for vertex, point in zip(ends[:, 0], curves[:, 0], strict=True):
+        distances = np.linalg.norm(ring.vertices[rim] - point, axis=1)
+        numbers[rim[distances.argmin()]] = vertex
+    ring = replace(ring, triangles=numbers[ring.triangles])
+    ring = ring.bent(ends, curves)
+    return build_mesh(
+        np.concatenate([mesh.triangles, ring.triangles]),
+        np.concatenate([mesh.nodes, ring.nodes]),
+        np.concatenate([mesh.regions, ring.regions]),
+    )
+
+
+def _ring_around(mesh: Mesh, disk: Oval, size: float, curving: Curving) -> Mesh:
+    """Mesh what lies between the disk's edge and the chords of the mesh's boundary."""
     radius = disk.stretch[0, 0]
     (loop,) = MeshRegion(mesh, np.ones(len(mesh), dtype=bool)).loops()
+    chords = loop[:, [0, -1]]
     with gmsh_model(curving):
         occ = gmsh.model.occ
-        lines = _chain((loop[:, [0, -1]] - disk.center) / radius)
-        ring = occ.addPlaneSurface(
-            [occ.addCurveLoop([occ.addCircle(0, 0, 0, 1)]), occ.addCurveLoop(lines)]
-        )
+        lines = draw_chain((chords - disk.center) / radius)
+        outside = occ.addCurveLoop([occ.addCircle(0, 0, 0, 1)])
+        inside = occ.addCurveLoop(lines)
+        regions = {occ.addPlaneSurface([outside, inside]): PADDING}
         occ.synchronize()
         for line in lines:
-            gmsh.model.mesh.setTransfiniteCurve(line, 2)
-        _set_sizes({ring: PADDING}, {PADDING: size / radius})
-        outer = generate({ring: PADDING}, curving.order)
-    mesh = mesh.with_order(outer.order)
-    outer = replace(outer, nodes=disk.center + radius * outer.nodes)
-    ends, curves = mesh.edge_curves(*mesh.boundary())
-    rim = np.unique(outer.edge_curves(*outer.boundary())[0])
-    numbers = len(mesh.vertices) + np.arange(len(outer.vertices))
-    for vertex, point in zip(ends[:, 0], curves[:, 0]):
-        numbers[rim[np.linalg.norm(outer.vertices[rim] - point, axis=1).argmin()]] = (
-            vertex
-        )
-    outer = replace(outer, triangles=numbers[outer.triangles]).bent(ends, curves)
-    return build_mesh(
-        *(
-            np.concatenate([getattr(m, name) for m in (mesh, outer)])
-            for name in ("triangles", "nodes", "regions")
-        )
-    )
+            gmsh.model.mesh.setTransfiniteCurve(line, 2)  # no vertex but its two ends
+        _set_sizes(regions, {PADDING: size / radius})
+        ring = generate(regions, curving.order)
+    return replace(ring, nodes=disk.center + radius * ring.nodes)
 
 
-def _draw(figure: Figure, scale: float, offset: Array) -> Entities:
-    occ = gmsh.model.occ
-    match figure:
-        case Oval():
-            (minor, major), axes = np.linalg.eigh(scale * figure.stretch)
-            is_round = major - minor < 1e-12 * major
-            direction = [1, 0, 0] if is_round else [*axes[:, 1], 0]
-            center = offset + scale * figure.center
-            return [
-                (
-                    2,
-                    occ.addDisk(
-                        *center,
-                        0,
-                        major,
-                        major if is_round else minor,
-                        -1,
-                        [0, 0, 1],
-                        direction,
-                    ),
-                )
-            ]
-        case Outline():
-            return [_surface(offset + scale * figure.segments)]
-        case Combination():
-            first, *others = (
-                s for piece in figure.pieces for s in _draw(piece, scale, offset)
-            )
-            holes = [s for hole in figure.holes for s in _draw(hole, scale, offset)]
-            union = occ.fuse([first], others)[0] if others else [first]
-            return occ.cut(union, holes)[0] if holes else union
-        case MeshRegion():
-            drawn: Entities = []
-            for loop in sorted(figure.loops(), key=lambda loop: -abs(_area(loop))):
-                surface = _surface(offset + scale * loop)
-                drawn = (
-                    [*drawn, surface]
-                    if _area(loop) > 0
-                    else occ.cut(drawn, [surface])[0]
-                )
-            return drawn
-    raise TypeError(f"cannot draw {figure!r}")
-
-
-def _area(loop: Array) -> float:
-    return float(cross(loop[:, 0] - loop[0, 0], loop[:, -1] - loop[0, 0]).sum() / 2)
-
-
-def _surface(loop: Array) -> tuple[int, int]:
-    return 2, gmsh.model.occ.addPlaneSurface(
-        [gmsh.model.occ.addCurveLoop(_chain(loop))]
-    )
-
-
-def _chain(loop: Array) -> list[int]:
-    """Curves through the nodes (e, order + 1, 2) of a closed chain of edges."""
-    occ, order = gmsh.model.occ, loop.shape[1] - 1
-    fractions = triangle.edge_fractions(order)
-    bernstein = [
-        math.comb(order, n) * fractions**n * (1 - fractions) ** (order - n)
-        for n in range(order + 1)
-    ]
-    controls = np.linalg.solve(np.transpose(bernstein), loop)
-    vertices = [occ.addPoint(x, y, 0) for x, y in loop[:, 0]]
-    curves = []
-    for nodes, control, start, end in zip(
-        loop, controls, vertices, vertices[1:] + vertices[:1]
-    ):
-        chord = nodes[-1] - nodes[0]
-        if abs(cross(nodes - nodes[0], chord)).max() <= 1e-9 * (chord @ chord):
-            curves.append(occ.addLine(start, end))
-        else:
-            curves.append(
-                occ.addBezier(
-                    [start, *(occ.addPoint(x, y, 0) for x, y in control[1:-1]), end]
-                )
-            )
-    return curves
+def _fragment(layers: Sequence[Layer], drawn: Sequence[Entities]) -> dict[int, int]:
+    """Cut the surfaces along each other; map each part's tag to its topmost region."""
+    surfaces = [surface for entities in drawn for surface in entities]
+    _, parts_of_each = gmsh.model.occ.fragment(surfaces, [])
+    children = iter(parts_of_each or [surfaces])  # a lone surface has no parts
+    regions: dict[int, int] = {}
+    for layer, entities in zip(layers, drawn, strict=True):
+        parts = [tag for _ in entities for _, tag in next(children)]
+        if layer.region is not None:
+            regions |= dict.fromkeys(parts, layer.region)
+    return regions
 
 
 def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> None:
-    field, constants = gmsh.model.mesh.field, []
+    field = gmsh.model.mesh.field
+    constants = []
     for region, size in sizes.items():
-        constants.append(field.add("Constant"))
-        field.setNumbers(
-            constants[-1],
-            "SurfacesList",
-            [s for s, r in regions.items() if r == region],
-        )
-        field.setNumber(constants[-1], "VIn", size)
+        surfaces = [tag for tag in regions if regions[tag] == region]
+        constant = field.add("Constant")
+        field.setNumbers(constant, "SurfacesList", surfaces)
+        field.setNumber(constant, "VIn", size)
+        constants.append(constant)
     smallest = field.add("Min")
     field.setNumbers(smallest, "FieldsList", constants)
     field.setAsBackgroundMesh(smallest)
@@ -188,13 +130,16 @@ def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> None:
 
 def _pair_sides() -> None:
     for axis in (0, 1):
-        low, high = np.full((2, 3), [[-0.6], [0.6]])
-        sides = []
-        for at in (0.5, -0.5):
-            low[axis], high[axis] = at - 1e-6, at + 1e-6
-            sides.append(
-                [tag for _, tag in gmsh.model.getEntitiesInBoundingBox(*low, *high, 1)]
-            )
+        copies = _curves_on_side(axis, 0.5)
+        masters = _curves_on_side(axis, -0.5)
         translation = np.eye(4)
         translation[axis, 3] = 1
-        gmsh.model.mesh.setPeriodic(1, *sides, translation.ravel())
+        gmsh.model.mesh.setPeriodic(1, copies, masters, translation.ravel())
+
+
+def _curves_on_side(axis: int, at: float) -> list[int]:
+    low = np.full(3, -_BOX_REACH)
+    high = np.full(3, _BOX_REACH)
+    low[axis] = at - _BOX_MARGIN
+    high[axis] = at + _BOX_MARGIN
+    return [tag for _, tag in gmsh.model.getEntitiesInBoundingBox(*low, *high, 1)]

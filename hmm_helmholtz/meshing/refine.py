@@ -1,33 +1,42 @@
-"""Local refinement by newest-vertex bisection. Children keep their parent's curved geometry."""
+"""Local refinement: which triangles of a mesh to bisect, and how often."""
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.meshing.bisection import bisect
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
-from hmm_helmholtz.meshing.torus import opposite_edges
 
-_CHILDREN = np.array([[[0.5, 0.5], [0, 0], [1, 0]], [[0.5, 0.5], [0, 1], [0, 0]]])
-_CORNER_GAIN = (
-    2 / 3
-)  # a bisection at a right-angled corner leaves 2^(−2/3) of the squared error
+_KINK = np.radians(35)  # the edges along a smooth curve turn by less
+_OVERSIZE = 1.4  # gmsh's own triangles are up to about this much larger than asked
+# A bisection at a right-angled corner leaves 2^(−2/3) of the squared error.
+_CORNER_GAIN = 2 / 3
+_MOST_HALVINGS = 60  # of an error; this keeps the infinite ones finite
+# One step of adaptation bisects at most this often, for its estimate is only rough.
+_MOST_LEVELS = 3
+_MOST_CORNER_DEPTH = 16
+_SMALLEST_SIZE = 1e-10  # as a share of the coordinates; below it rounding takes over
 
 
 def corners(mesh: Mesh) -> Array:
-    """The vertices at which the edge of Ω or of a rod kinks."""
-    found = []
-    for inside in (mesh.regions >= HOST, mesh.regions == ROD):
-        cells, sides = mesh.boundary(inside)
-        interior = np.bincount(mesh.edges.ravel())[mesh.edges[cells, sides]] == 2
-        ends, curves = mesh.edge_curves(cells[interior], sides[interior])
-        tangents = (curves[:, [1, -1]] - curves[:, [0, -2]]) @ [1, 1j]
-        leaving, arriving = np.zeros((2, len(mesh.vertices)), dtype=complex)
-        leaving[ends[:, 0]], arriving[ends[:, 1]] = tangents.T
-        turn = leaving * arriving.conj()
-        found.append(
-            np.flatnonzero((turn != 0) & (abs(np.angle(turn)) > np.radians(35)))
-        )
-    return np.unique(np.concatenate(found))
+    """The numbers (c,) of the vertices at which the edge of Ω or of a rod kinks."""
+    of_scatterer = _kinks(mesh, mesh.regions >= HOST)
+    of_rods = _kinks(mesh, mesh.regions == ROD)
+    return np.union1d(of_scatterer, of_rods)
+
+
+def _kinks(mesh: Mesh, inside: Array) -> Array:
+    cells, sides = mesh.boundary(inside)
+    owners = np.bincount(mesh.edges.ravel())
+    interior = owners[mesh.edges[cells, sides]] == 2
+    ends, curves = mesh.edge_curves(cells[interior], sides[interior])
+    end_steps = curves[:, [1, -1]] - curves[:, [0, -2]]
+    tangents = end_steps @ [1, 1j]
+    leaving = np.zeros(len(mesh.vertices), dtype=complex)
+    arriving = np.zeros_like(leaving)
+    leaving[ends[:, 0]] = tangents[:, 0]
+    arriving[ends[:, 1]] = tangents[:, 1]
+    turn = leaving * arriving.conj()
+    return np.flatnonzero((turn != 0) & (abs(np.angle(turn)) > _KINK))
 
 
 def graded(mesh: Mesh, rounds: int, periodic: bool = False) -> Mesh:
@@ -38,109 +47,62 @@ def graded(mesh: Mesh, rounds: int, periodic: bool = False) -> Mesh:
 
 
 def limited(mesh: Mesh, sizes: Array | float, periodic: bool = False) -> Mesh:
-    """The mesh with each triangle bisected until it is about as small as its entry of `sizes`."""
-    levels = np.ceil(2 * np.log2(np.maximum(mesh.sizes / (1.4 * sizes), 1))).astype(int)
-    return refine(mesh, levels, periodic=periodic)
+    """The mesh bisected down to about `sizes`: one length, or one a triangle (n,)."""
+    too_large_by = np.maximum(mesh.sizes / (_OVERSIZE * sizes), 1)
+    levels = np.ceil(2 * np.log2(too_large_by))  # two bisections halve the size
+    return refine(mesh, levels.astype(int), periodic=periodic)
 
 
 def adapted(
     mesh: Mesh, indicators: Array, gain: float, degree: int, periodic: bool = False
 ) -> Mesh:
-    """The mesh refined so that the sum of the squared errors `indicators` falls by about `gain`."""
+    """The mesh refined so that its squared error falls by about the factor `gain`.
+
+    `indicators` (n,) are the triangles' squared errors with elements of `degree`.
+    """
+    halvings = _halvings(indicators, gain)
+    at_corner = corners(mesh)
+
+    needed = np.zeros(len(mesh.vertices))
+    np.maximum.at(needed, mesh.triangles, halvings[:, None] / _CORNER_GAIN)
+    depth = np.zeros(len(mesh.vertices), dtype=int)
+    depth[at_corner] = np.ceil(needed[at_corner]).clip(0, _MOST_CORNER_DEPTH)
+
+    levels = np.ceil(halvings / (degree + 1)).clip(0, _MOST_LEVELS).astype(int)
+    # At a corner the grading removes the error, so one level is enough.
+    touches_corner = np.isin(mesh.triangles, at_corner).any(axis=1)
+    levels[touches_corner & (levels > 1)] = 1
+    return refine(mesh, levels, depth, periodic)
+
+
+def _halvings(indicators: Array, gain: float) -> Array:
+    """How often each error must halve to meet the cap that cuts their sum by `gain`."""
     ordered = np.sort(indicators)
-    capped_sums = np.cumsum(ordered) + ordered * np.arange(len(ordered))[::-1]
+    larger_count = np.arange(len(ordered))[::-1]
+    capped_sums = np.cumsum(ordered) + ordered * larger_count
     cap = np.interp(ordered.sum() / gain, np.r_[0, capped_sums], np.r_[0, ordered])
     with np.errstate(all="ignore"):
-        excess = np.nan_to_num(np.log2(indicators / cap), nan=1.0).clip(0, 60)
-    depth, at_corner = np.zeros(len(mesh.vertices)), corners(mesh)
-    np.maximum.at(depth, mesh.triangles, excess[:, None] / _CORNER_GAIN)
-    depth[np.setdiff1d(np.arange(len(depth)), at_corner)] = 0
-    levels = np.ceil(excess / (degree + 1)).clip(0, 3)
-    levels[np.isin(mesh.triangles, at_corner).any(axis=1) & (levels > 1)] = 1
-    return refine(
-        mesh, levels.astype(int), np.ceil(depth).clip(0, 16).astype(int), periodic
-    )
+        halvings = np.nan_to_num(np.log2(indicators / cap), nan=1.0)
+    return halvings.clip(0, _MOST_HALVINGS)
 
 
 def refine(
     mesh: Mesh, levels: Array, depth: Array | None = None, periodic: bool = False
 ) -> Mesh:
-    """Bisect each triangle `levels` times, and those at each vertex `depth` times."""
+    """Bisect each triangle `levels` (n,) times, and at each vertex `depth` (v,) times.
+
+    With `periodic`, the opposite sides of a unit cell are cut alike.
+    """
     depth = np.zeros(1, dtype=int) if depth is None else depth
-    smallest = 1e-10 * max(
-        abs(mesh.vertices).max(), np.ptp(mesh.vertices, axis=0).max()
-    )
+    scale = max(abs(mesh.vertices).max(), np.ptp(mesh.vertices, axis=0).max())
+    smallest = _SMALLEST_SIZE * scale
     for done in range(max(levels.max(), depth.max())):
-        wanted = (levels > 0) | np.isin(
-            mesh.triangles, np.flatnonzero(depth > done)
-        ).any(axis=1)
+        unfinished = np.flatnonzero(depth > done)
+        touches_unfinished = np.isin(mesh.triangles, unfinished).any(axis=1)
+        wanted = (levels > 0) | touches_unfinished
         wanted &= mesh.sizes > smallest
         if not wanted.any():
             break
-        mesh, parents, cuts = _bisect(mesh, _marked_edges(mesh, wanted, periodic))
+        mesh, parents, cuts = bisect(mesh, wanted, periodic)
         levels = levels[parents] - cuts
     return mesh
-
-
-def _marked_edges(mesh: Mesh, wanted: Array, periodic: bool) -> Array:
-    """The edges to cut so that no node hangs, not even across the border of a cell."""
-    marked = np.zeros(mesh.edges.max() + 1, dtype=bool)
-    twins = opposite_edges(mesh) if periodic else np.empty((0, 2), dtype=int)
-    count = -1
-    while count != (count := int(marked.sum())):
-        marked[mesh.edges[wanted, 0]] = True
-        marked[twins[marked[twins].any(axis=1)]] = True
-        wanted = marked[mesh.edges].any(axis=1)
-    return marked
-
-
-def _bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array, Array]:
-    """The new mesh, and for each of its triangles the parent and the number of cuts since."""
-    midpoint = np.where(marked, len(mesh.vertices) + np.cumsum(marked) - 1, -1)[
-        mesh.edges
-    ]
-    matrices = [triangle.restriction(mesh.order, child) for child in _CHILDREN]
-    data = (
-        mesh.nodes[..., None]
-        if mesh.motion is None
-        else np.concatenate([mesh.nodes[..., None], mesh.motion], axis=3)
-    )
-    data = data.reshape(*data.shape[:2], -1)
-    triangles, parents, cuts = (
-        mesh.triangles,
-        np.arange(len(mesh)),
-        np.zeros(len(mesh), dtype=int),
-    )
-    for _ in range(2):
-        cut = midpoint[:, 0] >= 0
-        (apex, left, right), (middle, right_side, left_side) = (
-            triangles[cut].T,
-            midpoint[cut].T,
-        )
-        none = np.full_like(middle, -1)
-        triangles = np.vstack(
-            [triangles[~cut], np.c_[middle, apex, left], np.c_[middle, right, apex]]
-        )
-        midpoint = np.vstack(
-            [
-                midpoint[~cut],
-                np.c_[left_side, none, none],
-                np.c_[right_side, none, none],
-            ]
-        )
-        # Relative to a corner, so that rounding stays small against even the smallest triangle.
-        base = data[cut][:, :1]
-        data = np.concatenate(
-            [data[~cut], *(base + matrix @ (data[cut] - base) for matrix in matrices)]
-        )
-        parents = np.r_[parents[~cut], parents[cut], parents[cut]]
-        cuts = np.r_[cuts[~cut], cuts[cut] + 1, cuts[cut] + 1]
-    data = data.reshape(*data.shape[:2], 2, -1)
-    motion = None if mesh.motion is None else np.ascontiguousarray(data[..., 1:])
-    return (
-        Mesh(
-            triangles, np.ascontiguousarray(data[..., 0]), mesh.regions[parents], motion
-        ),
-        parents,
-        cuts,
-    )

@@ -1,10 +1,10 @@
-"""The reference triangle: Lagrange bases, quadrature rules and maps onto parts of itself."""
+"""The reference triangle: Lagrange bases, quadrature and maps onto its parts."""
 
 import functools
 import math
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
+from mpi4py import MPI  # noqa: F401 (MPI must load before compiled libraries)
 
 import basix
 import numpy as np
@@ -24,21 +24,23 @@ def _element(degree: int) -> Any:
 
 
 def degree_of(node_count: int) -> int:
+    """The degree of the Lagrange triangle that has `node_count` nodes."""
     return (math.isqrt(8 * node_count + 1) - 3) // 2
 
 
 def nodes(degree: int) -> Array:
-    """The corners, then the inner nodes of each edge, then those of the interior."""
+    """Points (nodes, 2): the corners, each edge's inner nodes, then the interior."""
     return _element(degree).points
 
 
 def edge_nodes(degree: int) -> Array:
-    """The indices (3, degree + 1) of the nodes along each edge, from its first corner to its second."""
+    """Node indices (3, degree + 1) along each edge, from first corner to second."""
     inner = 3 + np.arange(3 * (degree - 1)).reshape(3, degree - 1)
     return np.hstack([EDGES[:, :1], inner, EDGES[:, 1:]])
 
 
 def edge_fractions(degree: int) -> Array:
+    """How far along an edge its nodes lie (degree + 1,), from 0 to 1."""
     return nodes(degree)[edge_nodes(degree)[2], 0]
 
 
@@ -47,30 +49,37 @@ def basis(degree: int, points: Array, derivatives: bool = False) -> Array:
     if len(points) == 0:
         table = np.empty((3, 0, len(nodes(degree))))
     else:
-        table = _element(degree).tabulate(
-            int(derivatives), np.ascontiguousarray(points, float)
-        )[..., 0]
+        points = np.ascontiguousarray(points, float)
+        highest_derivative = 1 if derivatives else 0
+        table = _element(degree).tabulate(highest_derivative, points)[..., 0]
     return table if derivatives else table[0]
 
 
 def barycentric(points: Array) -> Array:
+    """The weights (n, 3) of the three corners at reference points (n, 2)."""
     return np.column_stack([1 - points.sum(axis=1), points])
 
 
 @functools.cache
 def quadrature(degree: int) -> tuple[Array, Array]:
-    """Points and weights; degree 2 is the three-point rule."""
+    """Points (q, 2) and weights (q,); degree 2 is the three-point rule."""
     return basix.make_quadrature(basix.CellType.triangle, degree)
 
 
 def restriction(degree: int, corners: Array) -> Array:
-    """The matrix that takes nodal values to those of the triangle with the given reference corners."""
+    """The matrix (nodes, nodes) from nodal values to those of a triangle inside.
+
+    That triangle has the `corners` (3, 2), in reference coordinates.
+    """
     return basis(degree, barycentric(nodes(degree)) @ corners)
 
 
 @functools.cache
 def blending(degree: int) -> Array:
-    """The matrix from nodes on the edges to interior nodes that keeps curved elements at full order."""
+    """The matrix (interior nodes, 3 × degree) from nodes on the edges to the rest.
+
+    Interior nodes placed by it keep curved elements at full order.
+    """
     weights = barycentric(nodes(degree)).T
     bubbles = [
         weights[a] * weights[b] * (weights[b] - weights[a]) ** power
@@ -78,18 +87,16 @@ def blending(degree: int) -> Array:
         for power in range(degree - 1)
     ]
     table = np.array([*weights, *bubbles]).T
-    return table[3 * degree :] @ np.linalg.inv(table[: 3 * degree])
+    on_edges, interior = table[: 3 * degree], table[3 * degree :]
+    return interior @ np.linalg.inv(on_edges)
 
 
 def subdivision(count: int) -> tuple[Array, Array]:
-    """The points and triangles of the reference triangle cut into count² equal parts."""
-    index = {(i, j): 0 for i in range(count + 1) for j in range(count + 1 - i)}
-    index = {key: number for number, key in enumerate(index)}
-    parts = [((i, j), (i + 1, j), (i, j + 1)) for i, j in index]
-    parts += [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in index]
-    inside = [
-        [index[corner] for corner in part]
-        for part in parts
-        if all(c in index for c in part)
-    ]
-    return np.array(list(index)) / count, np.array(inside)
+    """Points (p, 2) and triangles (count², 3) that cut the triangle in equal parts."""
+    grid = [(i, j) for i in range(count + 1) for j in range(count + 1 - i)]
+    number = {point: index for index, point in enumerate(grid)}
+    upright = [((i, j), (i + 1, j), (i, j + 1)) for i, j in grid]
+    inverted = [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in grid]
+    inside = [part for part in upright + inverted if set(part) <= number.keys()]
+    triangles = [[number[corner] for corner in part] for part in inside]
+    return np.array(grid) / count, np.array(triangles)

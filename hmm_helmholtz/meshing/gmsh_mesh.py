@@ -1,0 +1,165 @@
+"""The triangles of the current gmsh model, as a `Mesh`."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import gmsh
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.meshing.mesh import Mesh, build_mesh
+
+_ATTEMPTS = 12  # boundaries that still fold a triangle after so many as good as touch
+_SHRINK = 2.5  # each attempt makes the edges at a folded triangle this much shorter
+_GROWTH = 0.4  # size gained for each unit of distance from there, for a smooth grading
+_FLAT = 1e-7  # a spread in z below this share of the extent is rounding
+
+
+class _Block(NamedTuple):
+    """The n triangles of one type in one surface, with nodes in gmsh's order."""
+
+    vertex_tags: Array  # (n, 3)
+    points: Array  # (n, nodes, 3)
+    reference: Array  # (nodes, 2)
+    order: int
+    region: int
+
+
+def generate(regions: Mapping[int, int], order: int) -> Mesh:
+    """Mesh the model, with finer curves wherever a curved triangle folds over.
+
+    `regions` maps the tags of surfaces to regions; `order` is that of curved edges.
+    """
+    spots = np.empty((0, 2))
+    spot_sizes = np.empty(0)
+
+    def size(
+        dimension: int, _tag: int, x: float, y: float, _z: float, default: float
+    ) -> float:
+        if dimension > 1:
+            return default
+        distances = np.hypot(spots[:, 0] - x, spots[:, 1] - y)
+        return min(default, (spot_sizes + _GROWTH * distances).min())
+
+    for _ in range(_ATTEMPTS):
+        gmsh.model.mesh.generate(2)
+        gmsh.model.mesh.setOrder(1)
+        mesh, tags = extract(regions)
+        mesh = _follow_curves(mesh, tags, order)
+        tangled = mesh.tangled()
+        if not tangled.any():
+            return mesh
+        corners = mesh.nodes[tangled, :3]
+        chords = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+        spots = np.vstack([spots, mesh.centroids[tangled]])
+        spot_sizes = np.r_[spot_sizes, np.median(chords, axis=1) / _SHRINK]
+        gmsh.model.mesh.clear()
+        gmsh.model.mesh.setSizeCallback(size)
+    raise InputError(
+        "two boundaries touch, or nearly do, so that no valid mesh was found (in the "
+        f"mesher's coordinates near {format_point(spots[-1])}); let them overlap, or "
+        "leave a gap"
+    )
+
+
+def extract(regions: Mapping[int, int]) -> tuple[Mesh, Array]:
+    """The mesh that the model already has, and gmsh's tags (v,) of its vertices.
+
+    `regions` maps the tags of the wanted surfaces to their regions.
+    """
+    blocks = list(_blocks(regions))
+    if not blocks:
+        raise InputError(
+            "the mesh has no triangles; mesh its surfaces and put each in a physical "
+            "group"
+        )
+    points = np.concatenate([block.points.reshape(-1, 3) for block in blocks])
+    extents = np.ptp(points, axis=0)
+    if extents[2] > _FLAT * extents.max():
+        raise InputError(
+            "the mesh is three-dimensional; give a cross-section in a plane "
+            "z = constant"
+        )
+    order = max(block.order for block in blocks)
+    triangles = np.concatenate([block.vertex_tags for block in blocks])
+    nodes = np.concatenate([_lagrange_nodes(block, order) for block in blocks])
+    counts = [len(block.points) for block in blocks]
+    labels = np.repeat([block.region for block in blocks], counts)
+    keep = _without_repeats(triangles, labels)
+    mesh = build_mesh(triangles[keep], nodes[keep], labels[keep])
+    return mesh, np.unique(triangles)
+
+
+def _blocks(regions: Mapping[int, int]) -> Iterator[_Block]:
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    coordinates = coordinates.reshape(-1, 3)
+    by_tag = np.argsort(tags)
+    for surface, region in regions.items():
+        kinds, _, tags_by_kind = gmsh.model.mesh.getElements(2, surface)
+        for kind, node_tags in zip(kinds, tags_by_kind, strict=True):
+            properties = gmsh.model.mesh.getElementProperties(kind)
+            name, _, order, count, reference, corners = properties
+            if corners != 3 or count != len(triangle.nodes(order)):
+                raise InputError(
+                    f"the mesh has elements of type {name}; mesh with triangles alone"
+                )
+            node_tags = node_tags.reshape(-1, count).astype(tags.dtype)
+            rows = by_tag[np.searchsorted(tags, node_tags, sorter=by_tag)]
+            vertex_tags = node_tags[:, :3].astype(np.int64)
+            reference = reference.reshape(-1, 2)
+            yield _Block(vertex_tags, coordinates[rows], reference, order, region)
+
+
+def _without_repeats(triangles: Array, regions: Array) -> Array:
+    """Format 2.2 repeats a triangle for each of its groups; keep the highest region."""
+    ranked = np.argsort(-regions, kind="stable")
+    vertex_sets = np.sort(triangles[ranked], axis=1)
+    _, first = np.unique(vertex_sets, axis=0, return_index=True)
+    return np.sort(ranked[first])
+
+
+def _lagrange_nodes(block: _Block, order: int) -> Array:
+    """The block's geometry at our own nodes of `order`: (n, nodes, 2)."""
+    in_plane = block.points[..., :2]
+    if order == 1:
+        return in_plane
+    from_gmsh = np.linalg.inv(triangle.basis(block.order, block.reference))
+    to_nodes = triangle.basis(block.order, triangle.nodes(order))
+    return to_nodes @ from_gmsh @ in_plane
+
+
+def _follow_curves(mesh: Mesh, vertex_tags: Array, order: int) -> Mesh:
+    """Bend the edges that lie on the model's curves."""
+    edges = [
+        _edges_on(curve, order)
+        for _, curve in gmsh.model.getEntities(1)
+        if gmsh.model.getType(1, curve) not in ("Line", "Discrete curve")
+    ]
+    if not edges:
+        return mesh
+    end_tags = np.concatenate([tags for tags, _ in edges])
+    curves = np.concatenate([points for _, points in edges])
+    used = np.isin(end_tags, vertex_tags).all(axis=1)
+    ends = np.searchsorted(vertex_tags, end_tags[used])
+    return mesh.bent(ends, curves[used])
+
+
+def _edges_on(curve: int, order: int) -> tuple[Array, Array]:
+    """The end tags (e, 2) and nodes (e, order + 1, 2) of the edges along a curve."""
+    inner, _, parameters = gmsh.model.mesh.getNodes(1, curve, includeBoundary=False)
+    (first,), (last,) = gmsh.model.getParametrizationBounds(1, curve)
+    breaks = np.r_[first, np.sort(parameters), last]
+    fractions = triangle.edge_fractions(order)
+    samples = breaks[:-1, None] + np.outer(np.diff(breaks), fractions)
+    points = gmsh.model.getValue(1, curve, samples.ravel())
+    points = points.reshape(-1, order + 1, 3)
+
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(1, curve, includeBoundary=True)
+    coordinates = coordinates.reshape(-1, 3)
+    start = np.linalg.norm(coordinates - points[0, 0], axis=1).argmin()
+    end = np.linalg.norm(coordinates - points[-1, -1], axis=1).argmin()
+    between = inner[np.argsort(parameters)]
+    chain = np.concatenate([tags[[start]], between, tags[[end]]]).astype(np.int64)
+    return np.c_[chain[:-1], chain[1:]], points[..., :2]
