@@ -1,29 +1,43 @@
-"""Dirichlet modes of the rod, by SLEPc, and the wavenumbers at which they resonate."""
+"""Dirichlet modes of the rod, and the wavenumbers at which they resonate."""
 
 from dataclasses import dataclass
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
-from slepc4py import SLEPc
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.design import rod_wavenumber
+from hmm_helmholtz.cell.eigenpairs import eigenpairs
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.samples import Cells, describe, is_metallic
 from hmm_helmholtz.cell.system import RodPencil
-from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
-from hmm_helmholtz.fem.sparse import to_petsc
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import SELF
 
-_COUNT_AT_SECOND_MODE = (
-    2.404825557695773**2 / 2
-)  # Weyl's, at the Krahn–Szegő lower bound
+_FIRST_ZERO_OF_J0 = 2.404825557695773
+# Weyl's count at the Krahn–Szegő lower bound of the second eigenvalue.
+_COUNT_AT_SECOND_MODE = _FIRST_ZERO_OF_J0**2 / 2
 _DENSE_FROM = 40  # beyond so many modes, one of mean zero is always near
+
+# Modes are found up to these multiples of λ, since those just past it still matter.
+_REACH = 1.3
+_REACH_OF_SEARCH = 1.5  # the larger, so that a search also serves the warnings
+
+# The mesh splits equal eigenvalues, and gives a small mean to modes that have none.
+# Each is taken to be a multiple of the mesh's error, within these relative limits.
+_SPLIT_PER_ERROR, _SPLIT_LIMITS = 30, (1e-6, 1e-3)
+_MEAN_PER_ERROR, _MEAN_LIMITS = 3, (1e-4, 1e-2)
+
+_SEARCH_POINTS = 4001  # close enough for one step of Halley's method to a root
+_CHEBYSHEV_POINTS = 17  # λ_n is smooth in k
+_LARGEST_MISMATCH = 0.5  # a step that changes sign further from λ_n is no root
+_LARGEST_JUMP = 10  # in grid spacings; a step that jumps more has passed a pole
+_SHARP_WIDTHS = 3  # loss blurs a mode once the angle of λ passes so many widths
+_SAMPLED_RODS = 24  # of a graded crystal, since each takes an eigenvalue solve
+_AREA_RULE = 4  # the degree of quadrature; a rough area will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +46,8 @@ class Mode:
 
     Attributes:
         wavenumber: the complex k at which it resonates.
-        strength: (∫φ)² / ∫φ² on the unit cell, its weight in μ_eff; 0 for a mode of mean zero.
+        strength: (∫φ)² / ∫φ² on the unit cell, its weight in μ_eff; 0 for a mode of
+            mean zero.
     """
 
     wavenumber: complex
@@ -43,15 +58,17 @@ class Mode:
         return f"Mode(wavenumber={self.wavenumber:.8g}, strength={self.strength:.4g})"
 
     def values(self, in_cell: Array) -> Array:
-        """φ at points (n, 2) of the unit cell [−½, ½]², scaled to a peak of about 1."""
-        return self._field.at(
-            *self._field.mesh.locator(np.asarray(in_cell) - np.round(in_cell))
-        )
+        """φ (n,) at points (n, 2) of the unit cell [−½, ½]², peaking at about 1."""
+        wrapped = np.asarray(in_cell) - np.round(in_cell)
+        return self._field.at(*self._field.mesh.locator(wrapped))
 
 
 @dataclass(frozen=True, eq=False)
 class RodModes:
-    """Eigenvalues λ_n (rising), with strengths and shapes; of equal ones at most the first has a mean."""
+    """Rising eigenvalues λ_n (n,), with their strengths (n,) and n shapes.
+
+    Of equal ones, at most the first has a mean.
+    """
 
     eigenvalues: Array
     strengths: Array
@@ -59,169 +76,149 @@ class RodModes:
 
 
 def rod_modes(
-    family: CellFamily, position: Array, k: float, reach: float = 1.3, least: int = 0
+    family: CellFamily, position: Array, k: float, reach: float = _REACH, least: int = 0
 ) -> RodModes:
-    """The modes up to `reach` times the λ of the cell at `position` (1, 2) and k, and `least` or more."""
+    """The modes of the cell at `position` (1, 2) up to `reach` times its λ at k.
+
+    There are `least` or more.
+    """
     cell = describe(family.crystal, position, k)
     ((model, _),) = family.assign(cell, SELF)
-    problems, error = model.system.problems(cell), model.design.pole_error
+    problems = model.system.problems(cell)
+    bound = reach * abs(cell.spectral[0])
     guess = int(reach * _mode_count(family, cell))
-    eigenvalues, vectors = _eigenpairs(
-        problems.pencil, reach * abs(cell.spectral[0]), least, guess
-    )
-    # The mesh splits equal eigenvalues, and gives a small mean to modes that have none.
-    apart = abs(np.diff(eigenvalues)) > np.clip(30 * error, 1e-6, 1e-3) * abs(
-        eigenvalues[1:]
-    )
-    no_mean = max(1e-4, min(3 * error, 1e-2)) ** 2 * abs(problems.pencil.mean.sum())
-    strengths = np.zeros(len(eigenvalues))
-    for group in np.split(np.arange(len(eigenvalues)), np.flatnonzero(apart) + 1):
-        span = vectors[:, group]
-        means = problems.pencil.mean @ span
-        bright = np.linalg.solve(span.T @ (problems.pencil.mass @ span), means)
-        if abs(means @ bright) > no_mean:
-            strengths[group[0]] = abs(means @ bright)
-            eigenvalues[group] = (
-                (means * bright) @ eigenvalues[group] / (means @ bright)
-            )
-            vectors[:, group] = (
-                span @ np.c_[bright, np.linalg.svd(means[None])[2][1:].conj().T]
-            )
+    values, vectors = eigenpairs(problems, bound, least, guess)
+    strengths = _gather_means(problems.pencil, values, vectors, model.design.pole_error)
     peaks = np.take_along_axis(vectors, abs(vectors).argmax(axis=0)[None], axis=0)
-    return RodModes(eigenvalues, strengths, problems.field(vectors / peaks))
+    return RodModes(values, strengths, problems.field(vectors / peaks))
 
 
-def _eigenpairs(
-    pencil: RodPencil, bound: float, least: int, guess: int
-) -> tuple[Array, Array]:
-    size, wanted = len(pencil.mean), max(8, least + 2, guess)
-    is_real = not pencil.stiffness.data.imag.any()
-    stiffness, mass = to_petsc(pencil.stiffness), to_petsc(pencil.mass)
-    while True:
-        solver = SLEPc.EPS().create(SELF)
-        try:
-            solver.setOperators(stiffness, mass)
-            solver.setProblemType(
-                SLEPc.EPS.ProblemType.GHEP if is_real else SLEPc.EPS.ProblemType.GNHEP
-            )
-            solver.setDimensions(min(wanted, size))
-            solver.setTolerances(1e-11)
-            solver.setTarget(0)
-            solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-            solver.getST().setType(SLEPc.ST.Type.SINVERT)
-            solver.getST().getKSP().getPC().setFactorSolverType("mumps")
-            solver.solve()
-            if (count := solver.getConverged()) < min(wanted, size):
-                raise SolveError(
-                    "the rod's modes did not converge; narrow the range of wavenumbers"
-                )
-            vector, pairs = mass.createVecRight(), []
-            for index in range(count):
-                pairs.append(
-                    (complex(solver.getEigenpair(index, vector)), vector.array_r.copy())
-                )
-        finally:
-            solver.destroy()
-        if abs(pairs[-1][0]) > 1.01 * bound or wanted >= size:
-            pairs = sorted(pairs, key=lambda pair: abs(pair[0]))
-            pairs = pairs[
-                : max(least, 1, sum(abs(value) <= bound for value, _ in pairs))
-            ]
-            return np.array([value for value, _ in pairs]), np.column_stack(
-                [shape for _, shape in pairs]
-            )
-        wanted *= 2
+def _gather_means(
+    pencil: RodPencil, values: Array, vectors: Array, error: float
+) -> Array:
+    """Mix equal modes in place, so that the first has all the mean; give strengths."""
+    split = np.clip(_SPLIT_PER_ERROR * error, *_SPLIT_LIMITS)
+    is_apart = abs(np.diff(values)) > split * abs(values[1:])
+    false_mean = np.clip(_MEAN_PER_ERROR * error, *_MEAN_LIMITS)
+    weakest = false_mean**2 * abs(pencil.mean.sum())
+    strengths = np.zeros(len(values))
+    for group in np.split(np.arange(len(values)), np.flatnonzero(is_apart) + 1):
+        span = vectors[:, group]
+        means = pencil.mean @ span
+        bright = np.linalg.solve(span.T @ (pencil.mass @ span), means)
+        strength = means @ bright
+        if abs(strength) > weakest:
+            _, _, directions = np.linalg.svd(means[None])
+            of_mean_zero = directions[1:].conj().T
+            strengths[group[0]] = abs(strength)
+            values[group] = (means * bright) @ values[group] / strength
+            vectors[:, group] = span @ np.c_[bright, of_mean_zero]
+    return strengths
 
 
 def modes_between(
     family: CellFamily, position: Array, low: float, high: float
 ) -> list[Mode]:
-    """The modes whose complex wavenumber, a root of λ(k) = λ_n, has its real part in [low, high]."""
-    ks = np.linspace(low, high, 4001)
+    """The modes whose wavenumber, a root of λ(k) = λ_n, has Re k in [low, high]."""
+    ks = np.linspace(low, high, _SEARCH_POINTS)
     cells = describe(family.crystal, position, ks)
-    sizes = abs(cells.spectral) * ~is_metallic(cells.spectral)
+    sizes = np.where(is_metallic(cells.spectral), 0, abs(cells.spectral))
     if not sizes.any():
         return []
     top = cells[[int(sizes.argmax())]]
-    if (expected := _mode_count(family, top)) > limits.MODES:
+    expected = _mode_count(family, top)
+    if expected > limits.MODES:
         raise InputError(
-            f"the rod has about {expected:.0f} modes below k = {top.k[0]:.6g}, more than the limit of "
-            f"{limits.MODES}; check the units, or narrow the range"
+            f"the rod has about {expected:.0f} modes below k = {top.k[0]:.6g}, more "
+            f"than the limit of {limits.MODES}; check the units, or narrow the range"
         )
-    modes = rod_modes(family, position, top.k[0], reach=1.5)
-    count = len(modes.eigenvalues)
-    eigenvalues = np.broadcast_to(modes.eigenvalues, (len(ks), count))
-    if np.ptp(
-        cells.profile, axis=0
-    ).any():  # dispersive, and varying in the cell: λ_n moves with k
-        from scipy.interpolate import BarycentricInterpolator
-
-        nodes = (low + high) / 2 + (high - low) / 2 * np.cos(np.linspace(0, np.pi, 17))
-        samples = [
-            rod_modes(family, position, k, 0, count).eigenvalues[:count]
-            for k in nodes.clip(low, high)
-        ]
-        eigenvalues = BarycentricInterpolator(nodes, samples)(ks)
-    # Without dispersion this is linear in k, so that one Newton step from the real axis is exact.
+    modes = rod_modes(family, position, top.k[0], _REACH_OF_SEARCH)
+    eigenvalues = modes.eigenvalues
+    if np.ptp(cells.profile, axis=0).any():
+        eigenvalues = _moving_eigenvalues(family, position, ks, len(eigenvalues))
+    # Without dispersion this is linear in k, and one step from the real axis is exact.
     mismatch = np.sqrt(cells.spectral[:, None] / eigenvalues) - 1
+    found = [
+        Mode(root, float(modes.strengths[index]), modes.shapes.column(index))
+        for root, index in _roots(ks, mismatch)
+    ]
+    return sorted(found, key=lambda mode: mode.wavenumber.real)
+
+
+def _moving_eigenvalues(
+    family: CellFamily, position: Array, ks: Array, count: int
+) -> Array:
+    """λ_n (ks, count) of a rod that is dispersive, and varies within the cell."""
+    from scipy.interpolate import BarycentricInterpolator
+
+    low, high = ks[0], ks[-1]
+    angles = np.linspace(0, np.pi, _CHEBYSHEV_POINTS)
+    nodes = (low + high) / 2 + (high - low) / 2 * np.cos(angles)
+    samples = [
+        rod_modes(family, position, k, reach=0, least=count).eigenvalues[:count]
+        for k in nodes.clip(low, high)
+    ]
+    return BarycentricInterpolator(nodes, samples)(ks)
+
+
+def _roots(ks: Array, mismatch: Array) -> list[tuple[complex, int]]:
+    """The complex roots of the functions `mismatch` (ks, n), each with its column."""
     slope = np.gradient(mismatch, ks, axis=0, edge_order=2)
     with np.errstate(all="ignore"):
-        step = -mismatch / slope
-        step = -mismatch / (
-            slope + np.gradient(slope, ks, axis=0, edge_order=2) * step / 2
-        )
-    crossing = (step.real[:-1] >= 0) & (step.real[1:] < 0) & (abs(mismatch[1:]) < 0.5)
-    crossing &= abs(np.diff(step, axis=0)) < 10 * (ks[1] - ks[0])
-    found = []
-    for row, column in zip(*np.nonzero(crossing)):
+        curvature = np.gradient(slope, ks, axis=0, edge_order=2)
+        newton_step = -mismatch / slope
+        step = -mismatch / (slope + curvature * newton_step / 2)
+    turns_back = (step.real[:-1] >= 0) & (step.real[1:] < 0)
+    is_close = abs(mismatch[1:]) < _LARGEST_MISMATCH
+    is_smooth = abs(np.diff(step, axis=0)) < _LARGEST_JUMP * (ks[1] - ks[0])
+    roots = []
+    for row, column in zip(*np.nonzero(turns_back & is_close & is_smooth)):
         before, after = step[row : row + 2, column]
         share = before.real / (before.real - after.real)
-        pole = (1 - share) * (ks[row] + before) + share * (ks[row + 1] + after)
-        found.append(
-            Mode(
-                complex(pole),
-                float(modes.strengths[column]),
-                modes.shapes.column(column),
-            )
-        )
-    return sorted(found, key=lambda mode: mode.wavenumber.real)
+        root = (1 - share) * (ks[row] + before) + share * (ks[row + 1] + after)
+        roots.append((complex(root), int(column)))
+    return roots
 
 
 def near_mean_zero_mode(
     family: CellFamily, positions: Array, ks: Array, width: float
 ) -> Array:
-    """Whether each cell is within the relative `width` in k of a mode of mean zero, which is still sharp."""
+    """Which cells (n,) are within the relative `width` in k of a mode of mean zero.
+
+    A mode that loss has blurred does not count.
+    """
     cells = describe(family.crystal, positions, ks)
     near = np.zeros(len(cells), dtype=bool)
-    sharp = abs(np.angle(cells.spectral)) < 3 * width
-    shapes, kinds = np.unique(
-        np.c_[cells.k * 0, cells.structure], axis=0, return_inverse=True
-    )
-    for kind in np.unique(np.linspace(0, len(shapes) - 1, 24).round().astype(int)):
-        if not len(rows := np.flatnonzero((kinds == kind) & sharp)):
-            continue
-        top = cells[[rows[abs(cells.spectral[rows]).argmax()]]]
-        expected = _mode_count(family, top)
-        if expected * (1 + width) ** 2 > _COUNT_AT_SECOND_MODE:
-            modes = rod_modes(
-                family, top.positions, top.k[0], 1.3 * min(1, _DENSE_FROM / expected)
-            )
-            detuning = (
-                np.sqrt(
-                    cells.spectral[rows, None] / modes.eigenvalues[modes.strengths == 0]
-                )
-                - 1
-            )
-            near[rows] = (abs(detuning) < width).any(axis=1)
-            near[rows] |= (
-                abs(cells.spectral[rows] / top.spectral) * expected > _DENSE_FROM
-            )
+    is_sharp = abs(np.angle(cells.spectral)) < _SHARP_WIDTHS * width
+    # The zeros give `unique` a column where the structure has none.
+    keys = np.c_[np.zeros(len(cells)), cells.structure]
+    rods, kinds = np.unique(keys, axis=0, return_inverse=True)
+    sampled = np.linspace(0, len(rods) - 1, _SAMPLED_RODS).round().astype(int)
+    for kind in np.unique(sampled):
+        rows = np.flatnonzero((kinds == kind) & is_sharp)
+        if len(rows):
+            near[rows] = _near_in_one_rod(family, cells[rows], width)
     return near
+
+
+def _near_in_one_rod(family: CellFamily, cells: Cells, width: float) -> Array:
+    """`near_mean_zero_mode` for cells that differ in λ alone."""
+    top = cells[[int(abs(cells.spectral).argmax())]]
+    expected = _mode_count(family, top)
+    if expected * (1 + width) ** 2 <= _COUNT_AT_SECOND_MODE:
+        return np.zeros(len(cells), dtype=bool)
+    reach = _REACH * min(1, _DENSE_FROM / expected)
+    modes = rod_modes(family, top.positions, top.k[0], reach)
+    of_mean_zero = modes.eigenvalues[modes.strengths == 0]
+    detuning = np.sqrt(cells.spectral[:, None] / of_mean_zero) - 1
+    modes_below = expected * abs(cells.spectral / top.spectral)
+    return (abs(detuning) < width).any(axis=1) | (modes_below > _DENSE_FROM)
 
 
 def _mode_count(family: CellFamily, cell: Cells) -> float:
     """Weyl's estimate of the number of modes up to the cell's wavenumber."""
     ((model, _),) = family.assign(cell, SELF)
     mesh = model.design.mesh.moved(cell.geometry[0] - model.design.anchor)
-    area = Quadrature(mesh, np.flatnonzero(mesh.regions == ROD), 4).weights.sum()
+    rod = np.flatnonzero(mesh.regions == ROD)
+    area = Quadrature(mesh, rod, _AREA_RULE).weights.sum()
     return rod_wavenumber(family.crystal, mesh, cell) ** 2 * area / (4 * np.pi)

@@ -118,7 +118,7 @@ class CellProblems:
         host_correctors: w_j (unknowns, 2).
         a: a_eff (2, 2), without the host's scale.
         pencil: the rod's matrices.
-        eigenpairs: those of the pencil that `cell.modes` has found so far.
+        eigenpairs: those of the pencil that have been found so far.
     """
 
     def __init__(self, system: CellSystem, cell: Cells) -> None:
