@@ -1,4 +1,4 @@
-"""Finite elements on a `Mesh`: DOLFINx spaces and forms, PETSc solvers, quadrature and fields."""
+"""Finite elements on a `Mesh`: spaces, forms, solvers, quadrature and fields."""
 
 from mpi4py import MPI  # noqa: F401
 
@@ -8,7 +8,9 @@ from hmm_helmholtz.errors import SolveError
 
 try:
     from petsc4py import PETSc
-    from slepc4py import SLEPc  # noqa: F401  # starting it is collective, and only rank 0 may go on to use it
+
+    # Starting SLEPc is collective, and only rank 0 may go on to use it.
+    from slepc4py import SLEPc  # noqa: F401
 except ImportError as error:
     raise SolveError(
         f"DOLFINx and PETSc are missing ({error}); install conda-forge's complex build"
@@ -16,6 +18,6 @@ except ImportError as error:
 
 if not np.issubdtype(PETSc.ScalarType, np.complexfloating):
     raise SolveError(
-        "this PETSc has real scalars, and waves need complex ones: install dolfinx-solver-complex, "
-        "or 'petsc=*=complex*' from conda-forge"
+        "this PETSc has real scalars, and waves need complex ones: install "
+        "dolfinx-solver-complex, or 'petsc=*=complex*' from conda-forge"
     )

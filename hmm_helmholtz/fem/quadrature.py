@@ -1,9 +1,8 @@
-"""Quadrature on some of a mesh's triangles, and bases sampled there without assembling a matrix.
+"""Quadrature on some triangles, and bases sampled there without a matrix.
 
 A *jet* is an array (3, cells, points): values, then derivatives by x and by y.
 """
 
-import copy
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property
 
@@ -16,32 +15,42 @@ from hmm_helmholtz.meshing.mesh import Mesh
 
 Part = tuple[Array | slice, "Quadrature"]
 """Rows of a rule, and the rule on those triangles alone."""
-_FEW_CELLS = 5000
+_FEW_CELLS = 5000  # up to here, the parts of a rule are worth their memory
+_CELLS_AT_ONCE = 1000  # their arrays fit in the processor's cache
 
 
 class Quadrature:
-    def __init__(self, mesh: Mesh, cells: Array, degree: int) -> None:
+    """A rule of that `degree` on the triangles `cells` of a mesh.
+
+    Attributes:
+        reference: the points (points, 2) on the reference triangle.
+        weights: (cells, points), with the area element.
+        inverse: ∂(reference coordinate i)/∂(coordinate j), (2, 2, cells, points or 1).
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        cells: Array,
+        degree: int,
+        geometry: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`geometry` is the weights and the inverse, if they are known already."""
         self.mesh, self.cells, self.degree = mesh, cells, degree
+        self.reference, _ = triangle.quadrature(degree)
+        self.weights, self.inverse = geometry or _geometry(mesh, cells, degree)
         self._parts: dict[tuple[int, bytes | None], list[Part]] = {}
         self._sampled: tuple[Callable[[Array], Array], Array] | None = None
-        self.reference, weights = triangle.quadrature(degree)
-        where = self.reference if mesh.order > 1 else self.reference[:1]
-        nodes = mesh.nodes[cells] - mesh.nodes[cells, :1]
-        _, by_first, by_second = triangle.basis(mesh.order, where, derivatives=True)
-        (xa, xb), (ya, yb) = (
-            [nodes[..., i] @ table.T for table in (by_first, by_second)] for i in (0, 1)
-        )
-        determinant = xa * yb - xb * ya
-        self.weights = determinant * weights
-        self.inverse = np.array([[yb, -xb], [-ya, xa]]) / determinant
-        """∂(reference coordinate i)/∂(coordinate j), as (2, 2, cells, points or 1)."""
 
     @cached_property
     def points(self) -> Array:
+        """Their coordinates (cells, points, 2)."""
         return self.mesh.map(self.reference, self.cells)
 
-    def parts(self, inside: Array | None = None, size: int = 1000) -> Iterable[Part]:
-        """The rule on the triangles marked in `inside`, in pieces that fit in the processor's cache."""
+    def parts(
+        self, inside: Array | None = None, size: int = _CELLS_AT_ONCE
+    ) -> Iterable[Part]:
+        """The rule on the triangles marked in `inside`, in pieces of `size`."""
         if len(self.cells) > _FEW_CELLS:
             return self._split(inside, size)
         key = size, None if inside is None else inside.tobytes()
@@ -50,15 +59,15 @@ class Quadrature:
         return self._parts[key]
 
     def _split(self, inside: Array | None, size: int) -> Iterator[Part]:
-        chosen = self.cells if inside is None else np.flatnonzero(inside[self.cells])
-        for chunk in chunks(len(chosen), size):
-            rows, part = chunk if inside is None else chosen[chunk], copy.copy(self)
-            part.cells, part.weights = self.cells[rows], self.weights[rows]
-            part.inverse, part._parts, part._sampled = (
-                self.inverse[:, :, rows],
-                {},
-                None,
-            )
+        pieces: Iterable[Array | slice]
+        if inside is None:
+            pieces = chunks(len(self.cells), size)  # slices copy nothing
+        else:
+            chosen = np.flatnonzero(inside[self.cells])
+            pieces = (chosen[chunk] for chunk in chunks(len(chosen), size))
+        for rows in pieces:
+            geometry = self.weights[rows], self.inverse[:, :, rows]
+            part = Quadrature(self.mesh, self.cells[rows], self.degree, geometry)
             if "points" in vars(self):
                 part.points = self.points[rows]
             yield rows, part
@@ -74,44 +83,58 @@ class Quadrature:
         return field.values[self.cells] @ _table(field.degree, self.degree)[0].T
 
     def jet(self, field: Field) -> Array:
-        jet = field.values[self.cells] @ _table(field.degree, self.degree).transpose(
-            0, 2, 1
-        )
+        """A scalar field on the same triangles, as a jet (3, cells, points)."""
+        table = _table(field.degree, self.degree)
+        jet = field.values[self.cells] @ table.transpose(0, 2, 1)
         first, second = jet[1].copy(), jet[2]
         jet[1] = self.inverse[0, 0] * first + self.inverse[1, 0] * second
         jet[2] = self.inverse[0, 1] * first + self.inverse[1, 1] * second
         return jet
 
     def test(self, degree: int, flux: Array) -> Array:
-        """∫ flux · jet(φ) on each triangle, for each Lagrange function φ: (cells, nodes)."""
-        table, weighted = _table(degree, self.degree), self.weights * flux
+        """∫ flux · jet(φ) for each Lagrange function φ, as (cells, nodes)."""
+        table = _table(degree, self.degree)
+        weighted = self.weights * flux
         local = weighted[0] @ table[0]
         for i in (0, 1):
-            local += (
-                self.inverse[i, 0] * weighted[1] + self.inverse[i, 1] * weighted[2]
-            ) @ table[i + 1]
+            along = self.inverse[i, 0] * weighted[1] + self.inverse[i, 1] * weighted[2]
+            local += along @ table[i + 1]
         return local
 
     def load(self, degree: int, dofs: Array, size: int, density: Array) -> Array:
-        """∫ density φ for each Lagrange function φ."""
+        """∫ density φ (size,) for each of the unknowns `dofs` (triangles, nodes)."""
         local = (density * self.weights) @ triangle.basis(degree, self.reference)
         return scatter_add(dofs[self.cells], local, size)
 
 
+def _geometry(mesh: Mesh, cells: Array, degree: int) -> tuple[Array, Array]:
+    """The weights and the inverse Jacobian of a `Quadrature`."""
+    reference, weights = triangle.quadrature(degree)
+    if mesh.order == 1:  # the Jacobian is constant on a straight triangle
+        reference = reference[:1]
+    _, by_a, by_b = triangle.basis(mesh.order, reference, derivatives=True)
+    nodes = mesh.nodes[cells] - mesh.nodes[cells, :1]
+    x, y = nodes[..., 0], nodes[..., 1]
+    xa, xb = x @ by_a.T, x @ by_b.T
+    ya, yb = y @ by_a.T, y @ by_b.T
+    determinant = xa * yb - xb * ya
+    return determinant * weights, np.array([[yb, -xb], [-ya, xa]]) / determinant
+
+
 @cache
 def _table(degree: int, rule: int) -> Array:
-    return triangle.basis(
-        degree, triangle.quadrature(rule)[0], derivatives=True
-    ).astype(complex)
+    """The basis and its derivatives (3, points, nodes); complex, to spare casts."""
+    points, _ = triangle.quadrature(rule)
+    return triangle.basis(degree, points, derivatives=True).astype(complex)
 
 
 def flux(coefficients: Array, jet: Array) -> Array:
-    """m u and a∇u: what the weak form pairs with the test function's jet."""
+    """m u and a∇u (3, ...): what the weak form pairs with the test function's jet."""
     a11, a12, a22, m = coefficients
-    return np.array(
-        [m * jet[0], a11 * jet[1] + a12 * jet[2], a12 * jet[1] + a22 * jet[2]]
-    )
+    u, ux, uy = jet
+    return np.array([m * u, a11 * ux + a12 * uy, a12 * ux + a22 * uy])
 
 
 def isotropic(a: Array | complex, m: Array | complex) -> Array:
+    """The coefficients a₁₁, a₁₂, a₂₂, m (4, ...) of a scalar `a`."""
     return np.array(np.broadcast_arrays(a, 0, a, m), dtype=complex)

@@ -7,34 +7,54 @@ ROUNDING = 1e-12
 TIGHTEST = 1e-10
 """Meshes are not designed for less, since rounding errors take over."""
 
+_USUAL_DEGREE, _HIGH_DEGREE = 4, 6
+_HIGH_DEGREE_BELOW = 2e-5  # the tolerance from which the high degree is cheaper
+_LOCAL_SHARE = 0.8  # of the tolerance, for the error of interpolation
+_PHASE_SHARE = 0.25  # and for the phase lost on the way
+_SHORTEST_PHASE = 1e-9  # radians; it keeps a path of no length from dividing by zero
+
+_CORNER_ORDER = 4 / 3  # the error at a right-angled corner of a hole falls as h to this
+_CORNER_ERROR = 0.04  # that error at degree 1, before any bisection
+_BISECTIONS_PER_HALVING = 2
+
+_MOST_ROUNDS = 24
+_RECENT_ROUNDS = 3
+_LEAST_PROGRESS = 0.7  # recent rounds must bring the error below this part of the best
+_RESOLVED = 0.02  # a mesh with a larger error may just not resolve the wave yet
+
 
 def default_degree(tolerance: float) -> int:
-    return 4 if tolerance >= 2e-5 else 6
+    """The degree of the elements for a relative `tolerance`."""
+    return _USUAL_DEGREE if tolerance >= _HIGH_DEGREE_BELOW else _HIGH_DEGREE
 
 
 def element_size(k: float, path: float, degree: int, tolerance: float) -> float:
-    """The size at which both the local error and the phase lost along `path` stay in the tolerance."""
+    """The size h that keeps the local error, and the phase lost, in the tolerance.
+
+    The wave travels the length `path`, which like h is in the unit of 1/k.
+    """
     tolerance = max(tolerance, TIGHTEST)
-    local = 2 * degree * (0.8 * tolerance) ** (1 / (degree + 1))
-    dispersion = (math.factorial(degree) / math.factorial(2 * degree)) ** 2 / (
-        4 * degree + 2
-    )
-    pollution = (tolerance / (4 * dispersion * max(k * path, 1e-9))) ** (
-        1 / (2 * degree)
-    )
-    return min(local, pollution) / k
+    local_kh = 2 * degree * (_LOCAL_SHARE * tolerance) ** (1 / (degree + 1))
+    # The relative error of the discrete wavenumber is `dispersion` (kh)^(2 degree).
+    ratio = math.factorial(degree) / math.factorial(2 * degree)
+    dispersion = ratio**2 / (4 * degree + 2)
+    phase = max(k * path, _SHORTEST_PHASE)
+    phase_kh = (_PHASE_SHARE * tolerance / (dispersion * phase)) ** (1 / (2 * degree))
+    return min(local_kh, phase_kh) / k
 
 
 def corner_rounds(degree: int, tolerance: float) -> int:
-    """Bisections at a right-angled corner of a hole, where the error falls as h^(4/3)."""
-    return max(
-        math.ceil(1.5 * math.log2(0.04 / degree ** (8 / 3) / max(tolerance, TIGHTEST))),
-        0,
-    )
+    """The number of bisections at a right-angled corner of a hole."""
+    unrefined = _CORNER_ERROR / degree ** (2 * _CORNER_ORDER)
+    halvings = math.log2(unrefined / max(tolerance, TIGHTEST)) / _CORNER_ORDER
+    return max(math.ceil(_BISECTIONS_PER_HALVING * halvings), 0)
 
 
 def stalled(errors: Sequence[float]) -> bool:
     """Whether the last rounds of refinement have brought next to nothing."""
-    return len(errors) > 24 or (
-        len(errors) > 3 and min(errors[-3:]) > 0.7 * min(errors[:-3]) < 0.02
-    )
+    if len(errors) > _MOST_ROUNDS:
+        return True
+    if len(errors) <= _RECENT_ROUNDS:
+        return False
+    aim = _LEAST_PROGRESS * min(errors[:-_RECENT_ROUNDS])
+    return aim < _RESOLVED and min(errors[-_RECENT_ROUNDS:]) > aim

@@ -33,7 +33,7 @@ def test_a_shortage_of_workspace_is_retried(monkeypatch):
         "_set_up",
         lambda *a: statuses.append(set_up(*a)) or statuses[-1],
     )
-    # A tiny diagonal delays the pivots, which the estimate of the workspace does not foresee.
+    # A tiny diagonal delays the pivots, which the estimated workspace does not foresee.
     rng, size = np.random.default_rng(0), 1500
     dense = np.triu(
         rng.normal(size=(size, size)) * (rng.random((size, size)) < 0.003), 1
@@ -44,6 +44,33 @@ def test_a_shortage_of_workspace_is_retried(monkeypatch):
     ) as factors:
         assert deviation(dense @ factors.solve(np.ones(size)), np.ones(size)) < 1e-8
     assert statuses[0] in (-8, -9)
+
+
+def symmetric_system(size=300):
+    rng = np.random.default_rng(1)
+    dense = rng.normal(size=(size, size, 2)) @ [1, 1j]
+    dense = np.triu(np.tril(dense, 3))  # the PORD ordering exits on a full matrix
+    return dense + dense.T, rng.normal(size=(size, 5, 2)) @ [1, 1j]
+
+
+@pytest.mark.parametrize("large", [0, 1000])
+def test_many_loads_are_solved_at_once(monkeypatch, large):
+    monkeypatch.setattr(linear, "_LARGE", large)
+    monkeypatch.delattr(linear.Factorisation, "_solve_one")
+    dense, loads = symmetric_system()
+    loads[:, 2] = 0
+    with linear.Factorisation(csr_array(dense)) as factors:
+        assert deviation(factors.solve(loads), np.linalg.solve(dense, loads)) < 1e-10
+
+
+def test_each_of_many_loads_is_checked():
+    # LDLᵀ reads one triangle, so only the large first load is solved correctly.
+    dense = np.array([[2.0, 0, 0], [0, 3, 1], [0, -1, 4]])
+    loads = np.array([[1e12, 0], [0, 1], [0, 1]])
+    with linear.Factorisation(csr_array(dense)) as factors:
+        assert factors.solve(loads[:, 0]) == pytest.approx([5e11, 0, 0])
+        with pytest.raises(hh.SolveError, match="did not converge"):
+            factors.solve(loads)
 
 
 def test_factors_in_scratch_files_give_the_same_field_and_are_removed(
@@ -82,8 +109,9 @@ def test_a_run_killed_while_compiling_does_not_break_the_next(tmp_path):
 def test_real_scalars_get_one_line(tmp_path):
     (case := tmp_path / "case.toml").write_text(DISK_CASE)
     script = (
-        "import sys; from mpi4py import MPI; from petsc4py import PETSc; PETSc.ScalarType = float;"
-        f"from hmm_helmholtz.cli import main; sys.exit(main(['solve', {str(case)!r}]))"
+        "import sys; from mpi4py import MPI; from petsc4py import PETSc;"
+        "PETSc.ScalarType = float; from hmm_helmholtz.cli import main;"
+        f"sys.exit(main(['solve', {str(case)!r}]))"
     )
     done = run(sys.executable, "-c", script, cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
