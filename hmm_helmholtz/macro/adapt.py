@@ -1,6 +1,7 @@
 """Solve, estimate and refine until the tolerance is met."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.discretisation import Discretisation
-from hmm_helmholtz.macro.estimate import Estimator, Outcome
+from hmm_helmholtz.macro.estimate import TINY, Estimate, Estimator, Outcome
 from hmm_helmholtz.macro.medium import Medium
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import Mesh
@@ -16,9 +17,20 @@ from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import on_root
 
+# Next to a cell error that stays, a macro error this many times smaller is wasted.
+_WASTED_RATIO = 10
+_OVERSHOOT = 1.5  # aims past the target, so that one more round mostly suffices
+_MOST_GAIN = 1e3  # in one round, since coarse indicators are a poor guide beyond it
+_GAIN_POWERS = (1.0, 0.5, 0.2)  # ever more modest attempts, until a mesh fits
+
 
 class Solved(NamedTuple):
-    """An outcome for each wave, and all vectors that the factorisation gave for the last."""
+    """What one factorisation gave.
+
+    Attributes:
+        outcomes: one for each wave.
+        vectors: the last wave's solution, then its corrections, each (unknowns,).
+    """
 
     outcomes: list[Outcome]
     vectors: list[Array]
@@ -27,15 +39,16 @@ class Solved(NamedTuple):
 def solve_once(
     grid: Discretisation, medium: Medium, k: float, waves: Sequence[Wave], probes: Array
 ) -> Solved:
-    """All waves on one factorisation."""
-    values = medium.coefficients(grid.rule, k, grid.comm, assembling=True).values
+    """All waves on one factorisation, for k in 1/length and `probes` (n, 2)."""
+    assembled = medium.coefficients(grid.rule, k, grid.comm, assembling=True).values
     fine = medium.coefficients(grid.fine_rule, k, grid.comm, assembling=False)
-    with grid.factorised(values, k) as factors:
-        estimator, outcomes = Estimator(grid, values, fine, factors.solve, probes), []
-        for excitation in (grid.excitation(wave, k) for wave in waves):
-            vector = factors.solve(
-                grid.vector(grid.load(grid.rule, values, excitation, grid.degree))
-            )
+    outcomes = []
+    with grid.factorised(assembled, k) as factors:
+        estimator = Estimator(grid, assembled, fine, factors.solve, probes)
+        for wave in waves:
+            excitation = grid.excitation(wave, k)
+            load = grid.vector(grid.load(grid.rule, assembled, excitation, grid.degree))
+            vector = factors.solve(load)
             outcomes.append(estimator.outcome(vector, excitation))
     return Solved(outcomes, [vector, *estimator.corrections])
 
@@ -48,62 +61,70 @@ def solve_to_tolerance(
     probes: Array,
     tolerance: float,
 ) -> tuple[Discretisation, list[Outcome]]:
-    """Starting from `grid`. Where the tolerance is out of reach, the outcomes' estimates show it."""
-    tolerance, errors = max(tolerance, resolution.TIGHTEST), []
+    """The last grid and its outcomes, from `solve_once` on `grid` and finer ones.
+
+    Where the relative `tolerance` is out of reach, the outcomes' estimates show it.
+    """
+    tolerance = max(tolerance, resolution.TIGHTEST)
+    misses: list[float] = []
     while True:
         outcomes = solve_once(grid, medium, k, waves, probes).outcomes
-        estimates = [
-            outcome.estimate for outcome in outcomes if outcome.estimate is not None
-        ]
+        estimates = [each.estimate for each in outcomes if each.estimate is not None]
         if all(estimate.total <= tolerance for estimate in estimates):
             return grid, outcomes
+
         worst = max(estimates, key=lambda estimate: estimate.macro)
-        cell = max(estimate.cell for estimate in estimates)
-        excess = max(2 * cell, worst.coefficients) / tolerance
-        tightened = excess > 1 and medium.tighten(excess, grid.comm)
-        # Next to a cell error that stays, a much smaller macro error would be wasted.
-        target = (
-            tolerance / 2
-            if tightened
-            else max(tolerance - cell, tolerance / 2, cell / 10)
-        )
-        errors += [worst.macro] * (worst.macro > target)
+        cell_error = max(estimate.cell for estimate in estimates)
+        # The cells may use up half of the tolerance, and the mesh of G the rest.
+        cell_excess = max(2 * cell_error, worst.coefficients) / tolerance
+        tightened = cell_excess > 1 and medium.tighten(cell_excess, grid.comm)
+        target = tolerance / 2
+        if not tightened:
+            target = max(target, tolerance - cell_error, cell_error / _WASTED_RATIO)
+
         finer = None
-        if worst.macro > target and not resolution.stalled(errors):
-            indicators = np.sum(
-                [
-                    e.indicators * (e.macro / max(e.indicators.sum(), 1e-300))
-                    for e in estimates
-                ],
-                axis=0,
-            )
-            finer = _finer(grid, indicators, worst.macro / target)
+        if worst.macro > target:
+            misses.append(worst.macro)
+            if not resolution.stalled(misses):
+                finer = _finer(grid, _joint_indicators(estimates), worst.macro / target)
         if finer is not None:
+            mesh, degree = finer
             grid = Discretisation(
-                grid.layout, *finer, grid.highest_k, grid.settings, grid.comm
+                grid.layout, mesh, degree, grid.highest_k, grid.settings, grid.comm
             )
         elif not tightened:
             return grid, outcomes
 
 
+def _joint_indicators(estimates: Sequence[Estimate]) -> Array:
+    """Those of all waves (triangles,), each wave weighted by its error."""
+    weighted = []
+    for estimate in estimates:
+        weight = estimate.macro / max(estimate.indicators.sum(), TINY)
+        weighted.append(weight * estimate.indicators)
+    return np.sum(weighted, axis=0)
+
+
 def _finer(
     grid: Discretisation, indicators: Array, excess: float
 ) -> tuple[Mesh, int] | None:
+    """A mesh and a degree for an error `excess` times smaller, if limits allow any."""
     settings, mesh, degree = grid.settings, grid.mesh, grid.degree
-    most = min(settings.max_unknowns, limits.memory_bytes() / limits.BYTES_PER_UNKNOWN)
+    fit_in_memory = limits.memory_bytes() / limits.BYTES_PER_UNKNOWN
+    most_unknowns = min(settings.max_unknowns, fit_in_memory)
     if settings.is_fixed:
-        can_rise = (
-            settings.degree is None
-            and degree < limits.DEGREE
-            and mesh.unknowns(degree + 1) <= most
-        )
-        return (mesh, degree + 1) if can_rise else None
+        may_rise = settings.degree is None and degree < limits.DEGREE
+        if may_rise and mesh.unknowns(degree + 1) <= most_unknowns:
+            return mesh, degree + 1
+        return None
+
     # The local error falls faster than its energy, pollution only as fast.
-    gain = min((1.5 * excess) ** (2 * degree / (degree + 1)), 4.0**degree, 1e3)
-    for attempt in (gain, gain**0.5, gain**0.2):
-        finer = on_root(
-            grid.comm, lambda: refine.adapted(mesh, indicators, attempt, degree)
-        )
-        if len(mesh) < len(finer) and finer.unknowns(degree) <= most:
+    wanted = (_OVERSHOOT * excess) ** (2 * degree / (degree + 1))
+    from_halving = 4.0**degree  # the energy falls like the size to the power 2 × degree
+    gain = min(wanted, from_halving, _MOST_GAIN)
+    for power in _GAIN_POWERS:
+        adapt = partial(refine.adapted, mesh, indicators, gain**power, degree)
+        finer = on_root(grid.comm, adapt)
+        if len(mesh) < len(finer) and finer.unknowns(degree) <= most_unknowns:
             return finer, degree
     return None

@@ -1,4 +1,4 @@
-"""The outer boundary: the impedance condition, or on a circle the exact Dirichlet-to-Neumann map."""
+"""The outer boundary: the impedance condition, or on a circle that of open space."""
 
 from collections.abc import Callable
 
@@ -8,147 +8,152 @@ from petsc4py import PETSc
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.macro.exterior import Exterior, dirichlet_to_neumann, highest_order
+from hmm_helmholtz.macro.circle import OpenCircle
+from hmm_helmholtz.macro.exterior import Exterior, highest_order
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.problem.waves import Wave
 
+# Gauss points on an edge beyond the degree, since waves are no polynomials.
+_SPARE_POINTS = 8
+_SPARE_POINTS_ON_CIRCLE = 6
+_POINTS_PER_RADIAN = 0.35  # of the highest harmonic's phase: about two a period
+_TIGHTEST = 1e-11  # below it, more harmonics would add only rounding
+_TRUNCATION_MARGIN = 100  # the estimate does not see the harmonics that are left out
+_ANTICLOCKWISE = np.array([[1], [-1], [1]])  # the reference edge 1 runs the other way
+
 
 class Boundary:
-    """Gauss points (edges, points) on the boundary, for wavenumbers up to `k`. All ranks hold all of it."""
+    """Gauss points (edges, points) on the boundary. All ranks hold all of them.
+
+    They serve wavenumbers up to `k`. Every k is in 1/length.
+
+    Attributes:
+        cells: the triangle of each edge (edges,).
+        weights: (edges, points), in the unit of length.
+    """
 
     def __init__(
         self, layout: Layout, mesh: Mesh, degree: int, k: float, tolerance: float
     ) -> None:
         self.cells, self._sides = mesh.boundary()
-        self._disk, count = layout.disk, degree + 8
-        if self._disk is not None:
-            self._radius = self._disk.stretch[0, 0]
-            self._highest = highest_order(
-                k, layout.reach, self._radius, max(tolerance, 1e-11) / 100
-            )
-            count = (
-                degree
-                + 6
-                + int(
-                    0.35 * self._highest * mesh.sizes[self.cells].max() / self._radius
-                )
-            )
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        start, end = triangle.CORNERS[triangle.EDGES].transpose(1, 0, 2)
-        self._reference = (
-            start[:, None] + (nodes[:, None] + 1) / 2 * (end - start)[:, None]
-        )
         self._tables: dict[int, Array] = {}
-        table = triangle.basis(
-            mesh.order, self._reference.reshape(-1, 2), True
-        ).reshape(3, 3, count, -1)
-        self._points, by_first, by_second = (
-            table[:, self._sides] @ mesh.nodes[self.cells]
+        self._circle: OpenCircle | None = None
+        if layout.disk is None:
+            self._place_points(mesh, degree + _SPARE_POINTS)
+            return
+        radius = layout.disk.stretch[0, 0]
+        negligible = max(tolerance, _TIGHTEST) / _TRUNCATION_MARGIN
+        highest = highest_order(k, layout.reach, radius, negligible)
+        longest_edge = mesh.sizes[self.cells].max()
+        for_harmonics = int(_POINTS_PER_RADIAN * highest * longest_edge / radius)
+        self._place_points(mesh, degree + _SPARE_POINTS_ON_CIRCLE + for_harmonics)
+        self._circle = OpenCircle(
+            layout.disk.center, radius, highest, self._points, self.weights
         )
-        direction = ((end - start) * [[1], [-1], [1]])[self._sides, :, None, None]
+
+    def _place_points(self, mesh: Mesh, count: int) -> None:
+        """Set `count` points on each edge, with their weights and outward normals."""
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        fractions = (nodes[:, None] + 1) / 2
+        start, end = triangle.CORNERS[triangle.EDGES].transpose(1, 0, 2)
+        self._reference = start[:, None] + fractions * (end - start)[:, None]
+
+        flat = self._reference.reshape(-1, 2)
+        table = triangle.basis(mesh.order, flat, derivatives=True)
+        table = table.reshape(3, 3, count, -1)  # jet, side, point, node
+        mapped = table[:, self._sides] @ mesh.nodes[self.cells]
+        self._points, by_first, by_second = mapped
+
+        direction = ((end - start) * _ANTICLOCKWISE)[self._sides, :, None, None]
         tangent = direction[:, 0] * by_first + direction[:, 1] * by_second
         speed = np.linalg.norm(tangent, axis=2)
         self.weights = speed * weights / 2
         self._normal = np.array([tangent[..., 1], -tangent[..., 0]]) / speed
-        if self._disk is not None:
-            angles = np.angle((self._points - self._disk.center) @ [1, 1j]).ravel()
-            self._harmonics = np.exp(
-                1j * np.outer(angles, np.arange(-self._highest, self._highest + 1))
-            )
-            self._analysis = self._harmonics.conj().T * (
-                self.weights.ravel() / (2 * np.pi * self._radius)
-            )
-            self._symbol: tuple[float, Array] = (np.nan, np.empty(0))
 
     def _table(self, degree: int) -> Array:
+        """The Lagrange functions of each edge's triangle: (edges, points, nodes)."""
         if degree not in self._tables:
             table = triangle.basis(degree, self._reference.reshape(-1, 2))
-            self._tables[degree] = table.reshape(*self._reference.shape[:2], -1)[
-                self._sides
-            ]
+            by_side = table.reshape(*self._reference.shape[:2], -1)
+            self._tables[degree] = by_side[self._sides]
         return self._tables[degree]
 
     def trace(self, field: Field) -> Array:
-        return np.einsum(
-            "egn,en->eg", self._table(field.degree), field.values[self.cells]
-        )
+        """The field's values (edges, points)."""
+        table = self._table(field.degree)
+        return np.einsum("egn,en->eg", table, field.values[self.cells])
 
     def test(self, degree: int, values: Array) -> Array:
-        """∫ values φ ds for the Lagrange functions φ of each edge's triangle."""
+        """∫ values φ ds (edges, nodes) for `values` (edges, points).
+
+        The φ are the Lagrange functions of each edge's triangle.
+        """
         return np.einsum("egn,eg->en", self._table(degree), self.weights * values)
 
     def data(self, wave: Wave, k: float) -> Array:
-        """∂u_inc/∂n − ik u_inc."""
-        jet = wave.jet(self._points.reshape(-1, 2), k).reshape(3, *self.weights.shape)
-        return (self._normal * jet[1:]).sum(axis=0) - 1j * k * jet[0]
-
-    def _beyond_impedance(self, k: float) -> Array:
-        if self._symbol[0] != k:
-            self._symbol = (
-                k,
-                dirichlet_to_neumann(k, self._radius, self._highest) - 1j * k,
-            )
-        return self._symbol[1]
+        """∂u_inc/∂n − ik u_inc (edges, points)."""
+        jet = wave.jet(self._points.reshape(-1, 2), k)
+        jet = jet.reshape(3, *self.weights.shape)
+        outward_slope = (self._normal * jet[1:]).sum(axis=0)
+        return outward_slope - 1j * k * jet[0]
 
     def normal_derivative(self, trace: Array, k: float) -> Array:
-        """∂u/∂n as the condition gives it."""
-        if self._disk is None:
-            return 1j * k * trace
-        modes = self._beyond_impedance(k) * (self._analysis @ trace.ravel())
-        return 1j * k * trace + (self._harmonics @ modes).reshape(trace.shape)
+        """∂u/∂n as the condition gives it for a `trace`; both are (edges, points)."""
+        impedance = 1j * k * trace
+        if self._circle is None:
+            return impedance
+        return impedance + self._circle.beyond_impedance(trace, k)
 
     def projected(self, traces: Array) -> Callable[[float], Array]:
-        """A function from k to the matrix of ∫ ∂u/∂n v̄ ds, for u and v among `traces` (n, edges, points)."""
+        """A function from k to the matrix (n, n) of ∫ ∂u/∂n v̄ ds.
+
+        u and v are among `traces` (n, edges, points).
+        """
         flat = traces.reshape(len(traces), -1)
         mass = (flat.conj() * self.weights.ravel()) @ flat.T
-        if self._disk is None:
+        if self._circle is None:
             return lambda k: 1j * k * mass
-        modes, length = self._analysis @ flat.T, 2 * np.pi * self._radius
-        return lambda k: (
-            1j * k * mass
-            + (length * self._beyond_impedance(k) * modes.conj().T) @ modes
-        )
+        circle = self._circle
+        modes = circle.analysis @ flat.T
+        return lambda k: 1j * k * mass + circle.pairing(modes.T, modes.T, k)
 
     def exterior(self, field: Field, k: float) -> Exterior | None:
-        if self._disk is None:
+        """The field's continuation into open space; None for an impedance boundary."""
+        if self._circle is None:
             return None
-        return Exterior(
-            self._disk.center,
-            self._radius,
-            k,
-            self._analysis @ self.trace(field).ravel(),
-        )
+        return self._circle.exterior(self.trace(field), k)
 
     def open_up(self, matrix: PETSc.Mat, space: Space, k: float) -> None:
-        """Add the dense block by which open space differs from the impedance term of the form."""
-        if self._disk is None:
+        """Add the dense block by which open space differs from the impedance term."""
+        if self._circle is None:
             return
-        along = triangle.edge_nodes(space.degree)[self._sides]
-        dofs, slots = np.unique(
-            space.dofs[self.cells[:, None], along], return_inverse=True
-        )
-        table = np.take_along_axis(self._table(space.degree), along[:, None], axis=2)
-        moments = np.zeros((len(dofs), len(self._analysis)), dtype=complex)
-        np.add.at(
-            moments,
-            slots,
-            table.transpose(0, 2, 1)
-            @ self._analysis.T.reshape(*self.weights.shape, -1),
-        )
+        dofs, modes = self._modes_of_basis(self._circle, space)
         first, last = matrix.getOwnershipRange()
         own = (dofs >= first) & (dofs < last)
-        block = (
-            moments[own].conj()
-            * (-2 * np.pi * self._radius * self._beyond_impedance(k))
-        ) @ moments.T
-        starts = len(dofs) * np.searchsorted(dofs[own], np.arange(first, last + 1))
-        csr = (
-            starts.astype(PETSc.IntType),
-            np.tile(dofs, len(block)).astype(PETSc.IntType),
-            block.ravel(),
-        )
-        dense = PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
-        matrix.axpy(1, dense, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-        dense.destroy()
+        block = -self._circle.pairing(modes[own], modes, k)
+        _add_block(matrix, dofs[own], dofs, block)
+
+    def _modes_of_basis(self, circle: OpenCircle, space: Space) -> tuple[Array, Array]:
+        """The boundary's unknowns (n,), and their functions' modes (n, harmonics)."""
+        along = triangle.edge_nodes(space.degree)[self._sides]
+        edge_dofs = space.dofs[self.cells[:, None], along]
+        dofs, slots = np.unique(edge_dofs, return_inverse=True)
+        table = np.take_along_axis(self._table(space.degree), along[:, None], axis=2)
+        analysis = circle.analysis.T.reshape(*self.weights.shape, -1)
+        modes = np.zeros((len(dofs), len(circle.analysis)), dtype=complex)
+        np.add.at(modes, slots, table.transpose(0, 2, 1) @ analysis)
+        return dofs, modes
+
+
+def _add_block(matrix: PETSc.Mat, rows: Array, columns: Array, block: Array) -> None:
+    """Add `block` at this rank's sorted `rows`, beyond the matrix's sparsity."""
+    first, last = matrix.getOwnershipRange()
+    rows_before = np.searchsorted(rows, np.arange(first, last + 1))
+    starts = (len(columns) * rows_before).astype(PETSc.IntType)
+    indices = np.tile(columns, len(rows)).astype(PETSc.IntType)
+    csr = starts, indices, block.ravel()
+    dense = PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
+    matrix.axpy(1, dense, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+    dense.destroy()

@@ -1,7 +1,9 @@
 """−div(a∇u) + m u = 0 on one mesh: its matrix, its loads, and its action on a field.
 
-The unknown is the scattered wave. With an impedance boundary and no source inside, it is the total
-wave, as in the paper. *Duals* are arrays (this rank's cells, nodes) of integrals against a basis.
+The unknown is the scattered wave. With an impedance boundary and no source inside, it
+is the total wave, as in the paper. *Duals* are arrays (this rank's cells, nodes) of
+integrals against the Lagrange functions φ of some degree. *Coefficients* are a₁₁, a₁₂,
+a₂₂ and m as (4, this rank's cells, points or 1). k is in 1/length, and m in 1/length².
 """
 
 from collections.abc import Iterator
@@ -22,26 +24,36 @@ from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
+from hmm_helmholtz.problem.coefficients import in_vacuum
 from hmm_helmholtz.problem.waves import LineSource, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together, total
 
 
 @dataclass(frozen=True)
 class Excitation:
+    """An incident wave at the wavenumber k, and whether the unknown leaves it out."""
+
     wave: Wave
     k: float
     scattered: bool
 
     def offset(self, points: Array) -> Array:
         """The jet (3, ...) of the total wave less the unknown, at points (..., 2)."""
+        shape = (3, *points.shape[:-1])
         if not self.scattered or points.size == 0:
-            return np.zeros((3, *points.shape[:-1]))
-        return self.wave.jet(points.reshape(-1, 2), self.k).reshape(
-            3, *points.shape[:-1]
-        )
+            return np.zeros(shape)
+        return self.wave.jet(points.reshape(-1, 2), self.k).reshape(shape)
 
 
 class Discretisation:
+    """Lagrange elements of one degree on one mesh, for wavenumbers up to `k`.
+
+    Attributes:
+        space: the unknowns, and which triangles are this rank's.
+        boundary: the outer boundary with its condition.
+        rule: the matrix's quadrature on this rank's triangles.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -51,50 +63,52 @@ class Discretisation:
         settings: MacroSettings,
         comm: Comm,
     ) -> None:
-        self.layout, self.mesh, self.degree, self.settings, self.comm = (
-            layout,
-            mesh,
-            degree,
-            settings,
-            comm,
-        )
+        self.layout = layout
+        self.mesh = mesh
+        self.degree = degree
+        self.settings = settings
+        self.comm = comm
         self.highest_k = k
         self.space = Space(mesh, degree, comm)
         self.boundary = Boundary(layout, mesh, degree, k, settings.tolerance)
         self.rule = Quadrature(mesh, self.space.cells, 2 * degree)
-        row = np.full(len(mesh), -1)
+        row = np.full(len(mesh), -1)  # stays negative for other ranks' triangles
         row[self.space.cells] = np.arange(len(self.space.cells))
         self._boundary_rows = row[self.boundary.cells]
 
     @cached_property
     def fine_rule(self) -> Quadrature:
-        """Other points than the matrix has, so that the estimate also sees the error of quadrature."""
+        """Not the matrix's points, so that the estimate sees quadrature errors too."""
         return Quadrature(self.mesh, self.space.cells, 2 * self.degree + 2)
 
     def excitation(self, wave: Wave, k: float) -> Excitation:
-        inside = (
-            isinstance(wave, LineSource)
-            and self.layout.domain.contains(np.array([wave.position]))[0]
-        )
-        return Excitation(wave, k, bool(inside) or self.layout.disk is not None)
+        """The incident `wave`, with the choice of the unknown that it calls for."""
+        source_inside = False
+        if isinstance(wave, LineSource):
+            position = np.array([wave.position])
+            source_inside = bool(self.layout.domain.contains(position)[0])
+        is_open = self.layout.disk is not None
+        return Excitation(wave, k, scattered=source_inside or is_open)
 
     def field(self, vector: Array) -> Field:
+        """The function with the Lagrange coefficients `vector` (unknowns,)."""
         return Field(self.mesh, vector[self.space.dofs])
 
     def vector(self, dual: Array) -> Array:
-        return total(
-            self.comm,
-            scatter_add(self.space.dofs[self.space.cells], dual, self.space.size),
-        )
+        """All ranks' duals of the grid's degree, summed into one vector (unknowns,)."""
+        dofs = self.space.dofs[self.space.cells]
+        own = scatter_add(dofs, dual, self.space.size)
+        return total(self.comm, own)
 
     def everywhere(self, own: Array) -> Array:
-        """An array over all triangles, from each rank's rows."""
+        """An array (triangles, ...), from each rank's rows (cells, ...)."""
         whole = np.zeros((len(self.mesh), *own.shape[1:]), dtype=own.dtype)
         whole[self.space.cells] = own
         return total(self.comm, whole)
 
     @contextmanager
     def factorised(self, coefficients: Array, k: float) -> Iterator[Factorisation]:
+        """The factors of the matrix, for coefficients at `rule`; freed on exit."""
         matrix = macro_robin_problem(self.space, coefficients, k)
         try:
             self.boundary.open_up(matrix, self.space, k)
@@ -104,15 +118,13 @@ class Discretisation:
             matrix.destroy()
 
     def _zeros(self, degree: int) -> Array:
-        return np.zeros(
-            (len(self.space.cells), len(triangle.nodes(degree))), dtype=complex
-        )
+        shape = len(self.space.cells), len(triangle.nodes(degree))
+        return np.zeros(shape, dtype=complex)
 
     def _add_boundary(self, dual: Array, degree: int, values: Array) -> Array:
         own = self._boundary_rows >= 0
-        np.add.at(
-            dual, self._boundary_rows[own], self.boundary.test(degree, values)[own]
-        )
+        integrals = self.boundary.test(degree, values)
+        np.add.at(dual, self._boundary_rows[own], integrals[own])
         return dual
 
     def volume_action(
@@ -123,39 +135,40 @@ class Discretisation:
         degree: int,
         added: Excitation | None = None,
     ) -> Array:
-        """∫ a∇u·∇φ + m u φ; with `added`, for the total wave and over Ω alone."""
+        """The dual ∫ a∇u·∇φ + m u φ; with `added`, of the total wave over Ω alone."""
         dual = self._zeros(degree)
-        for rows, part in rule.parts(
-            None if added is None else self.mesh.regions >= HOST
-        ):
-            jet = (
-                part.jet(field)
-                if added is None
-                else part.jet(field) + part.sample(added.offset)
-            )
+        inside = None if added is None else self.mesh.regions >= HOST
+        for rows, part in rule.parts(inside):
+            jet = part.jet(field)
+            if added is not None:
+                jet += part.sample(added.offset)
             dual[rows] = part.test(degree, flux(coefficients[:, rows], jet))
         return dual
 
     def action(
         self, rule: Quadrature, coefficients: Array, field: Field, k: float, degree: int
     ) -> Array:
+        """The dual ∫ a∇u·∇φ + m u φ − ∮ ∂u/∂n φ, which is the whole form."""
         outflow = self.boundary.normal_derivative(self.boundary.trace(field), k)
-        return self._add_boundary(
-            self.volume_action(rule, coefficients, field, degree), degree, -outflow
-        )
+        dual = self.volume_action(rule, coefficients, field, degree)
+        return self._add_boundary(dual, degree, -outflow)
 
     def load(
         self, rule: Quadrature, coefficients: Array, excitation: Excitation, degree: int
     ) -> Array:
-        dual, k = self._zeros(degree), excitation.k
+        """The right-hand side, as a dual.
+
+        The total wave is driven by the boundary's data, and the scattered wave by the
+        contrast of Ω to vacuum.
+        """
+        dual = self._zeros(degree)
         with together(self.comm):
             if not excitation.scattered:
-                return self._add_boundary(
-                    dual, degree, self.boundary.data(excitation.wave, k)
-                )
+                data = self.boundary.data(excitation.wave, excitation.k)
+                return self._add_boundary(dual, degree, data)
+            vacuum = isotropic(*in_vacuum(excitation.k))[:, None, None]
             for rows, part in rule.parts(self.mesh.regions >= HOST):
-                contrast = coefficients[:, rows] - isotropic(1, -(k**2))[:, None, None]
-                dual[rows] = -part.test(
-                    degree, flux(contrast, part.sample(excitation.offset))
-                )
+                contrast = coefficients[:, rows] - vacuum
+                incident = part.sample(excitation.offset)
+                dual[rows] = -part.test(degree, flux(contrast, incident))
         return dual

@@ -1,8 +1,9 @@
 """The a posteriori estimate of the error on G.
 
-The residual is solved for in the functions of the next degree, which gives the local error. One more solve
-with the factorisation at hand carries that error through the domain, with pollution and resonances. A second
-does the same for the error of the cell problems. Both error fields are then measured in each output.
+The residual is solved for in the functions of the next degree, which gives the local
+error. One more solve with the factorisation at hand carries that error through the
+domain, with pollution and resonances. A second does the same for the error of the cell
+problems. Both error fields are then measured in each output.
 """
 
 from collections.abc import Callable
@@ -12,23 +13,32 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.field import Field
-from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
 from hmm_helmholtz.macro.medium import Coefficients
+from hmm_helmholtz.macro.outputs import Outputs, absorption_width, losses, wave_of
 from hmm_helmholtz.macro.surplus import Surplus, embedding
 from hmm_helmholtz.macro.wavefield import WaveField
-from hmm_helmholtz.meshing.mesh import HOST, PADDING
-from hmm_helmholtz.runtime.parallel import together, total
+from hmm_helmholtz.runtime.parallel import together
 
-_SAFETY = (
-    3.0  # the added functions hold only a part of the error, least of all at corners
-)
+TINY = 1e-300
+"""The least divisor, so that zero over zero gives zero."""
+
+# The added functions hold only a part of the error, least of all at corners.
+_SAFETY = 3.0
+_MOST_PROBES = 2000  # a sample of this many shows the error at all of them
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Relative errors: from the mesh of G, from the coefficients, and of the coefficients themselves."""
+    """Relative errors of one wave.
+
+    Attributes:
+        macro: of the outputs, from the mesh of G.
+        cell: of the outputs, from the coefficients.
+        coefficients: of the coefficients themselves.
+        indicators: in proportion to each triangle's squared error (triangles,).
+    """
 
     macro: float
     cell: float
@@ -37,11 +47,21 @@ class Estimate:
 
     @property
     def total(self) -> float:
+        """The relative error that is held against the tolerance."""
         return max(self.macro + self.cell, self.coefficients)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """One solved wave.
+
+    Attributes:
+        wave: the field.
+        absorption: the absorption width, a length; 0 with an impedance boundary.
+        unknowns: the size of the linear system.
+        estimate: None if the settings skip it.
+    """
+
     wave: WaveField
     absorption: float
     unknowns: int
@@ -49,7 +69,19 @@ class Outcome:
 
 
 class Estimator:
-    """Turns solution vectors into outcomes, for coefficients at the matrix's rule and at the fine one."""
+    """Turns solution vectors into outcomes.
+
+    Args:
+        grid: on which the vectors live.
+        assembled: the matrix's coefficients (4, cells, points or 1), at `grid.rule`.
+        coefficients: those at `grid.fine_rule`.
+        solve: the inverse of the matrix, on vectors (unknowns,).
+        probes: points (n, 2) at which the wave is an output.
+
+    Attributes:
+        corrections: the solves of the last estimate, each (unknowns,), which a reduced
+            basis must also span.
+    """
 
     def __init__(
         self,
@@ -59,157 +91,80 @@ class Estimator:
         solve: Callable[[Array], Array],
         probes: Array,
     ) -> None:
-        self._grid, self._assembled, self._coefficients, self._solve = (
-            grid,
-            assembled,
-            coefficients,
-            solve,
-        )
-        self._probes = probes[:: 1 + len(probes) // 2000]
-        self._surplus = (
-            Surplus(grid, coefficients.values) if grid.settings.estimate else None
-        )
+        self._grid = grid
+        self._assembled = assembled
+        self._coefficients = coefficients
+        self._solve = solve
+        stride = 1 + len(probes) // _MOST_PROBES
+        self._probes = probes[::stride]
+        self._surplus: Surplus | None = None
+        if grid.settings.estimate:
+            self._surplus = Surplus(grid, coefficients.values)
         self.corrections: list[Array] = []
-        """The solves of the last estimate, which a reduced basis must also span."""
 
     def outcome(self, vector: Array, excitation: Excitation) -> Outcome:
+        """For the solution `vector` (unknowns,). All ranks call it together."""
         grid, values = self._grid, self._coefficients.values
-        wave = self._wave(grid.field(vector), excitation)
-        losses = self._losses(grid.fine_rule, wave.unknown, excitation, values)
-        absorption = self._sum(losses)
+        wave = wave_of(grid, grid.field(vector), excitation)
+        fine_losses = losses(grid, grid.fine_rule, wave.unknown, excitation, values)
+        absorption = absorption_width(grid, fine_losses)
         if self._surplus is None:
             return Outcome(wave, absorption, len(vector), None)
-        rule, k, degree = grid.fine_rule, excitation.k, grid.degree
-        residual = grid.load(rule, values, excitation, degree + 1)
-        residual -= grid.action(rule, values, wave.unknown, k, degree + 1)
-        local, energies = self._surplus.solve(residual)
-        added = Field(grid.mesh, grid.everywhere(local))
-        self.corrections = [
-            self._solve(
-                grid.vector(
-                    residual @ embedding(degree).T
-                    - grid.action(rule, values, added, k, degree)
-                )
-            )
-        ]
-        del residual, local
-        added.values[:] += grid.field(self.corrections[0]).values @ embedding(degree)
-        measure = self._measure(wave, absorption)
-        macro, cell = _SAFETY * measure(added, values) + ROUNDING, 0.0
-        if (correction := self._coefficients.correction) is not None:
-            with together(grid.comm):
-                dual = grid.volume_action(
-                    rule, correction, wave.unknown, degree, excitation
-                )
-            self.corrections.append(self._solve(-grid.vector(dual)))
-            cell = measure(grid.field(self.corrections[1]), values + correction)
+
+        self.corrections = []
+        error, energies = self._mesh_error(wave, self._surplus)
+        outputs = Outputs(grid, wave, absorption, self._probes)
+        macro = _SAFETY * outputs.largest_change(error, values) + ROUNDING
+        cell = 0.0
+        correction = self._coefficients.correction
+        if correction is not None:
+            error = self._cell_error(wave, correction)
+            cell = outputs.largest_change(error, values + correction)
+
         indicators = grid.everywhere(energies)
-        if values.shape[2] > 1 and _absorbs(wave, absorption):
-            # A sharp peak of the loss can be integrated badly and yet hardly change the field.
-            slips = grid.everywhere(
-                losses
-                - self._losses(grid.rule, wave.unknown, excitation, self._assembled)
-            )
+        varies_in_triangles = values.shape[2] > 1
+        if varies_in_triangles and outputs.absorbs:
+            # A sharp peak of loss can be integrated badly, yet hardly change the field.
+            coarse = losses(grid, grid.rule, wave.unknown, excitation, self._assembled)
+            slips = grid.everywhere(fine_losses - coarse)
             slip = _SAFETY * max(abs(slips.sum()), np.linalg.norm(slips)) / absorption
             indicators = macro**2 * _shares(indicators) + slip**2 * _shares(slips**2)
             macro = float(np.hypot(macro, slip))
+
+        # All ranks must take the same decisions, whatever their rounding.
         macro, cell, own = grid.comm.bcast((macro, cell, self._coefficients.error))
         estimate = Estimate(macro, cell, own, indicators)
         return Outcome(wave, absorption, len(vector), estimate)
 
-    def _wave(self, field: Field, excitation: Excitation) -> WaveField:
-        return WaveField(
-            field, excitation, self._grid.boundary.exterior(field, excitation.k)
-        )
+    def _mesh_error(self, wave: WaveField, surplus: Surplus) -> tuple[Field, Array]:
+        """The error field of the next degree, and its local energies (cells,)."""
+        grid, values = self._grid, self._coefficients.values
+        rule, k, degree = grid.fine_rule, wave.excitation.k, grid.degree
+        residual = grid.load(rule, values, wave.excitation, degree + 1)
+        residual -= grid.action(rule, values, wave.unknown, k, degree + 1)
+        local, energies = surplus.solve(residual)
+        error = Field(grid.mesh, grid.everywhere(local))
 
-    def _measure(
-        self, wave: WaveField, absorption: float
-    ) -> Callable[[Field, Array], float]:
-        """A function for the largest relative change that an error field makes in any output."""
-        excitation, count = wave.excitation, len(self._probes)
-        norm, area = self._norm(wave.unknown, excitation)
-        with together(self._grid.comm):
-            at_probes = np.linalg.norm(wave.jet(self._probes, derivatives=False))
-        at_probes = max(
-            at_probes, 0.05 * norm * np.sqrt(count / area)
-        )  # a probe may sit on a zero
+        # What the local error leaves of the residual travels through the domain.
+        residual = residual @ embedding(degree).T
+        residual -= grid.action(rule, values, error, k, degree)
+        carried = self._solve(grid.vector(residual))
+        self.corrections.append(carried)
+        del residual, local  # lowers the peak of memory
+        error.values[:] += grid.field(carried).values @ embedding(degree)
+        return error, energies
 
-        def measure(error: Field, coefficients: Array) -> float:
-            change = self._wave(error, excitation)
-            changes = [self._norm(error, None)[0] / norm]
-            if count:
-                changes.append(
-                    np.linalg.norm(change.unknown_jet(self._probes, False)) / at_probes
-                )
-            if wave.exterior is not None and change.exterior is not None:
-                far, step = wave.exterior.amplitudes, change.exterior.amplitudes
-                size = max(np.linalg.norm(far), 1e-12 * norm / np.sqrt(area))
-                changes += [
-                    np.linalg.norm(step) / size,
-                    2 * abs(np.vdot(far, step).real) / size**2,
-                ]
-                if _absorbs(wave, absorption):
-                    better = Field(
-                        error.mesh, error.values + _raised(wave.unknown, error.degree)
-                    )
-                    losses = self._losses(
-                        self._grid.fine_rule, better, excitation, coefficients
-                    )
-                    changes.append(abs(self._sum(losses) / absorption - 1))
-            return float(max(changes))
-
-        return measure
-
-    def _norm(self, field: Field, excitation: Excitation | None) -> tuple[float, float]:
-        """The L² norm over G, and its area."""
-        sums = np.zeros(2)
-        with together(self._grid.comm):
-            for _, part in self._grid.fine_rule.parts(
-                self._grid.mesh.regions != PADDING
-            ):
-                values = part.values(field)
-                if excitation is not None and excitation.scattered:
-                    values += part.sample(excitation.offset)[0]
-                sums += (part.weights * abs(values) ** 2).sum(), part.weights.sum()
-        squared, area = total(self._grid.comm, sums)
-        return np.sqrt(squared), area
-
-    def _losses(
-        self,
-        rule: Quadrature,
-        field: Field,
-        excitation: Excitation,
-        coefficients: Array,
-    ) -> Array:
-        """∫ (k² Im μ |u|² − Im a ∇u·∇ū) / k on this rank's triangles, which only open space needs."""
-        power = np.zeros(len(rule.cells))
-        if self._grid.layout.disk is None:
-            return power
-        with together(self._grid.comm):
-            for rows, part in rule.parts(self._grid.mesh.regions >= HOST):
-                jet = part.jet(field) + part.sample(excitation.offset)
-                weighted = flux(part.weights * coefficients[:, rows].imag, jet)
-                power[rows] = -np.vecdot(jet, weighted).real.sum(axis=0)
-        return power / excitation.k
-
-    def _sum(self, own: Array) -> float:
-        return float(total(self._grid.comm, own.sum(keepdims=True))[0])
-
-
-def _absorbs(wave: WaveField, absorption: float) -> bool:
-    return (
-        wave.exterior is not None
-        and absorption > 1e-12 * wave.exterior.scattering_width
-    )
+    def _cell_error(self, wave: WaveField, correction: Array) -> Field:
+        """The change of the wave, to first order, if the coefficients are corrected."""
+        grid = self._grid
+        with together(grid.comm):
+            dual = grid.volume_action(
+                grid.fine_rule, correction, wave.unknown, grid.degree, wave.excitation
+            )
+        carried = self._solve(-grid.vector(dual))
+        self.corrections.append(carried)
+        return grid.field(carried)
 
 
 def _shares(values: Array) -> Array:
-    return values / max(values.sum(), 1e-300)
-
-
-def _raised(field: Field, degree: int) -> Array:
-    return (
-        field.values
-        if field.degree == degree
-        else field.values @ embedding(field.degree)
-    )
+    return values / max(values.sum(), TINY)

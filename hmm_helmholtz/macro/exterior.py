@@ -1,4 +1,7 @@
-"""The scattered wave outside a circle, as a sum of outgoing cylindrical waves H_n(kr) exp(inθ)."""
+"""The scattered wave outside a circle, as a sum of outgoing waves H_n(kr) exp(inθ).
+
+Radii and points are in the problem's unit of length, and k is in its inverse.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,13 +11,16 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 
+_MOST_ORDERS = 10**7  # ends a search for the highest order that would not end
+_SPARE_ORDERS = 4  # beyond kR, where the waves only begin to decay
+
 
 def _hankel(z: Array) -> tuple[Array, Iterator[Array]]:
-    """H₀(z), and the ratios H_n/H_(n−1) for n = 1, 2, …; H_n itself would overflow."""
+    """H₀(z), and H_n/H_(n−1) for n = 1, 2, …; H_n itself would overflow."""
     from scipy.special import hankel1
 
     def ratios(ratio: Array) -> Iterator[Array]:
-        for order in range(1, 10**7):
+        for order in range(1, _MOST_ORDERS):
             yield ratio
             ratio = 2 * order / z - 1 / ratio
 
@@ -23,16 +29,22 @@ def _hankel(z: Array) -> tuple[Array, Iterator[Array]]:
 
 
 def highest_order(k: float, inner: float, outer: float, tolerance: float) -> int:
-    """The order beyond which waves from within the radius `inner` are negligible at `outer`."""
+    """The order beyond which waves from within a radius are negligible further out.
+
+    From `inner` to `outer`, they fall to less than `tolerance` times their size.
+    """
     first, ratios = _hankel(k * np.array([inner, outer]))
-    decay, order = abs(first[1] / first[0]), 0
-    while order < k * outer + 4 or decay > tolerance:
+    decay = abs(first[1] / first[0])
+    order = 0
+    while order < k * outer + _SPARE_ORDERS or decay > tolerance:
         near, far = next(ratios)
-        decay, order = decay * abs(far / near), order + 1
+        decay *= abs(far / near)
+        order += 1
     return order
 
 
 def _both_signs(values: Array) -> Array:
+    """From values for n = 0 … N, those for −N … N that depend on |n| alone."""
     return np.r_[values[:0:-1], values]
 
 
@@ -50,9 +62,14 @@ def _on_circle(z: float, highest: int) -> tuple[Array, Array]:
 def _outgoing(
     k: float, radius: float, highest: int, offsets: bytes
 ) -> tuple[Array, Array, Array]:
-    """H_n(kr) exp(±inθ) / H_n(kR) and H_(n+1)(kr) / H_n(kr), for n ≥ 0 at complex offsets from the centre."""
+    """H_n(kr) exp(inθ) / H_n(kR), the same with −θ, and H_(n+1)(kr) / H_n(kr).
+
+    Each is (highest + 1, points), for n ≥ 0. `offsets` holds the points as complex
+    numbers from the centre, in bytes so that the cache can hash them.
+    """
     offset = np.frombuffer(offsets, dtype=complex)
-    first, ratios = _ratios(k * np.r_[radius, abs(offset)], highest)
+    radii = np.r_[radius, abs(offset)]  # column 0 is the circle itself
+    first, ratios = _ratios(k * radii, highest)
     steps = np.vstack([first, ratios[:-1]])
     radial = np.cumprod(steps[:, 1:] / steps[:, :1], axis=0)
     powers = np.vander(offset / abs(offset), highest + 1, increasing=True).T
@@ -60,15 +77,18 @@ def _outgoing(
 
 
 def dirichlet_to_neumann(k: float, radius: float, highest: int) -> Array:
-    """k H_n′(kR) / H_n(kR) for n from −highest to highest."""
-    return _both_signs(
-        np.arange(highest + 1) / radius - k * _on_circle(k * radius, highest)[1]
-    )
+    """k H_n′(kR) / H_n(kR) in 1/length, for |n| ≤ highest: (2 highest + 1,)."""
+    _, ratios = _on_circle(k * radius, highest)
+    orders = np.arange(highest + 1)
+    return _both_signs(orders / radius - k * ratios)
 
 
 @dataclass(frozen=True, eq=False)
 class Exterior:
-    """`modes` are the Fourier coefficients on the circle, for n from −N to N."""
+    """An outgoing wave, given by its values on a circle about `center` (2,).
+
+    `modes` (2N + 1,) are their Fourier coefficients, for n from −N to N.
+    """
 
     center: Array
     radius: float
@@ -81,49 +101,49 @@ class Exterior:
 
     @cached_property
     def amplitudes(self) -> Array:
-        """The factors of H_|n|(kr) exp(inθ)."""
+        """The factors of H_|n|(kr) exp(inθ), as (2N + 1,)."""
         first, ratios = _on_circle(self.k * self.radius, self._highest)
-        return self.modes * _both_signs(np.cumprod(np.r_[1 / first, 1 / ratios[:-1]]))
+        inverse_hankel = np.cumprod(np.r_[1 / first, 1 / ratios[:-1]])
+        return self.modes * _both_signs(inverse_hankel)
 
     @property
     def scattering_width(self) -> float:
+        """∫ |F|² dθ, a length."""
         return float(4 / self.k * (abs(self.amplitudes) ** 2).sum())
 
     def far_field(self, radians: Array) -> Array:
-        """F(θ) in u ≈ F exp(ikr) / √r, with r measured from the origin."""
+        """F(θ) in u ≈ F exp(ikr) / √r, with r measured from the origin.
+
+        It is in √length, and has the shape of `radians`.
+        """
         turn = np.exp(1j * radians)
         orders = abs(np.arange(-self._highest, self._highest + 1))
-        series = (
-            np.polyval((self.amplitudes * (-1j) ** orders)[::-1], turn)
-            * turn**-self._highest
-        )
-        shift = np.exp(
-            -1j * self.k * (turn.real * self.center[0] + turn.imag * self.center[1])
-        )
+        factors = self.amplitudes * (-1j) ** orders
+        series = np.polyval(factors[::-1], turn) * turn**-self._highest
+        head_start = turn.real * self.center[0] + turn.imag * self.center[1]
+        shift = np.exp(-1j * self.k * head_start)
         return np.sqrt(2 / (1j * np.pi * self.k)) * series * shift
 
     def jet(self, points: Array, derivatives: bool) -> Array:
-        """Values (1, n) outside the circle, or with the derivatives (3, n)."""
-        offset, highest = (points - self.center) @ [1, 1j], self._highest
-        r, turn, orders = (
-            abs(offset),
-            offset / abs(offset),
-            np.arange(highest + 1)[:, None],
-        )
+        """Values (1, n) at points (n, 2) outside, or with the derivatives (3, n)."""
+        highest = self._highest
+        offset = (points - self.center) @ [1, 1j]
         forward, backward, ratios = _outgoing(
             self.k, self.radius, highest, offset.tobytes()
         )
         forward = forward * self.modes[highest:, None]
-        backward = backward * (self.modes[highest::-1, None] * (orders > 0))
-        value = (forward + backward).sum(axis=0)
+        backward = backward * self.modes[highest::-1, None]
+        backward[0] = 0  # order 0 is among the forward waves already
+        both = forward + backward
+        value = both.sum(axis=0)
         if not derivatives:
             return value[None]
-        along = ((forward + backward) * (orders / r - self.k * ratios)).sum(axis=0)
+
+        r = abs(offset)
+        turn = offset / r
+        orders = np.arange(highest + 1)[:, None]
+        outward = (both * (orders / r - self.k * ratios)).sum(axis=0)
         around = 1j * (orders * (forward - backward)).sum(axis=0) / r
-        return np.array(
-            [
-                value,
-                along * turn.real - around * turn.imag,
-                along * turn.imag + around * turn.real,
-            ]
-        )
+        by_x = outward * turn.real - around * turn.imag
+        by_y = outward * turn.imag + around * turn.real
+        return np.array([value, by_x, by_y])

@@ -1,4 +1,4 @@
-"""Features of a graded crystal that would slip between the quadrature points of a coarse mesh."""
+"""Features of a graded crystal that would slip between a mesh's quadrature points."""
 
 import functools
 
@@ -14,95 +14,118 @@ from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import grid_inside
 
-_SAMPLES_ACROSS = 200
-_FOLLOWED = 3e-3
-_MISSED = 3e-2
-_MOST_ADDED = 10_000
-_DEGREE = 4
-_IN_ROD, _IN_HOST, _BETWEEN = np.array([[0.013, 0.021], [0.47, 0.45], [0.23, -0.11]])
+_SAMPLES_ACROSS = 200  # Ω, which sets the smallest feature that is sure to be seen
+_FOLLOWED = 3e-3  # the relative misfit up to which a triangle needs no refinement
+_MISSED = 3e-2  # the relative misfit from which the user is told
+_MOST_ADDED = 10_000  # triangles; a jump would call for them without end
+_DEGREE = 4  # of the fit: about what a triangle's quadrature can follow
+_BISECTIONS = 2  # halve a triangle's size
+_SMALL_PARAMETER = 0.3  # below it the misfit is absolute, as a parameter may pass zero
+_OFF_EDGE = 1e-3  # the least barycentric coordinate of a point that is not on an edge
+# Points of the unit cell, off its lines of symmetry, where a pattern may vanish.
+_IN_ROD = np.array([0.013, 0.021])
+_IN_HOST = np.array([0.47, 0.45])
+_BETWEEN = np.array([0.23, -0.11])
 
 
 class Features:
-    """Compares the crystal's parameters on a fine grid with polynomials fitted to them on each triangle."""
+    """Finds where polynomials on each triangle do not follow the crystal's parameters.
+
+    They are compared on a fine grid over Ω, at the wavenumber k in 1/length.
+    """
 
     def __init__(self, layout: Layout, crystal: Crystal, k: float) -> None:
-        self._crystal, self._k = crystal, k
+        self._crystal = crystal
+        self._k = k
         self._points = grid_inside(layout.scatterer, _SAMPLES_ACROSS)[0]
-        self._smallest = (
-            np.ptp(layout.scatterer.bounds(), axis=0).max() / _SAMPLES_ACROSS
-        )
+        extent = np.ptp(layout.scatterer.bounds(), axis=0).max()
+        self._spacing = extent / _SAMPLES_ACROSS
 
     def resolved(self, mesh: Mesh) -> tuple[Mesh, Array]:
-        """The mesh refined at the features, and the points at which it still misses one."""
-        points, most = self._points, len(mesh) + _MOST_ADDED
+        """The mesh refined at the features, and the points (n, 2) it still misses."""
+        points = self._points
+        most_triangles = len(mesh) + _MOST_ADDED
         while True:
             cells, misfits = self._misfits(mesh, points)
+            rough = cells[misfits > _FOLLOWED]
             levels = np.zeros(len(mesh), dtype=int)
-            levels[cells[misfits > _FOLLOWED]] = 2
-            levels[mesh.sizes < 2 * self._smallest] = 0
-            if not levels.any() or len(mesh) + 4 * np.count_nonzero(levels) > most:
+            levels[rough] = _BISECTIONS
+            levels[mesh.sizes < 2 * self._spacing] = 0  # halves would hold no sample
+            added = 2**_BISECTIONS * np.count_nonzero(levels)
+            if added == 0 or len(mesh) + added > most_triangles:
                 return mesh, points[misfits > _MISSED]
             mesh = refine.refine(mesh, levels)
-            points = points[np.isin(cells, cells[misfits > _FOLLOWED])]
+            points = points[np.isin(cells, rough)]
 
     def missed(self, mesh: Mesh) -> Array:
-        return self._points[self._misfits(mesh, self._points)[1] > _MISSED]
+        """The points (n, 2) at which the mesh misses a feature."""
+        _, misfits = self._misfits(mesh, self._points)
+        return self._points[misfits > _MISSED]
 
     def _misfits(self, mesh: Mesh, points: Array) -> tuple[Array, Array]:
+        """Each point's triangle (n,), and the largest relative misfit there (n,)."""
         cells, reference = mesh.locator(points)
-        inside, (nodes, fit) = np.flatnonzero(mesh.regions == HOST), _fit()
-        sampled = self._parameters(mesh.map(nodes, inside).reshape(-1, 2)).reshape(
-            len(inside), len(nodes), -1
-        )
+        fitted = self._fitted(mesh).at(cells, reference)
+        true = self._parameters(points)
+        misfits = abs(fitted - true) / np.maximum(abs(true), _SMALL_PARAMETER)
+        largest = misfits.max(axis=1, initial=0)
+        # A point on an edge may lie on either side of a jump that the mesh follows.
+        off_edge = triangle.barycentric(reference).min(axis=1) > _OFF_EDGE
+        in_crystal = mesh.regions[cells] == HOST
+        return cells, np.where(in_crystal & off_edge, largest, 0.0)
+
+    def _fitted(self, mesh: Mesh) -> Field:
+        """The parameters as polynomials on each triangle of Ω."""
+        inside = np.flatnonzero(mesh.regions == HOST)
+        nodes, fit = _fit()
+        points = mesh.map(nodes, inside).reshape(-1, 2)
+        sampled = self._parameters(points).reshape(len(inside), len(nodes), -1)
         fitted = np.zeros((len(mesh), len(fit), sampled.shape[2]), dtype=complex)
         fitted[inside] = fit @ sampled
-        true = self._parameters(points)
-        misfits = abs(Field(mesh, fitted).at(cells, reference) - true) / np.maximum(
-            abs(true), 0.3
-        )
-        # A point on an edge may lie on either side of a jump that the mesh follows.
-        counts = (mesh.regions[cells] == HOST) & (
-            triangle.barycentric(reference).min(axis=1) > 1e-3
-        )
-        return cells, misfits.max(axis=1, initial=0) * counts
+        return Field(mesh, fitted)
 
     def _parameters(self, points: Array) -> Array:
-        """The rod's shape, in periods, and the permittivities that vary over Ω."""
+        """The rod's shape in periods, and the graded permittivities: (n, columns)."""
         crystal = self._crystal
-        columns = (
-            [crystals.rod_parameters(crystal, points)]
-            if crystals.has_graded_shape(crystal)
-            else []
+        columns = []
+        if crystals.has_graded_shape(crystal):
+            columns.append(crystals.rod_parameters(crystal, points))
+        columns += self._permittivities(
+            *crystals.rod_material(crystal), points, _IN_ROD
         )
-        for (name, material), own in (
-            (crystals.rod_material(crystal), _IN_ROD),
-            (crystals.host_material(crystal), _IN_HOST),
-        ):
-            variables = values.variables_of(material)
-            if not callable(material) or not variables & values.POSITION:
-                continue
-            factor = crystal.period**-2 if name == "scaled_permittivity" else 1
-            # An interface that moves across a point of the cell is no jump of the crystal.
-            for y in (
-                [own, _BETWEEN]
-                if variables & values.IN_CELL and not crystal.interfaces
-                else [own]
-            ):
-                where = crystals.place(points, y[None], self._k)
-                found = values.call_user(
-                    material, name, **{v: where[v] for v in variables}
-                )
-                columns.append(
-                    factor
-                    * np.broadcast_to(
-                        np.where(np.isfinite(found), found, 0), len(points)
-                    )
-                )
+        columns += self._permittivities(
+            *crystals.host_material(crystal), points, _IN_HOST
+        )
         return np.column_stack(columns)
+
+    def _permittivities(
+        self, name: str, material: values.Varying, points: Array, home: Array
+    ) -> list[Array]:
+        """One array (n,) for each point of the cell that is watched, `home` first.
+
+        A material that does not vary over Ω gives none.
+        """
+        variables = values.variables_of(material)
+        if not callable(material) or not variables & values.POSITION:
+            return []
+        watched = [home]
+        # An interface that moves across a point of the cell is no jump of the crystal.
+        if variables & values.IN_CELL and not self._crystal.interfaces:
+            watched.append(_BETWEEN)
+        columns = []
+        for in_cell in watched:
+            where = crystals.place(points, in_cell[None], self._k)
+            arguments = {variable: where[variable] for variable in variables}
+            found = values.call_user(material, name, **arguments)
+            finite = np.where(np.isfinite(found), found, 0)
+            if name == "scaled_permittivity":
+                finite = self._crystal.period**-2 * finite  # to a pure number
+            columns.append(np.broadcast_to(finite, len(points)))
+        return columns
 
 
 @functools.cache
 def _fit() -> tuple[Array, Array]:
-    """Points inside the reference triangle, and the matrix from values there to Lagrange coefficients."""
+    """Reference points (n, 2), and the fit (nodes, n) to values at them."""
     points = triangle.quadrature(2 * _DEGREE + 2)[0]
     return points, np.linalg.pinv(triangle.basis(_DEGREE, points))

@@ -10,9 +10,12 @@ from hmm_helmholtz.runtime.parallel import Comm
 
 
 class Coefficients(NamedTuple):
-    """a₁₁, a₁₂, a₂₂ and −k²μ as (4, cells, points or 1).
+    """Those of −div(a∇u) + m u = 0, at the points of a quadrature rule.
 
-    `correction` is the estimated step to their exact values, and `error` its largest relative size.
+    Attributes:
+        values: a₁₁, a₁₂, a₂₂, and m = −k²μ in 1/length², as (4, cells, points or 1).
+        correction: the estimated step to their exact values, in the same layout.
+        error: the largest relative size of that step.
     """
 
     values: Array
@@ -21,6 +24,8 @@ class Coefficients(NamedTuple):
 
 
 class Medium(Protocol):
+    """What fills the `layout` of G, as one method sees it."""
+
     layout: Layout
 
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:
@@ -29,7 +34,10 @@ class Medium(Protocol):
     def coefficients(
         self, rule: Quadrature, k: float, comm: Comm, assembling: bool
     ) -> Coefficients:
-        """At the points of this rank's `rule`, for the matrix or else for the error estimate."""
+        """At the points of this rank's `rule`, for k in 1/length.
+
+        They are for the matrix if `assembling`, and else for the error estimate.
+        """
 
     def tighten(self, excess: float, comm: Comm) -> bool:
         """Make the coefficients' error `excess` times smaller, if that can be done."""

@@ -1,4 +1,4 @@
-"""The first mesh of G: what the user fixed, or else a guess from the wavelengths and the corners."""
+"""The first mesh of G: the user's, or a guess from the wavelengths and corners."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -13,67 +13,101 @@ from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.runtime import limits
 
+_CORNER_SHARE = 0.25  # of the tolerance; the waves need the rest
+# Even a static field varies: by about this many radians across G, and over Ω's radius.
+_STATIC_PHASE_IN_AIR = 4
+_STATIC_PHASE_IN_HOST = 3
+_UNKNOWNS_PER_SQUARE = (
+    1.2  # of side size / degree: about 2/√3 for equilateral triangles
+)
+
 
 class Sizing:
-    """The degree, and an element size for each region, given the local wavenumber in each."""
+    """The degree and the element sizes, given each region's wavenumber in 1/length.
+
+    Attributes:
+        extent: the longer side of the box around G, a length.
+        degree: of the Lagrange elements.
+        sizes: of the elements in each region, as lengths.
+        corner_rounds: how often the mesh is refined towards corners.
+    """
 
     def __init__(
         self, layout: Layout, settings: MacroSettings, wavenumbers: Mapping[int, float]
     ) -> None:
-        self._layout, self._settings = layout, settings
+        self._layout = layout
+        self._settings = settings
         self.extent = np.ptp(layout.domain.bounds(), axis=0).max()
         self.degree = settings.degree or resolution.default_degree(settings.tolerance)
-        fixed = settings.size or (
-            settings.divisions and self.extent / settings.divisions
-        )
-        while fixed and settings.degree is None and self.degree > 1:
-            if min(self._natural_sizes(wavenumbers, self.degree - 1).values()) < fixed:
+        fixed = self._fixed_size()
+        if fixed is None:
+            self.sizes = self._natural_sizes(wavenumbers, self.degree)
+            at_corners = _CORNER_SHARE * settings.tolerance
+            self.corner_rounds = resolution.corner_rounds(self.degree, at_corners)
+        else:
+            if settings.degree is None:
+                self.degree = self._lowest_degree(wavenumbers, fixed)
+            self.sizes = dict.fromkeys(wavenumbers, fixed)
+            self.corner_rounds = 0
+
+    def _fixed_size(self) -> float | None:
+        """The element size that the user chose, if any."""
+        if self._settings.size:
+            return self._settings.size
+        if self._settings.divisions:
+            return self.extent / self._settings.divisions
+        return None
+
+    def _lowest_degree(self, wavenumbers: Mapping[int, float], size: float) -> int:
+        """The default degree, lowered while elements of `size` stay fine enough."""
+        degree = self.degree
+        while degree > 1:
+            needed = self._natural_sizes(wavenumbers, degree - 1)
+            if min(needed.values()) < size:
                 break
-            self.degree -= 1
-        self.sizes = (
-            dict.fromkeys(wavenumbers, fixed)
-            if fixed
-            else self._natural_sizes(wavenumbers, self.degree)
-        )
-        self.corner_rounds = (
-            0
-            if fixed
-            else resolution.corner_rounds(self.degree, settings.tolerance / 4)
-        )
+            degree -= 1
+        return degree
 
     def _natural_sizes(
         self, wavenumbers: Mapping[int, float], degree: int
     ) -> dict[int, float]:
-        paths, tolerance = (
-            {AIR: self.extent, HOST: 2 * self._layout.reach},
-            self._settings.tolerance,
-        )
-        # Even a static field varies on the scale of Ω.
-        slowest = {AIR: 4 / self.extent, HOST: 3 / self._layout.reach}
-        return {
-            region: resolution.element_size(
-                max(k, slowest.get(region, 0)), paths.get(region, 0), degree, tolerance
-            )
-            for region, k in wavenumbers.items()
+        reach, tolerance = self._layout.reach, self._settings.tolerance
+        paths = {AIR: self.extent, HOST: 2 * reach}
+        slowest = {
+            AIR: _STATIC_PHASE_IN_AIR / self.extent,
+            HOST: _STATIC_PHASE_IN_HOST / reach,
         }
+        sizes = {}
+        for region, wavenumber in wavenumbers.items():
+            k = max(wavenumber, slowest.get(region, 0))
+            path = paths.get(region, 0)
+            sizes[region] = resolution.element_size(k, path, degree, tolerance)
+        return sizes
 
     def unknowns(self, area: float, region: int) -> float:
-        return 1.2 * area * (self.degree / self.sizes[region]) ** 2
+        """About how many an `area` of this region takes, given in length²."""
+        return _UNKNOWNS_PER_SQUARE * area * (self.degree / self.sizes[region]) ** 2
 
     def check(self, what: str, cure: str, machines: int, added: float = 0.0) -> None:
+        """Refuse a mesh that, with `added` more unknowns, is too large for `machines`.
+
+        The message names `what` needs them, and the `cure`.
+        """
         inner = self._layout.scatterer_area
-        unknowns = (
-            self.unknowns(self._layout.area - inner, AIR)
-            + self.unknowns(inner, HOST)
-            + added
-        )
-        limits.check_unknowns(unknowns, what, cure, machines=machines)
+        in_air = self.unknowns(self._layout.area - inner, AIR)
+        in_host = self.unknowns(inner, HOST)
+        limits.check_unknowns(in_air + in_host + added, what, cure, machines=machines)
 
     def mesh(
         self, region_at: Callable[[Array], Array], what: str, rods: Sequence[Layer] = ()
     ) -> Mesh:
-        if self._settings.divisions:
-            return self._layout.structured_mesh(
-                self._settings.divisions, region_at, what
-            )
-        return refine.graded(self._layout.mesh(self.sizes, rods), self.corner_rounds)
+        """The mesh of these sizes, which follows `rods` too.
+
+        A structured one takes its regions (n,) from `region_at` points (n, 2), and
+        names `what` if it cannot follow them.
+        """
+        divisions = self._settings.divisions
+        if divisions:
+            return self._layout.structured_mesh(divisions, region_at, what)
+        ungraded = self._layout.mesh(self.sizes, rods)
+        return refine.graded(ungraded, self.corner_rounds)

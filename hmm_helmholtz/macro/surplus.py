@@ -1,4 +1,4 @@
-"""The functions that the next degree adds: one on each edge, and some inside each triangle."""
+"""The functions that the next degree adds: one on each edge, and bubbles inside."""
 
 import functools
 
@@ -9,10 +9,12 @@ from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.runtime.parallel import total
 
-_EQUILATERAL = np.array(
-    [[2, -1], [-1, 2]]
-)  # the metric of the reference triangle made equilateral
-_SWEEPS = 6
+# The metric of the reference triangle made equilateral, which favours no edge.
+_EQUILATERAL = np.array([[2, -1], [-1, 2]])
+_SWEEPS = 6  # of Jacobi; an estimate needs only one digit
+# Where the two kinds stand among a triangle's added functions.
+_EDGES = slice(0, 3)
+_BUBBLES = slice(3, None)
 
 
 @functools.cache
@@ -23,90 +25,124 @@ def embedding(degree: int) -> Array:
 
 @functools.cache
 def _surplus(degree: int) -> Array:
-    """The added functions in the basis of degree + 1, as far from the old ones as can be: edges first."""
+    """The added functions in the basis of degree + 1: (functions, nodes).
+
+    Those of the edges come first. All are as far from the old ones as can be.
+    """
     higher = degree + 1
     points, weights = triangle.quadrature(2 * higher)
     slopes = triangle.basis(higher, points, derivatives=True)[1:]
     stiffness = np.einsum("ij,iqa,q,jqb->ab", _EQUILATERAL, slopes, weights, slopes)
-    inner = slice(3 * higher, None)
-    lobatto = np.polynomial.Legendre.basis(degree).integ(lbnd=-1)(
-        2 * triangle.edge_fractions(higher) - 1
-    )
+    inner = slice(3 * higher, None)  # the nodes that lie on no edge
+
+    # A Lobatto polynomial along each edge, continued inwards with the least energy.
+    lobatto = np.polynomial.Legendre.basis(degree).integ(lbnd=-1)
+    along = lobatto(2 * triangle.edge_fractions(higher) - 1)
     edges = np.zeros((3, len(stiffness)))
-    np.put_along_axis(edges, triangle.edge_nodes(higher), lobatto[None], axis=1)
-    edges[:, inner] = -np.linalg.solve(
-        stiffness[inner, inner], stiffness[inner] @ edges.T
-    ).T
-    old_bubbles = embedding(degree)[3 * degree :]
+    np.put_along_axis(edges, triangle.edge_nodes(higher), along[None], axis=1)
+    coupling = stiffness[inner] @ edges.T
+    edges[:, inner] = -np.linalg.solve(stiffness[inner, inner], coupling).T
+
+    # The new bubbles are orthogonal in energy to the old ones.
     bubbles = np.zeros((degree - 1, len(stiffness)))
     if degree > 1:
-        bubbles[:, inner] = np.linalg.svd(old_bubbles @ stiffness[:, inner])[2][
-            len(old_bubbles) :
-        ]
+        old_bubbles = embedding(degree)[3 * degree :]
+        _, _, directions = np.linalg.svd(old_bubbles @ stiffness[:, inner])
+        bubbles[:, inner] = directions[len(old_bubbles) :]
     return np.vstack([edges, bubbles])
 
 
+def _local_matrices(grid: Discretisation, coefficients: Array) -> Array:
+    """The form on each triangle's added functions: (cells, functions, functions)."""
+    rule, functions = grid.fine_rule, _surplus(grid.degree)
+    count = len(functions)
+    basis = triangle.basis(grid.degree + 1, rule.reference, derivatives=True)
+    jets = basis @ functions.T
+    products = np.einsum("iqa,jqb->ijqab", jets, jets).reshape(3, 3, -1, count**2)
+    of_values = products[0, 0]
+    # By pairs of reference directions; a is symmetric, so the mixed ones go together.
+    of_slopes = {
+        (0, 0): products[1, 1],
+        (0, 1): products[1, 2] + products[2, 1],
+        (1, 1): products[2, 2],
+    }
+    local: Array = np.empty((len(rule.cells), count**2), dtype=complex)
+    for rows, part in rule.parts():
+        a11, a12, a22, m = coefficients[:, rows]
+        # Only a decaying medium's mass is kept: the other sign could make it singular.
+        decay = np.maximum(m.real, 0)
+        local[rows] = (part.weights * decay) @ of_values
+        for (i, j), product in of_slopes.items():
+            ix, iy = part.inverse[i]
+            jx, jy = part.inverse[j]
+            metric = a11 * (ix * jx) + a12 * (ix * jy + iy * jx) + a22 * (iy * jy)
+            local[rows] += (part.weights * metric) @ product
+    return local.reshape(-1, count, count)
+
+
+def _edge_signs(grid: Discretisation) -> Array:
+    """±1 (cells, 3), with which two neighbours agree on their edge's function."""
+    ends = grid.mesh.triangles[grid.space.cells][:, triangle.EDGES]
+    ascends = ends[..., 0] < ends[..., 1]
+    is_odd = grid.degree % 2 == 0  # the edge's function has the next degree
+    return np.where(~ascends & is_odd, -1, 1)
+
+
 class Surplus:
-    """The problem in the added functions alone. It is well conditioned, so a few Jacobi sweeps solve it."""
+    """The problem in the added functions alone.
+
+    It is well conditioned, so a few Jacobi sweeps solve it, with the bubbles condensed.
+    `coefficients` (4, cells, points or 1) are at the grid's fine rule.
+    """
 
     def __init__(self, grid: Discretisation, coefficients: Array) -> None:
-        self._grid, self._functions = grid, _surplus(grid.degree)
-        cells, count = grid.space.cells, len(self._functions)
-        table = (
-            triangle.basis(grid.degree + 1, grid.fine_rule.reference, True)
-            @ self._functions.T
-        )
-        products = np.einsum("iqa,jqb->ijqab", table, table).reshape(3, 3, -1, count**2)
-        local: Array = np.empty((len(cells), count**2), dtype=complex)
-        for rows, part in grid.fine_rule.parts():
-            a11, a12, a22, m = coefficients[:, rows]
-            # Only a decaying medium's mass term is kept; the other sign could make the block singular.
-            local[rows] = (part.weights * np.maximum(m.real, 0)) @ products[0, 0]
-            for i, j in ((0, 0), (0, 1), (1, 1)):
-                (ix, iy), (jx, jy) = part.inverse[i], part.inverse[j]
-                metric = a11 * (ix * jx) + a12 * (ix * jy + iy * jx) + a22 * (iy * jy)
-                both = products[i + 1, j + 1] + (i != j) * products[j + 1, i + 1]
-                local[rows] += (part.weights * metric) @ both
-        self._local = local = local.reshape(-1, count, count)
-        self._bubble_inverse = np.linalg.inv(local[:, 3:, 3:])
-        self._extension = -self._bubble_inverse @ local[:, 3:, :3]
-        ends = grid.mesh.triangles[cells][:, triangle.EDGES]
-        self._signs = np.where(
-            ends[..., 0] < ends[..., 1], 1, (-1) ** (grid.degree + 1)
-        )
-        self._edges, self._edge_count = (
-            grid.mesh.edges[cells],
-            grid.mesh.edges.max() + 1,
-        )
-        self._condensed = local[:, :3, :3] + local[:, :3, 3:] @ self._extension
+        self._comm = grid.comm
+        self._functions = _surplus(grid.degree)
+        self._signs = _edge_signs(grid)
+        self._edges = grid.mesh.edges[grid.space.cells]
+        self._edge_count = grid.mesh.edges.max() + 1
+
+        local = _local_matrices(grid, coefficients)
+        self._local = local
+        self._bubble_inverse = np.linalg.inv(local[:, _BUBBLES, _BUBBLES])
+        self._extension = -self._bubble_inverse @ local[:, _BUBBLES, _EDGES]
+        through_bubbles = local[:, _EDGES, _BUBBLES] @ self._extension
+        self._condensed = local[:, _EDGES, _EDGES] + through_bubbles
+
+        # Row sums in place of the diagonal let the sweeps converge on thin triangles.
         diagonal = np.diagonal(self._condensed, axis1=1, axis2=2)
-        # Row sums in place of the diagonal keep the sweeps convergent on thin triangles too.
-        self._diagonal = self._sum(
-            diagonal / abs(diagonal) * abs(self._condensed).sum(axis=2)
-        )
+        phases = diagonal / abs(diagonal)
+        row_sums = abs(self._condensed).sum(axis=2)
+        self._diagonal = self._sum(phases * row_sums)
 
     def _sum(self, on_edges: Array) -> Array:
-        return total(
-            self._grid.comm, scatter_add(self._edges, on_edges, self._edge_count)
-        )[self._edges]
+        """Each edge's sum over its triangles on all ranks, from and to (cells, 3)."""
+        own = scatter_add(self._edges, on_edges, self._edge_count)
+        return total(self._comm, own)[self._edges]
 
     def solve(self, dual: Array) -> tuple[Array, Array]:
-        """For a dual of degree + 1: the solution in that basis, and its energy on each triangle."""
+        """The solution for a dual of degree + 1, and its energies (cells,).
+
+        The dual and the solution are both (cells, nodes of degree + 1).
+        """
         load = dual @ self._functions.T
-        edge_load = load[:, :3] + np.einsum("cbe,cb->ce", self._extension, load[:, 3:])
+        bubble_load = load[:, _BUBBLES]
+        passed_on = np.einsum("cbe,cb->ce", self._extension, bubble_load)
+        edge_load = load[:, _EDGES] + passed_on
+
         edges = np.zeros_like(edge_load)
         for _ in range(_SWEEPS):
-            residual = edge_load - np.einsum("cef,cf->ce", self._condensed, edges)
-            edges += self._signs * self._sum(self._signs * residual) / self._diagonal
-        bubbles = np.einsum("cab,cb->ca", self._bubble_inverse, load[:, 3:])
-        solution = np.hstack(
-            [edges, bubbles + np.einsum("cbe,ce->cb", self._extension, edges)]
-        )
-        energy = abs(
-            np.einsum(
-                "ca,ca->c",
-                solution.conj(),
-                np.einsum("cab,cb->ca", self._local, solution),
-            )
-        )
-        return solution @ self._functions, energy
+            residual = edge_load - _apply(self._condensed, edges)
+            shared = self._signs * self._sum(self._signs * residual)
+            edges += shared / self._diagonal
+
+        bubbles = _apply(self._bubble_inverse, bubble_load)
+        bubbles += _apply(self._extension, edges)
+        solution = np.hstack([edges, bubbles])
+        energies = np.einsum("ca,ca->c", solution.conj(), _apply(self._local, solution))
+        return solution @ self._functions, abs(energies)
+
+
+def _apply(matrices: Array, vectors: Array) -> Array:
+    """Each triangle's matrix (cells, m, n) times its vector (cells, n)."""
+    return np.einsum("cab,cb->ca", matrices, vectors)

@@ -19,6 +19,7 @@ from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.runtime.parallel import Comm
 
 _TRIANGLES_AT_ONCE = 20_000  # bounds the memory of a norm
+_TERMS_AT_ONCE = 100_000  # points × modes; bounds the memory of the exterior's series
 
 
 class Samples(NamedTuple):
@@ -39,40 +40,45 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class WaveField:
-    """`unknown` is the finite element part, to which the excitation adds its offset."""
+    """A wave that any rank can evaluate, at points in the problem's unit of length.
+
+    Attributes:
+        unknown: the finite element part.
+        excitation: its offset, added to the unknown, gives the total wave.
+        exterior: the unknown beyond the mesh; None with an impedance boundary.
+    """
 
     unknown: Field
     excitation: Excitation
     exterior: Exterior | None
 
     def unknown_jet(self, points: Array, derivatives: bool) -> Array:
-        """Values (1, n), or values and derivatives (3, n)."""
+        """Values (1, n) at points (n, 2), or values and derivatives (3, n)."""
         cells, reference = self.unknown.mesh.locator(points)
-        outside = np.flatnonzero(cells < 0)
+        inside = cells >= 0
+        outside = np.flatnonzero(~inside)
         if len(outside) and self.exterior is None:
             raise outside_domain(points[outside])
-        jet = np.empty((3 if derivatives else 1, len(points)), dtype=complex)
-        if len(outside) < len(points):
-            jet[:, cells >= 0] = self.unknown.at(
-                cells[cells >= 0], reference[cells >= 0], derivatives
+        components = 3 if derivatives else 1
+        jet = np.empty((components, len(points)), dtype=complex)
+        if inside.any():
+            jet[:, inside] = self.unknown.at(
+                cells[inside], reference[inside], derivatives
             )
         if self.exterior is not None:
-            for rows in (
-                outside[part]
-                for part in chunks(
-                    len(outside), 1 + 100_000 // len(self.exterior.modes)
-                )
-            ):
+            at_once = 1 + _TERMS_AT_ONCE // len(self.exterior.modes)
+            for part in chunks(len(outside), at_once):
+                rows = outside[part]
                 jet[:, rows] = self.exterior.jet(points[rows], derivatives)
         return jet
 
     def jet(self, points: Array, derivatives: bool = True) -> Array:
-        """That of the total wave."""
+        """The total wave (1, n) at points (n, 2), or with its derivatives (3, n)."""
         jet = self.unknown_jet(points, derivatives)
         return jet + self.excitation.offset(points)[: len(jet)]
 
     def far_field(self, radians: Array) -> Array:
-        """F in the given directions; only for open space."""
+        """F (n,) in √length, in the directions (n,); only for open space."""
         assert self.exterior is not None
         return self.exterior.far_field(radians)
 
@@ -91,14 +97,17 @@ class WaveField:
         """The total wave as a `dolfinx.fem.Function`, distributed over `comm`."""
         mesh, degree = self.unknown.mesh, self.unknown.degree
         space, cells = dolfinx_space(mesh, degree, comm)
-        offset = self.excitation.offset(mesh.map(triangle.nodes(degree), cells))[0]
+        nodes = mesh.map(triangle.nodes(degree), cells)
+        offset = self.excitation.offset(nodes)[0]
         function = dolfinx.fem.Function(space, name="u", dtype=np.complex128)
         function.x.array[space.dofmap.list] = self.unknown.values[cells] + offset
         return function
 
 
 def outside_domain(points: Array) -> InputError:
+    """The error for `points` (n, 2) that lie beyond an impedance boundary."""
     return InputError(
-        f"{len(points)} point(s) lie outside the domain G, the first at {format_point(points[0])}; "
+        f"{len(points)} point(s) lie outside the domain G, "
+        f"the first at {format_point(points[0])}; "
         "move them inside, or use an open boundary"
     )

@@ -1,0 +1,125 @@
+"""What a wave's outputs are, and how much an error field changes them."""
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.fem.quadrature import Quadrature, flux
+from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
+from hmm_helmholtz.macro.exterior import Exterior
+from hmm_helmholtz.macro.surplus import embedding
+from hmm_helmholtz.macro.wavefield import WaveField
+from hmm_helmholtz.meshing.mesh import HOST, PADDING
+from hmm_helmholtz.runtime.parallel import together, total
+
+_PROBE_FLOOR = 0.05  # of the wave's root mean square, since a probe may sit on a zero
+_NEGLIGIBLE = 1e-12  # an output of this relative size is rounding
+
+
+def wave_of(grid: Discretisation, field: Field, excitation: Excitation) -> WaveField:
+    """The wave whose finite element part is `field`."""
+    exterior = grid.boundary.exterior(field, excitation.k)
+    return WaveField(field, excitation, exterior)
+
+
+def losses(
+    grid: Discretisation,
+    rule: Quadrature,
+    field: Field,
+    excitation: Excitation,
+    coefficients: Array,
+) -> Array:
+    """∫ (k² Im μ |u|² − Im a ∇u·∇ū) / k on each of this rank's triangles (cells,).
+
+    They are lengths, and zero except in open space, which alone needs them.
+    `coefficients` (4, cells, points or 1) are at the points of `rule`.
+    """
+    power = np.zeros(len(rule.cells))
+    if grid.layout.disk is None:
+        return power
+    with together(grid.comm):
+        for rows, part in rule.parts(grid.mesh.regions >= HOST):
+            jet = part.jet(field) + part.sample(excitation.offset)
+            weighted = flux(part.weights * coefficients[:, rows].imag, jet)
+            power[rows] = -np.vecdot(jet, weighted).real.sum(axis=0)
+    return power / excitation.k
+
+
+def absorption_width(grid: Discretisation, own_losses: Array) -> float:
+    """The sum of all ranks' `losses` (cells,), a length."""
+    own = own_losses.sum(keepdims=True)
+    return float(total(grid.comm, own)[0])
+
+
+class Outputs:
+    """A wave on G, at the `probes` (n, 2) and far away, and its `absorption` width.
+
+    Attributes:
+        absorbs: whether the absorption is an output, and more than rounding.
+    """
+
+    def __init__(
+        self, grid: Discretisation, wave: WaveField, absorption: float, probes: Array
+    ) -> None:
+        self._grid = grid
+        self._wave = wave
+        self._absorption = absorption
+        self._probes = probes
+        self._norm, self._area = _norm_and_area(grid, wave.unknown, wave.excitation)
+        with together(grid.comm):
+            at_probes = np.linalg.norm(wave.jet(probes, derivatives=False))
+        floor = _PROBE_FLOOR * self._norm * np.sqrt(len(probes) / self._area)
+        self._at_probes = max(at_probes, floor)
+        self.absorbs = False
+        if wave.exterior is not None:
+            self.absorbs = absorption > _NEGLIGIBLE * wave.exterior.scattering_width
+
+    def largest_change(self, error: Field, coefficients: Array) -> float:
+        """The largest relative change that adding `error` makes in any output.
+
+        `coefficients` (4, cells, points or 1) are at the grid's fine rule.
+        """
+        wave = self._wave
+        step = wave_of(self._grid, error, wave.excitation)
+        error_norm, _ = _norm_and_area(self._grid, error, None)
+        changes = [error_norm / self._norm]
+        if len(self._probes):
+            at_probes = step.unknown_jet(self._probes, derivatives=False)
+            changes.append(np.linalg.norm(at_probes) / self._at_probes)
+        if wave.exterior is not None and step.exterior is not None:
+            changes += self._far_changes(wave.exterior, step.exterior)
+        if self.absorbs:
+            changes.append(self._absorption_change(error, coefficients))
+        return float(max(changes))
+
+    def _far_changes(self, far: Exterior, step: Exterior) -> list[float]:
+        """Of the far field, and to first order of the scattering width."""
+        floor = _NEGLIGIBLE * self._norm / np.sqrt(self._area)
+        size = max(np.linalg.norm(far.amplitudes), floor)
+        overlap = np.vdot(far.amplitudes, step.amplitudes).real
+        return [np.linalg.norm(step.amplitudes) / size, 2 * abs(overlap) / size**2]
+
+    def _absorption_change(self, error: Field, coefficients: Array) -> float:
+        grid, wave = self._grid, self._wave
+        values = wave.unknown.values
+        if error.degree != wave.unknown.degree:
+            values = values @ embedding(wave.unknown.degree)
+        better = Field(error.mesh, error.values + values)
+        own = losses(grid, grid.fine_rule, better, wave.excitation, coefficients)
+        return abs(absorption_width(grid, own) / self._absorption - 1)
+
+
+def _norm_and_area(
+    grid: Discretisation, field: Field, excitation: Excitation | None
+) -> tuple[float, float]:
+    """The L² norm over G, of the total wave if there is an excitation, and G's area."""
+    sums = np.zeros(2)
+    with together(grid.comm):
+        for _, part in grid.fine_rule.parts(grid.mesh.regions != PADDING):
+            values = part.values(field)
+            if excitation is not None and excitation.scattered:
+                values += part.sample(excitation.offset)[0]
+            sums[0] += (part.weights * abs(values) ** 2).sum()
+            sums[1] += part.weights.sum()
+    squared, area = total(grid.comm, sums)
+    return np.sqrt(squared), area
