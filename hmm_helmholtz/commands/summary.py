@@ -1,89 +1,102 @@
 """The short table that a run prints."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.reading.case import Axis, Case
+from hmm_helmholtz.results.record import Record
 
+# Together they fit a terminal; the files hold the rest.
 _MOST_ROWS = 12
+_MOST_PROBES = 5
+_ROUNDING = 1e-12  # a smaller relative imaginary part is noise
 
 
 def summary(case: Case, result: Mapping[str, Any]) -> str:
-    records, axis = result["results"], case.axis
-    shown = np.unique(
-        np.linspace(0, len(records) - 1, min(len(records), _MOST_ROWS))
-        .round()
-        .astype(int)
-    )
-    lines = _aligned([_row(case, records[index]) for index in shown])
-    if len(shown) < len(records):
-        lines.append(f"({len(shown)} of {len(records)} rows)")
+    """The text for a result of `run_case`, in the user's quantity and unit."""
+    records = result["results"]
+    lines = _table(case, records)
     if len(records) == 1 and "field" in records[0]:
-        probes = zip(case.probes[:5], records[0]["field"])
-        lines += [
-            "",
-            *_aligned(
-                [
-                    {"probe": f"({x:.6g}, {y:.6g})", "field": _number(u)}
-                    for (x, y), u in probes
-                ]
-            ),
-        ]
-        lines += [f"(5 of {len(case.probes)} probes)"] * (len(case.probes) > 5)
+        lines += ["", *_probe_table(case.probes, records[0]["field"])]
     lines.append("")
     if "cell_position" in result:
-        lines.append(
-            "This is the cell at ({:.6g}, {:.6g}).".format(*result["cell_position"])
-        )
+        x, y = result["cell_position"]
+        lines.append(f"This is the cell at ({x:.6g}, {y:.6g}).")
     if "resonances" in result:
-        listed = {
-            "resonances": [f"{axis.of(k):.7g}" for k in result["resonances"]],
-            "modes of mean zero": list(
-                dict.fromkeys(f"{axis.of(k):.5g}" for k in result["mean_zero_modes"])
-            ),
-            "band gaps": [
-                "{:.7g} to {:.7g}".format(*sorted(axis.of(gap)))
-                for gap in result["band_gaps"]
-            ],
-        }
-        lines += [
-            f"{name}: {', '.join(items) + ' ' + axis.unit if items else 'none'}".strip()
-            for name, items in listed.items()
-        ]
-    if errors := [entry["model_error"] for entry in records if "model_error" in entry]:
-        lines.append(
-            f"Homogenization adds an error of its own, very roughly {max(errors):.1e}; "
-            "the tolerance does not cover it."
-        )
-    elif result["command"] == "cell":
-        lines.append(
-            "These are the values of a vanishing period; the tolerance does not cover that model's error."
-        )
+        lines += _modes_and_gaps(case.axis, result)
+    lines.append(_model_remark(result))
     return "\n".join(lines).rstrip()
 
 
-def _row(case: Case, entry: Mapping[str, Any]) -> dict[str, str]:
-    row = {case.axis.label: f"{case.axis.of(entry['wavenumber']):.7g}"}
+def _table(case: Case, records: Sequence[Record]) -> list[str]:
+    count = len(records)
+    evenly = np.linspace(0, count - 1, min(count, _MOST_ROWS))
+    shown = np.unique(evenly.round().astype(int))
+    lines = _aligned([_row(case, records[index]) for index in shown])
+    if len(shown) < count:
+        lines.append(f"({len(shown)} of {count} rows)")
+    return lines
+
+
+def _probe_table(probes: Array, field: Array) -> list[str]:
+    shown = zip(probes[:_MOST_PROBES], field, strict=False)
+    rows = [
+        {"probe": f"({x:.6g}, {y:.6g})", "field": _number(u)} for (x, y), u in shown
+    ]
+    lines = _aligned(rows)
+    if len(probes) > _MOST_PROBES:
+        lines.append(f"({_MOST_PROBES} of {len(probes)} probes)")
+    return lines
+
+
+def _modes_and_gaps(axis: Axis, result: Mapping[str, Any]) -> list[str]:
+    def line(name: str, items: list[str]) -> str:
+        if not items:
+            return f"{name}: none"
+        return f"{name}: {', '.join(items)} {axis.unit}".strip()
+
+    resonances = [f"{axis.of(k):.7g}" for k in result["resonances"]]
+    mean_zero = [f"{axis.of(k):.5g}" for k in result["mean_zero_modes"]]
+    distinct = list(dict.fromkeys(mean_zero))  # a degenerate pair is named once
+    gaps = [sorted(axis.of(gap)) for gap in result["band_gaps"]]
+    return [
+        line("resonances", resonances),
+        line("modes of mean zero", distinct),
+        line("band gaps", [f"{low:.7g} to {high:.7g}" for low, high in gaps]),
+    ]
+
+
+def _model_remark(result: Mapping[str, Any]) -> str:
+    records = result["results"]
+    errors = [entry["model_error"] for entry in records if "model_error" in entry]
+    if errors:
+        return (
+            "Homogenization adds an error of its own, "
+            f"very roughly {max(errors):.1e}; the tolerance does not cover it."
+        )
+    if result["command"] == "cell":
+        return (
+            "These are the values of a vanishing period; "
+            "the tolerance does not cover that model's error."
+        )
+    return ""
+
+
+def _row(case: Case, entry: Record) -> dict[str, str]:
+    place = case.axis.of(entry["wavenumber"])
+    row = {case.axis.label: f"{place:.7g}"}
     if len(case.waves) > 1 and "angle" in entry:
         row["angle"] = f"{entry['angle']:g}"
     if "a_eff" in entry:
-        a = entry["a_eff"]
-        if abs(a - a[0, 0] * np.eye(2)).max() < case.solver.tolerance * abs(a[0, 0]):
-            row["a_eff"] = _number(a[0, 0])
-        else:
-            row |= {
-                "a_eff xx": _number(a[0, 0]),
-                "a_eff xy": _number(a[0, 1]),
-                "a_eff yy": _number(a[1, 1]),
-            }
+        row |= _tensor_columns(entry["a_eff"], case.solver.tolerance)
         row["mu_eff"] = _number(entry["mu_eff"])
+    unit = f" ({case.unit})" if case.unit else ""
     for name in ("scattering", "absorption"):
         if f"{name}_width" in entry:
-            row[f"{name} width" + (f" ({case.unit})" if case.unit else "")] = _number(
-                entry[f"{name}_width"]
-            )
+            row[f"{name} width{unit}"] = _number(entry[f"{name}_width"])
     if "unknowns" in entry:
         row["unknowns"] = str(entry["unknowns"])
     if "error_estimate" in entry:
@@ -91,17 +104,27 @@ def _row(case: Case, entry: Mapping[str, Any]) -> dict[str, str]:
     return row
 
 
+def _tensor_columns(a: Array, tolerance: float) -> dict[str, str]:
+    """One column for an a_eff (2, 2) that is isotropic to the tolerance, else three."""
+    anisotropy = abs(a - a[0, 0] * np.eye(2)).max()
+    if anisotropy < tolerance * abs(a[0, 0]):
+        return {"a_eff": _number(a[0, 0])}
+    return {
+        "a_eff xx": _number(a[0, 0]),
+        "a_eff xy": _number(a[0, 1]),
+        "a_eff yy": _number(a[1, 1]),
+    }
+
+
 def _number(value: complex) -> str:
-    return f"{value.real:.6g}" + (
-        f"{value.imag:+.6g}i" if abs(value.imag) > 1e-12 * abs(value) else ""
-    )
+    if abs(value.imag) > _ROUNDING * abs(value):
+        return f"{value.real:.6g}{value.imag:+.6g}i"
+    return f"{value.real:.6g}"
 
 
 def _aligned(rows: list[dict[str, str]]) -> list[str]:
-    names = list({name: None for row in rows for name in row})
-    table = [names, *([row.get(name, "-") for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*table)]
-    return [
-        "  ".join(cell.rjust(width) for cell, width in zip(line, widths))
-        for line in table
-    ]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    body = [[row.get(name, "-") for name in names] for row in rows]
+    table = [names, *body]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.rjust, line, widths)) for line in table]

@@ -12,22 +12,37 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.reading.case import Axis
 from hmm_helmholtz.writing.atomic import atomic
 
+MOST_CURVES = 8  # more are not told apart by their colours
+_WIDTH = 8  # inches, as are the heights: fits a page
+_MARGIN_HEIGHT = 1
+_PANEL_HEIGHT = 2.6
+_POLAR_HEIGHT = 7
+_DOTS_PER_INCH = 120
+_TITLE_COLUMNS = 75  # what fits that width
+_FEWEST_UNMARKED = 60  # points; from here on their marks would merge
+_LEGEND_ROWS = 5  # a column of this many would fill a panel
+_GAP_GREY = "0.87"
+
+
+def complex_parts(values: Array) -> dict[str, Array]:
+    """The two named curves (n,) of complex values (n,)."""
+    return {"real": values.real, "imaginary": values.imag}
+
 
 def _figure(height: float, title: str) -> Any:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, height), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
     if title:
-        figure.suptitle(
-            textwrap.fill(title, 75, max_lines=3, placeholder=" …"), parse_math=False
-        )
+        heading = textwrap.fill(title, _TITLE_COLUMNS, max_lines=3, placeholder=" …")
+        figure.suptitle(heading, parse_math=False)
     return figure
 
 
 def _save(figure: Any, path: Path) -> None:
     with atomic(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, dpi=120)
+        figure.savefig(scratch, dpi=_DOTS_PER_INCH)
 
 
 def plot_spectrum(
@@ -38,24 +53,24 @@ def plot_spectrum(
     title: str,
     gaps: Sequence[tuple[float, float]] = (),
 ) -> None:
-    """One panel for each label of the vertical axis, with its named curves; band gaps are shaded."""
-    figure, order = _figure(1 + 2.6 * len(panels), title), np.argsort(ks)
+    """Draw a panel for each label in `panels`, with its named real curves (n,).
+
+    The wavenumbers `ks` (n,) and the shaded `gaps` are shown in the `axis`'s quantity.
+    """
+    figure = _figure(_MARGIN_HEIGHT + _PANEL_HEIGHT * len(panels), title)
     plots = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for plot, (label, curves) in zip(plots, panels.items()):
+    order = np.argsort(ks)
+    places = axis.of(ks[order])
+    style = ".-" if len(ks) < _FEWEST_UNMARKED else "-"
+    for plot, (label, curves) in zip(plots, panels.items(), strict=True):
         for name, values in curves.items():
-            plot.plot(
-                axis.of(ks[order]),
-                values[order],
-                ".-" if len(ks) < 60 else "-",
-                label=name,
-            )
+            plot.plot(places, values[order], style, label=name)
         for index, gap in enumerate(gaps):
-            plot.axvspan(
-                *axis.of(gap), color="0.87", label=None if index else "band gap"
-            )
+            in_legend = "band gap" if index == 0 else None
+            plot.axvspan(*axis.of(gap), color=_GAP_GREY, label=in_legend)
         plot.set_ylabel(label)
         plot.grid(alpha=0.3)
-        plot.legend(fontsize="small", ncols=1 + len(curves) // 5)
+        plot.legend(fontsize="small", ncols=1 + len(curves) // _LEGEND_ROWS)
     plots[-1].set_xlabel(axis.label)
     _save(figure, path)
 
@@ -63,14 +78,14 @@ def plot_spectrum(
 def plot_far_field(
     path: Path, degrees: Array, patterns: Mapping[str, Array], title: str
 ) -> None:
-    figure = _figure(7, title)
+    """Draw |F|² of each named pattern F (n,) over the directions `degrees` (n,)."""
+    figure = _figure(_POLAR_HEIGHT, title)
     plot = figure.add_subplot(projection="polar")
+    closed = np.append(np.arange(len(degrees)), 0)
+    radians = np.radians(degrees[closed])
     for name, pattern in patterns.items():
-        plot.plot(
-            np.radians(np.r_[degrees, degrees[0]]),
-            abs(np.r_[pattern, pattern[0]]) ** 2,
-            label=name,
-        )
+        intensity = abs(pattern[closed]) ** 2
+        plot.plot(radians, intensity, label=name)
     plot.set_xlabel("direction of scattering")
     plot.set_title("far-field intensity |F|²")
     figure.legend(loc="outside lower right", fontsize="small")

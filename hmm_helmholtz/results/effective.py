@@ -7,16 +7,21 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
 
+_ROUNDING = 1e-12  # a smaller relative imaginary part must not choose the root
+
 
 @dataclass(frozen=True, eq=False)
 class EffectiveMaterial:
-    """One row for each wavenumber, in the order given; those at a pole are in `skipped` instead.
+    """One row for each wavenumber, in the order given, but for those at a pole.
 
     Attributes:
+        wavenumbers: in vacuum (n,), in the inverse of the crystal's unit of length.
         a_eff: the inverse permittivity (n, 2, 2) in −div(a_eff ∇u) − k² μ_eff u = 0.
         mu_eff: the permeability (n,).
         error_estimate: the larger relative discretisation error of the two (n,).
         resonances, mean_zero_modes, band_gaps: within the range of the wavenumbers.
+        unknowns: of the largest cell mesh.
+        skipped: the reason for each wavenumber that has no row.
     """
 
     wavenumbers: Array
@@ -38,7 +43,7 @@ class EffectiveMaterial:
     @property
     def index(self) -> Array:
         """The refractive index (n, 2) for waves along x and along y, with Im ≥ 0."""
-        index = np.sqrt(
-            self.mu_eff[:, None] / np.diagonal(self.a_eff, axis1=1, axis2=2)
-        )
-        return np.where(index.imag < -1e-12 * abs(index), -index, index)
+        diagonal = np.diagonal(self.a_eff, axis1=1, axis2=2)
+        root = np.sqrt(self.mu_eff[:, None] / diagonal)
+        is_growing = root.imag < -_ROUNDING * abs(root)
+        return np.where(is_growing, -root, root)

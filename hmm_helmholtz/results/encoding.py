@@ -13,19 +13,20 @@ _COMPLEX_KEYS = frozenset(
 
 
 def encode(record: Mapping[str, Any]) -> dict[str, Any]:
-    def plain(key: str, value: Any) -> Any:
+    """The record in lists and plain numbers; complex values gain a last axis of 2."""
+    encoded = {}
+    for key, value in record.items():
         array = np.asarray(value)
-        return (
-            np.stack([array.real, array.imag], axis=-1)
-            if key in _COMPLEX_KEYS
-            else array
-        ).tolist()
-
-    return {key: plain(key, value) for key, value in record.items()}
+        if key in _COMPLEX_KEYS:
+            array = np.stack([array.real, array.imag], axis=-1)
+        encoded[key] = array.tolist()
+    return encoded
 
 
 def decode(record: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: np.asarray(value, dtype=float) @ [1, 1j] if key in _COMPLEX_KEYS else value
-        for key, value in record.items()
-    }
+    """The record with its pairs (..., 2) as complex arrays (...) again."""
+    decoded = dict(record)
+    for key in _COMPLEX_KEYS.intersection(record):
+        pairs = np.asarray(record[key], dtype=float)
+        decoded[key] = pairs @ [1, 1j]
+    return decoded

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import as_points
+from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import find_bands, scan
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
@@ -34,40 +34,53 @@ def solve_cell(
 ) -> EffectiveMaterial:
     """Solve the cell problems; a graded crystal needs the `position` of the cell.
 
-    With more than one wavenumber, resonances and band gaps between the least and the greatest are found too.
+    `wavenumbers` (n,) are in the inverse of the crystal's unit of length, and
+    `position` (2,) is in that unit. With more than one wavenumber, resonances and band
+    gaps between the least and the greatest are found too.
     """
-    solver, ks = solver or Solver(), values.wavenumbers(wavenumbers)
-    if position is None and is_graded(crystal):
+    solver = solver or Solver()
+    ks = values.wavenumbers(wavenumbers)
+    low, high = float(ks.min()), float(ks.max())
+    where = _cell_position(crystal, position)
+    with one_blas_thread():
+        with together(comm):
+            coated = with_coatings(crystal, where, ks)
+            settings = Settings.of(solver, crystal.period)
+            family = CellFamily(coated, settings.cell)
+        with_scan = np.concatenate([ks, scan(low, high)])
+        family = family.to_tolerance(where, ks, solver.tolerance, comm, with_scan)
+        everywhere = family.effective(where, ks, comm)
+
+        at_pole = everywhere.at_pole
+        skipped = {float(k): pole_message(k) for k in ks[at_pole]}
+        if low == high and skipped:
+            raise PoleError(skipped[low])
+        solved_ks, solved = ks[~at_pole], everywhere[~at_pole]
+
+        # The bands come first: the modes that they find also serve the warnings.
+        bands = on_root(comm, lambda: find_bands(family, where, low, high))
+        notes = on_root(comm, lambda: cell_notes(family, where, solved_ks, solved))
+    pole_notes = [AccuracyWarning(reason) for reason in skipped.values()]
+    return EffectiveMaterial(
+        wavenumbers=solved_ks,
+        a_eff=solved.a,
+        mu_eff=solved.mu,
+        error_estimate=solved.error if solver.estimate else None,
+        unknowns=max(design.mesh.unknowns(design.degree) for design in family.designs),
+        resonances=bands.resonances,
+        mean_zero_modes=bands.mean_zero_modes,
+        band_gaps=bands.band_gaps,
+        skipped=skipped,
+        warnings=announce([*notes, *pole_notes], comm),
+    )
+
+
+def _cell_position(crystal: Crystal, position: ArrayLike | None) -> Array:
+    """The position as one point (1, 2)."""
+    if position is not None:
+        return as_points(position, "position")[:1]
+    if is_graded(crystal):
         raise InputError(
             "this crystal varies with x and y; give the position of the cell to solve"
         )
-    where = as_points((0, 0) if position is None else position, "position")[:1]
-    low, high = float(ks.min()), float(ks.max())
-    with one_blas_thread():
-        with together(comm):
-            family = CellFamily(
-                with_coatings(crystal, where, ks),
-                Settings.of(solver, crystal.period).cell,
-            )
-        family = family.to_tolerance(
-            where, ks, solver.tolerance, comm, np.r_[ks, scan(low, high)]
-        )
-        result = family.effective(where, ks, comm)
-        good = ~result.at_pole
-        skipped = {float(k): pole_message(k) for k in ks[~good]}
-        if low == high and skipped:
-            raise PoleError(skipped[low])
-        result = result[good]
-        # The bands come first: the modes that they find also serve the warnings.
-        bands = on_root(comm, lambda: find_bands(family, where, low, high))
-        notes = on_root(comm, lambda: cell_notes(family, where, ks[good], result))
-    return EffectiveMaterial(
-        ks[good],
-        result.a,
-        result.mu,
-        result.error if solver.estimate else None,
-        max(design.mesh.unknowns(design.degree) for design in family.designs),
-        *bands,
-        skipped,
-        announce([*notes, *map(AccuracyWarning, skipped.values())], comm),
-    )
+    return np.zeros((1, 2))

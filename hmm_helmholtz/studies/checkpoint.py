@@ -1,4 +1,4 @@
-"""The finished points of a sweep, kept in a file so that an interrupted sweep can go on."""
+"""The finished points of a sweep, kept in a file so that it can go on later."""
 
 import ast
 import dataclasses
@@ -24,11 +24,18 @@ from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.results.encoding import decode, encode
 from hmm_helmholtz.results.record import Record
 
+# Functions are sampled again for each wavenumber, so the samples are few.
+_MATERIAL_SAMPLES = 500
+_WAVE_STRIDE = 25
+_MARK_DIGITS = 24  # 96 bits: no two problems meet by chance
+_DEEPEST_FUNCTION = 3  # ends the descent into functions that call themselves
+
 
 class Checkpoint:
-    """One JSON line for each point, marked with a digest of all that its numbers depend on.
+    """A JSON line for each point, marked with a digest of all that it depends on.
 
-    A function enters by its code and by samples of its values. Lines of other problems are left alone.
+    A function enters by its code and by samples of its values. Lines of other problems
+    are left alone.
     """
 
     def __init__(
@@ -39,52 +46,31 @@ class Checkpoint:
         probes: Array,
         reconstruction: int,
     ) -> None:
-        self._path, self._layout = Path(path), layout
-        problem, crystal = layout.problem, layout.problem.crystal
-        self._positions = layout.survey[:: 1 + len(layout.survey) // 500]
+        """The file at `path`, for a sweep with these settings and `probes` (n, 2)."""
+        self._path = Path(path)
+        self._problem = problem = layout.problem
+        stride = 1 + len(layout.survey) // _MATERIAL_SAMPLES
+        self._positions = layout.survey[::stride]
         self._in_cell = np.random.default_rng(0).random(self._positions.shape) - 0.5
+        rods = crystals.rod_parameters(problem.crystal, layout.survey)
+        description = (__version__, problem, solver, reconstruction, probes, rods)
         self._digest = hashlib.sha256()
-        sampled = crystals.rod_parameters(crystal, layout.survey)
-        for part in _fingerprint(
-            (__version__, problem, solver, reconstruction, probes, sampled)
-        ):
+        for part in _fingerprint(description):
             self._digest.update(part + b";")
 
-    def _mark(self, k: float) -> str:
-        digest, problem = self._digest.copy(), self._layout.problem
-        where = crystals.place(self._positions, self._in_cell, k)
-        for name, material in (
-            crystals.rod_material(problem.crystal),
-            crystals.host_material(problem.crystal),
-        ):
-            arguments = {
-                variable: where[variable] for variable in values.variables_of(material)
-            }
-            sampled = (
-                values.call_user(material, name, **arguments)
-                if callable(material)
-                else np.array(material)
-            )
-            digest.update(sampled.tobytes())
-        digest.update(problem.incident.jet(self._positions[::25], k).tobytes())
-        return digest.hexdigest()[:24]
-
     def read(self, ks: Array) -> dict[float, Record]:
-        """The records that belong to this problem and these wavenumbers."""
-        found, wanted = {}, set(ks.tolist())
+        """The records that belong to this problem and the wavenumbers `ks` (n,)."""
+        found = {}
+        wanted = set(ks.tolist())
         try:
-            with self._path.open("a+", encoding="utf-8", errors="replace") as lines:
-                lines.seek(0)
-                line = "\n"
-                for line in lines:
-                    try:
-                        entry = json.loads(line)
-                        mark, k = entry["mark"], entry["record"]["wavenumber"]
-                    except (ValueError, KeyError, TypeError):
-                        continue  # cut off by the interruption
-                    if k in wanted and mark == self._mark(k):
-                        found[k] = decode(entry["record"])
-                lines.write("" if line.endswith("\n") else "\n")
+            for line in self._lines():
+                try:
+                    entry = json.loads(line)
+                    mark, k = entry["mark"], entry["record"]["wavenumber"]
+                except (ValueError, KeyError, TypeError):
+                    continue  # cut off by the interruption
+                if k in wanted and mark == self._mark(k):
+                    found[k] = decode(entry["record"])
         except OSError as error:
             raise InputError(
                 f"cannot write {self._path} ({error.strerror}); choose another place"
@@ -92,21 +78,46 @@ class Checkpoint:
         return found
 
     def append(self, records: list[Record]) -> None:
-        with self._path.open("a", encoding="utf-8") as lines:
+        """Add finished points to the file."""
+        with self._path.open("a", encoding="utf-8") as stream:
             for record in records:
-                lines.write(
-                    json.dumps(
-                        {
-                            "mark": self._mark(record["wavenumber"]),
-                            "record": encode(record),
-                        }
-                    )
-                    + "\n"
-                )
+                mark = self._mark(record["wavenumber"])
+                line = json.dumps({"mark": mark, "record": encode(record)})
+                stream.write(line + "\n")
+
+    def _lines(self) -> Iterator[str]:
+        """Opens for writing too, to fail before the work and to end a cut-off line."""
+        with self._path.open("a+", encoding="utf-8", errors="replace") as stream:
+            stream.seek(0)
+            is_cut_off = False
+            for line in stream:
+                is_cut_off = not line.endswith("\n")
+                yield line
+            if is_cut_off:
+                stream.write("\n")
+
+    def _mark(self, k: float) -> str:
+        digest = self._digest.copy()
+        crystal = self._problem.crystal
+        where = crystals.place(self._positions, self._in_cell, k)
+        materials = crystals.rod_material(crystal), crystals.host_material(crystal)
+        for name, material in materials:
+            if callable(material):
+                arguments = {key: where[key] for key in values.variables_of(material)}
+                sampled = values.call_user(material, name, **arguments)
+            else:
+                sampled = np.array(material)
+            digest.update(sampled.tobytes())
+        incident = self._problem.incident.jet(self._positions[::_WAVE_STRIDE], k)
+        digest.update(incident.tobytes())
+        return digest.hexdigest()[:_MARK_DIGITS]
 
 
 def _fingerprint(thing: object, depth: int = 0) -> Iterator[bytes]:
-    """All of a description that is the same in every run; `depth` counts the functions it lies in."""
+    """All of a description that is the same in every run.
+
+    `depth` counts the functions that it lies in.
+    """
     yield type(thing).__name__.encode()
     parts: Sequence[object] = []
     match thing:
@@ -124,21 +135,15 @@ def _fingerprint(thing: object, depth: int = 0) -> Iterator[bytes]:
             parts = sorted(thing.items())
         case types.CodeType():
             parts = [thing.co_code, thing.co_consts, thing.co_names]
-        case types.FunctionType() if depth < 3:
+        case types.FunctionType() if depth < _DEEPEST_FUNCTION:
             outer = inspect.getclosurevars(thing)
-            parts = [
-                thing.__code__,
-                thing.__defaults__,
-                *sorted(
-                    (*outer.nonlocals.items(), *outer.globals.items()),
-                    key=lambda item: item[0],
-                ),
-            ]
+            captured = [*outer.nonlocals.items(), *outer.globals.items()]
+            captured.sort(key=lambda item: item[0])
+            parts = [thing.__code__, thing.__defaults__, *captured]
             depth += 1
         case _ if dataclasses.is_dataclass(thing) and not isinstance(thing, type):
-            parts = [
-                getattr(thing, field.name, None) for field in dataclasses.fields(thing)
-            ]
+            names = [field.name for field in dataclasses.fields(thing)]
+            parts = [getattr(thing, name, None) for name in names]
     yield str(len(parts)).encode()
     for part in parts:
         yield from _fingerprint(part, depth)

@@ -2,19 +2,28 @@
 
 import re
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.problem.waves import Wave
 
-_OUTPUT = re.compile(
-    r"(results|probes|far_field|modes|band_gaps)\.csv"
-    r"|(solution|field|detail|far_field|material|spectrum|mu_eff|modes)(_.*deg)?\.(vtu|vti|png)"
-)
+_TABLE = r"(results|probes|far_field|modes|band_gaps)\.csv"
+_VIEW = r"(solution|field|detail|far_field|material|spectrum|mu_eff|modes)"
+_OUTPUT = re.compile(rf"{_TABLE}|{_VIEW}(_.*deg)?\.(vtu|vti|png)")
+_MOST_WAVES_DRAWN = 8  # each takes megabytes; the tables hold them all
+
+
+def wave_suffixes(waves: Sequence[Wave]) -> list[str]:
+    """File name endings for the first waves, which get files of their own."""
+    if len(waves) == 1:
+        return [""]
+    angles = [getattr(wave, "angle", 0) for wave in waves[:_MOST_WAVES_DRAWN]]
+    return [f"_{angle:g}deg" for angle in angles]
 
 
 def check_writable(folder: Path, inputs: Collection[Path]) -> None:
-    """Refuse a folder that cannot be written, or in which an output would replace one of the `inputs`."""
+    """Refuse a folder that is unwritable, or where an output would replace an input."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -22,30 +31,26 @@ def check_writable(folder: Path, inputs: Collection[Path]) -> None:
         raise InputError(
             f"cannot write to the folder {folder} ({error.strerror}); choose another"
         ) from None
-    if (folder / "result.json").is_dir():
+    result_file = folder / "result.json"
+    if result_file.is_dir():
         raise InputError(
-            f"cannot write {folder / 'result.json'}, which is a folder; choose another place"
+            f"cannot write {result_file}, which is a folder; choose another place"
         )
     for path in map(Path.resolve, inputs):
         if _OUTPUT.fullmatch(path.name) and path.parent == folder.resolve():
             raise InputError(
-                f"an output would replace the input {path}; rename it, or choose another folder"
+                f"an output would replace the input {path}; "
+                "rename it, or choose another folder"
             )
 
 
 def earlier_outputs(folder: Path, inputs: Collection[Path]) -> list[str]:
-    """The names of those that are older than `result.json`."""
-    written, own = (
-        (folder / "result.json").stat().st_mtime_ns,
-        set(map(Path.resolve, inputs)),
-    )
-    found = (
-        path
-        for path in folder.resolve().iterdir()
-        if _OUTPUT.fullmatch(path.name) and path not in own
-    )
-    return sorted(
-        path.name
-        for path in found
-        if path.exists() and path.stat().st_mtime_ns < written
-    )
+    """The names of the outputs in the folder that are older than its `result.json`."""
+    written = (folder / "result.json").stat().st_mtime_ns
+    input_paths = {path.resolve() for path in inputs}
+    names = []
+    for path in folder.resolve().iterdir():
+        is_output = _OUTPUT.fullmatch(path.name) and path not in input_paths
+        if is_output and path.exists() and path.stat().st_mtime_ns < written:
+            names.append(path.name)
+    return sorted(names)

@@ -14,40 +14,36 @@ from hmm_helmholtz.writing.atomic import atomic
 
 
 def write_result(result: Mapping[str, Any], path: Path) -> None:
-    """One line for each key and for each record, so that the file stays readable at any size."""
-
-    def text(value: Any) -> str:
-        try:
-            return json.dumps(value, allow_nan=False, ensure_ascii=False)
-        except ValueError:
-            raise SolveError(
-                "the computation gave a number that is not finite; nothing was written"
-            ) from None
-
-    lines = []
-    for key, value in result.items():
-        if key in RECORD_LISTS and value:
-            lines.append(
-                f'  "{key}": [\n'
-                + ",\n".join(f"    {text(encode(entry))}" for entry in value)
-                + "\n  ]"
-            )
-        else:
-            lines.append(f'  "{key}": {text(value)}')
+    """Write JSON with a line for each key and record, to be readable at any size."""
+    members = [f'  "{key}": {_member(key, value)}' for key, value in result.items()]
+    text = "{\n" + ",\n".join(members) + "\n}\n"
     with atomic(path) as scratch:
-        scratch.write_text(
-            "{\n" + ",\n".join(lines) + "\n}\n",
-            encoding="utf-8",
-            errors="backslashreplace",
-        )
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def _member(key: str, value: Any) -> str:
+    if key not in RECORD_LISTS or not value:
+        return _json(value)
+    lines = [f"    {_json(encode(entry))}" for entry in value]
+    return "[\n" + ",\n".join(lines) + "\n  ]"
+
+
+def _json(value: Any) -> str:
+    try:
+        return json.dumps(value, allow_nan=False, ensure_ascii=False)
+    except ValueError:
+        raise SolveError(
+            "the computation gave a number that is not finite; nothing was written"
+        ) from None
 
 
 def write_csv(
     path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None
 ) -> None:
-    """Rows with the same keys, or with some of `columns`."""
+    """Write rows with the same keys, or with some of `columns`; no rows, no file."""
     rows = iter(rows)
-    if (first := next(rows, None)) is None:
+    first = next(rows, None)
+    if first is None:
         return
     with (
         atomic(path) as scratch,
@@ -60,21 +56,17 @@ def write_csv(
 
 
 def flatten(record: Mapping[str, Any]) -> dict[str, Any]:
-    """Table columns: a complex number becomes its two parts, and a tensor or pair its entries."""
+    """Split complex numbers, pairs (2,) and symmetric tensors (2, 2) into columns."""
     row: dict[str, Any] = {}
     for key, value in record.items():
         if np.ndim(value) == 2:
-            row |= flatten(
-                {
-                    f"{key}_xx": value[0][0],
-                    f"{key}_xy": value[0][1],
-                    f"{key}_yy": value[1][1],
-                }
-            )
+            (xx, xy), (_, yy) = value
+            row |= flatten({f"{key}_xx": xx, f"{key}_xy": xy, f"{key}_yy": yy})
         elif np.ndim(value) == 1:
             row |= flatten({f"{key}_x": value[0], f"{key}_y": value[1]})
         elif isinstance(value, complex):
-            row |= {f"{key}_real": float(value.real), f"{key}_imag": float(value.imag)}
+            row[f"{key}_real"] = float(value.real)
+            row[f"{key}_imag"] = float(value.imag)
         else:
             row[key] = value
     return row

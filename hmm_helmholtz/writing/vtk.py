@@ -1,6 +1,7 @@
 """Solutions as pyvista grids, ready to be saved as VTK files."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,29 +15,54 @@ from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.writing.atomic import atomic
 
-_PIXELS_PER_PERIOD = 6
+_PIXELS_PER_PERIOD = 6  # with fewer, the rods alias
+_ROUNDING = 1e-9  # so that exactly that many are enough
+# A Fibonacci lattice covers a pixel evenly, and does not fall in step with the rods.
+_PIXEL_SAMPLES = 13
+_PIXEL_STRIDES = (1, 8)
+_NUDGE = 1e-6  # in barycentric coordinates: above rounding, below what a picture shows
+_END_TAG = b"</VTKFile>"
+_TAIL_BYTES = 20  # holds the end tag and its line break
+
+
+def save_grid(grid: Any, path: Path) -> None:
+    """Save a pyvista grid as an XML file of VTK, whole or not at all."""
+    with atomic(path) as scratch:
+        grid.save(scratch)
+        with scratch.open("rb") as written:
+            written.seek(max(scratch.stat().st_size - _TAIL_BYTES, 0))
+            tail = written.read()
+        if _END_TAG not in tail:  # VTK does not report a full disk
+            raise OSError(f"{path} could not be written whole; make room on the disk")
 
 
 def add_complex(arrays: Any, name: str, numbers: Array) -> None:
+    """Add complex `numbers` (n,) to a grid's arrays, as their parts and modulus."""
     for part, function in (("real", np.real), ("imag", np.imag), ("modulus", np.abs)):
         arrays[f"{name}_{part}"] = np.ascontiguousarray(function(numbers))
 
 
 def image(bounds: Array, pixels: int) -> tuple[Any, Array]:
-    """A `pyvista.ImageData` with a point in the middle of each pixel, and those points."""
+    """A `pyvista.ImageData` with a point amid each pixel, and those points (n, 2).
+
+    `bounds` (2, 2) are its lower and upper corner; its longer side has `pixels`.
+    """
     import pyvista
 
-    size = bounds[1] - bounds[0]
+    low, high = bounds
+    size = high - low
     counts = np.maximum(np.round(pixels * size / size.max()), 2).astype(int)
     step = size / counts
+    first_point = low + step / 2
     grid = pyvista.ImageData(
-        dimensions=(*counts, 1),
-        spacing=(*step, step[0]),
-        origin=(*(bounds[0] + step / 2), 0),
+        dimensions=(*counts, 1), spacing=(*step, step[0]), origin=(*first_point, 0)
     )
-    axes = (bounds[0, i] + step[i] * (np.arange(counts[i]) + 0.5) for i in (0, 1))
-    return grid, np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    xs = low[0] + step[0] * (np.arange(counts[0]) + 0.5)
+    ys = low[1] + step[1] * (np.arange(counts[1]) + 0.5)
+    points = np.stack(np.meshgrid(xs, ys), axis=-1)
+    return grid, points.reshape(-1, 2)
 
 
 def field_window(
@@ -47,97 +73,116 @@ def field_window(
     pixels: int = 600,
     reconstruction: int | None = 1,
 ) -> Any:
-    """The total field on a window, by default G, as a `pyvista.ImageData`; its cost follows the pixels.
+    """The total field on a window, by default G, as a `pyvista.ImageData`.
 
-    The arrays are `field_real`, `field_imag` and `field_modulus`, NaN beyond an impedance boundary. With
-    fewer than six pixels to a period, rods would alias, so the grid holds the macro field (or the resolved
-    one, averaged over each pixel) instead. `field_data["view"]` says which it is.
-    `reconstruction=None` asks for the macro field at any scale.
+    `center` and `size` are pairs (2,) in the problem's unit of length. The cost follows
+    the `pixels` of the longer side.
+
+    The arrays are `field_real`, `field_imag` and `field_modulus`, NaN beyond an
+    impedance boundary. With fewer than six pixels to a period, rods would alias, so the
+    grid holds the macro field (or the resolved one, averaged over each pixel) instead.
+    `field_data["view"]` says which it is. `reconstruction=None` asks for the macro
+    field at any scale.
     """
     layout = solution.answer.layout
-    whole = layout.domain.bounds()
-    center = (
-        whole.mean(axis=0)
-        if center is None
-        else np.array(values.real_pair(center, "center"))
-    )
-    size = (
-        whole[1] - whole[0]
-        if size is None
-        else np.array(values.real_pair(size, "size", positive=True))
-    )
+    center, size = _window(layout.domain.bounds(), center, size)
     pixels = values.whole_number(pixels, "pixels", 2, limits.WINDOW_PIXELS)
     step = size.max() / pixels
     if step * solution.wavenumber > np.pi:
         raise InputError(
-            "the window has fewer than two pixels to a wavelength; shrink it, or raise pixels"
+            "the window has fewer than two pixels to a wavelength; "
+            "shrink it, or raise pixels"
         )
-    grid, points = image(center + np.outer([-0.5, 0.5], size), pixels)
     if reconstruction is not None:
         values.one_of(reconstruction, "reconstruction", (0, 1))
-    shows_rods = step * _PIXELS_PER_PERIOD <= layout.lattice.period * (1 + 1e-9)
+
+    bounds = np.array([center - size / 2, center + size / 2])
+    grid, points = image(bounds, pixels)
+    shows_rods = step * _PIXELS_PER_PERIOD <= layout.lattice.period * (1 + _ROUNDING)
     view = solution.answer.field.view(reconstruction, shows_rods)
-    offsets = np.zeros((1, 2))
-    if view.averaged:  # a Fibonacci lattice
-        offsets = step * ((np.arange(13)[:, None] * [1, 8] + 0.5) / 13 % 1 - 0.5)
-    field = np.mean(
-        [_where_defined(solution, points + d, view.values) for d in offsets], axis=0
-    )
-    add_complex(grid.point_data, "field", field)
+    offsets = step * _across_a_pixel() if view.averaged else np.zeros((1, 2))
+    samples = [_where_defined(solution, points + each, view.values) for each in offsets]
+    add_complex(grid.point_data, "field", np.mean(samples, axis=0))
     grid.field_data["view"] = [view.name]
     return grid
+
+
+def _window(
+    whole: Array, center: ArrayLike | None, size: ArrayLike | None
+) -> tuple[Array, Array]:
+    """The user's center and size (2,), or else those of the bounds `whole` (2, 2)."""
+    middle, sides = whole.mean(axis=0), whole[1] - whole[0]
+    if center is not None:
+        middle = np.array(values.real_pair(center, "center"))
+    if size is not None:
+        sides = np.array(values.real_pair(size, "size", positive=True))
+    return middle, sides
+
+
+def _across_a_pixel() -> Array:
+    """Offsets (n, 2) from the middle of a pixel, in pixels."""
+    steps = np.outer(np.arange(_PIXEL_SAMPLES), _PIXEL_STRIDES)
+    from_corner = ((steps + 0.5) / _PIXEL_SAMPLES) % 1
+    return from_corner - 0.5
 
 
 def _where_defined(
     solution: Solution, points: Array, function: Callable[[Array], Array]
 ) -> Array:
-    layout, field = (
-        solution.answer.layout,
-        np.full(len(points), complex(np.nan, np.nan)),
-    )
-    defined = (
-        np.ones(len(points), dtype=bool)
-        if layout.disk
-        else layout.domain.contains(points)
-    )
+    """The function's values (n,), or NaN beyond the boundary and on a line source."""
+    layout = solution.answer.layout
+    defined = np.ones(len(points), dtype=bool)
+    if not layout.disk:  # only open space goes on beyond G
+        defined = layout.domain.contains(points)
     if not defined.any():
         raise InputError(
-            "the window lies outside the domain G; move its center, or use an open boundary"
+            "the window lies outside the domain G; "
+            "move its center, or use an open boundary"
         )
     if isinstance(solution.incident, LineSource):
         defined &= (points != solution.incident.position).any(axis=1)
+    field = np.full(len(points), complex(np.nan, np.nan))
     field[defined] = function(points[defined])
     return field
 
 
 def mesh_grid(solution: Solution) -> Any:
-    """The mesh of G, subdivided for its degree, with u and, for the HMM, a_eff and μ_eff."""
-    import pyvista
+    """The mesh of G, subdivided for its degree, as a `pyvista.UnstructuredGrid`.
 
+    It holds u, the regions, and the maps of the effective material if there is one.
+    """
     wave = solution.answer.field.on_mesh()
     mesh = wave.unknown.mesh
     cells = np.flatnonzero(mesh.regions != PADDING)
+    regions = mesh.regions[cells]
     reference, parts = triangle.subdivision(solution.degree)
     points = mesh.map(reference, cells)
-    # Just inside each triangle, so that a source on a vertex and the edge of Ω are both avoided.
-    nudged = mesh.map(reference * (1 - 3e-6) + 1e-6, cells)
-    u = wave.unknown.values[cells] @ triangle.basis(solution.degree, reference).T
-    u += wave.excitation.offset(
-        nudged if isinstance(solution.incident, LineSource) else points
-    )[0]
-    triangles = (parts + len(reference) * np.arange(len(cells))[:, None, None]).reshape(
-        -1, 3
-    )
-    grid = pyvista.UnstructuredGrid(
-        {pyvista.CellType.TRIANGLE: triangles},
-        np.pad(points.reshape(-1, 2), ((0, 0), (0, 1))),
-    )
+    # Just inside each triangle, to avoid a source on a vertex and the edge of Ω.
+    nudged = mesh.map(reference * (1 - 3 * _NUDGE) + _NUDGE, cells)
+    grid = _triangle_grid(points, parts)
+
+    basis = triangle.basis(solution.degree, reference)
+    u = wave.unknown.values[cells] @ basis.T
+    has_source = isinstance(solution.incident, LineSource)
+    u += wave.excitation.offset(nudged if has_source else points)[0]
     add_complex(grid.point_data, "u", u.ravel())
-    grid.cell_data["region"] = np.repeat(
-        np.maximum(mesh.regions[cells] - 1, 0), len(parts)
-    )
-    inside = np.repeat(mesh.regions[cells] == HOST, len(reference))
+
+    numbered_from_zero = np.maximum(regions - 1, 0)
+    grid.cell_data["region"] = np.repeat(numbered_from_zero, len(parts))
+    inside = np.repeat(regions == HOST, len(reference))
     maps = solution.answer.field.material(nudged.reshape(-1, 2), inside)
     for name, numbers in maps.items():
         add_complex(grid.point_data, name, numbers)
     return grid
+
+
+def _triangle_grid(points: Array, parts: Array) -> Any:
+    """Each cell's own points (cells, n, 2), joined by the same triangles (m, 3)."""
+    import pyvista
+
+    cell_count, per_cell, _ = points.shape
+    first_points = per_cell * np.arange(cell_count)
+    triangles = (first_points[:, None, None] + parts).reshape(-1, 3)
+    in_plane = points.reshape(-1, 2)
+    in_space = np.column_stack([in_plane, np.zeros(len(in_plane))])
+    return pyvista.UnstructuredGrid({pyvista.CellType.TRIANGLE: triangles}, in_space)

@@ -11,8 +11,6 @@ from matplotlib.image import imread
 from setups import DISK_CASE, deviation, mie, paper
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.commands import run
-from hmm_helmholtz.plots import pictures
 
 CASE = tomllib.loads(DISK_CASE)
 
@@ -141,7 +139,7 @@ def test_failures_leave_earlier_results_whole(tmp_path, monkeypatch):
 
 def test_numbers_are_saved_before_pictures(tmp_path, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
-    monkeypatch.setattr(pictures.ctypes.util, "find_library", lambda name: None)
+    monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
     with pytest.raises(hh.SolveError, match=r"the numbers are in .* need OpenGL"):
         hh.run_case(CASE, tmp_path)
     assert {"result.json", "results.csv", "solution.vtu"} <= {
@@ -150,7 +148,7 @@ def test_numbers_are_saved_before_pictures(tmp_path, monkeypatch):
 
 
 def test_an_unwritable_folder_is_found_before_the_solve(tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "solve_many", None)
+    monkeypatch.setattr("hmm_helmholtz.commands.solve.solve_many", None)
     (tmp_path / "file").touch()
     with pytest.raises(hh.InputError, match="cannot write"):
         hh.run_case(CASE, tmp_path / "file/out")

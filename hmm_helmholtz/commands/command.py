@@ -1,0 +1,34 @@
+"""What a command is: from a case to the entries of a result, and its other files."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.runtime.parallel import Comm
+
+
+class Computed(NamedTuple):
+    """What a command has found.
+
+    Attributes:
+        entries: those of `result.json`, after its heading.
+        write_files: writes tables and pictures to the folder; called on rank 0 alone.
+        checkpoint: a file to remove once `result.json` is safe.
+    """
+
+    entries: dict[str, Any]
+    write_files: Callable[[], None]
+    checkpoint: Path | None = None
+
+
+class Command(NamedTuple):
+    """The two steps of a command; all ranks take both.
+
+    Attributes:
+        compute: does the work for a case, given the output folder.
+        check: refuses an unfit case, before the output folder is made.
+    """
+
+    compute: Callable[[Case, Path, Comm], Computed]
+    check: Callable[[Case], None] = lambda case: None

@@ -1,0 +1,124 @@
+"""The far field, the VTK files and the pictures of a solve at one wavenumber."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.plots import curves, pictures
+from hmm_helmholtz.problem.crystal import is_graded
+from hmm_helmholtz.problem.waves import LineSource, PlaneWave, Wave
+from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.results.solution import Solution
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.writing.folder import wave_suffixes
+from hmm_helmholtz.writing.results import flatten, write_csv
+from hmm_helmholtz.writing.vtk import field_window, mesh_grid, save_grid
+
+# The far field's lobes narrow as 1 / (k R); whole degrees draw them up to this k R.
+_SIZE_FOR_WHOLE_DEGREES = 20
+_OPEN_VIEW = 1.4  # times G, to show the wave on its way out
+_FARTHEST_SHOWN = 8  # scatterer radii; a wider view would lose the scatterer
+_MARGIN = 0.03  # of the view, so that no probe lies on its edge
+_PIXELS_PER_RADIAN = 2  # about 12 to a wavelength
+_FEWEST_PIXELS = 600  # the side of a panel
+_CLOSE_UP_PERIODS = 12  # with the next, some 30 pixels to a cell
+_CLOSE_UP_PIXELS = 400
+
+
+def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> None:
+    """Write the files for one solution a wave. Numbers come before pictures."""
+    first = solutions[0]
+    degrees = _directions(first)
+    patterns = {}
+    if first.problem.boundary == "open":
+        for solution in solutions:
+            patterns[_name(solution.incident)] = solution.far_field(degrees)
+        write_csv(folder / "far_field.csv", _far_field_rows(degrees, patterns))
+
+    windows = {}
+    for solution, suffix in zip(solutions, wave_suffixes(case.waves), strict=False):
+        save_grid(mesh_grid(solution), folder / f"solution{suffix}.vtu")
+        for name, grid in _windows(case, solution):
+            save_grid(grid, folder / f"{name}{suffix}.vti")
+            windows[name + suffix] = grid
+
+    if patterns:
+        drawn = dict(list(patterns.items())[: curves.MOST_CURVES])
+        curves.plot_far_field(folder / "far_field.png", degrees, drawn, case.title)
+    for name, grid in windows.items():
+        pictures.draw_window(grid, folder / f"{name}.png", case.unit, case.title)
+    if is_graded(case.crystal):
+        pictures.plot_material(first, folder / "material.png", case.unit, case.title)
+
+
+def _directions(solution: Solution) -> Array:
+    """Angles (n,) in degrees, around the circle."""
+    size = solution.wavenumber * solution.answer.layout.reach
+    per_degree = int(np.ceil(size / _SIZE_FOR_WHOLE_DEGREES))
+    return np.arange(360 * per_degree) * (1 / per_degree)
+
+
+def _name(wave: Wave) -> str:
+    if isinstance(wave, PlaneWave):
+        return f"incident at {wave.angle:g}°"
+    return "line source"
+
+
+def _far_field_rows(
+    degrees: Array, patterns: Mapping[str, Array]
+) -> Iterator[dict[str, Any]]:
+    for name, pattern in patterns.items():
+        wave = name.removesuffix("°")
+        for direction, value in zip(degrees, pattern, strict=True):
+            yield flatten({"wave": wave, "direction": direction, "far_field": value})
+
+
+def _windows(case: Case, solution: Solution) -> Iterator[tuple[str, Any]]:
+    """The main view by its name, then a close-up if the rods are too fine for it."""
+    order = case.reconstruction
+    main = field_window(solution, **_main_view(case, solution), reconstruction=order)
+    yield "field", main
+    shows_rods = main.field_data["view"][0] == "field"
+    if not shows_rods:
+        close_up = _close_up(solution)
+        yield "detail", field_window(solution, **close_up, reconstruction=order)
+
+
+def _main_view(case: Case, solution: Solution) -> dict[str, Any]:
+    layout = solution.answer.layout
+    domain_is_ours = layout.disk is layout.domain
+    bounds = _open_bounds(case, solution) if domain_is_ours else layout.domain.bounds()
+    view = {"center": bounds.mean(axis=0), "size": bounds[1] - bounds[0]} | case.window
+    radians = solution.wavenumber * max(view["size"])
+    pixels = np.clip(_PIXELS_PER_RADIAN * radians, _FEWEST_PIXELS, limits.WINDOW_PIXELS)
+    return {"pixels": int(pixels)} | view
+
+
+def _open_bounds(case: Case, solution: Solution) -> Array:
+    """The corners (2, 2) of a view that holds G, and the nearer probes and source."""
+    layout = solution.answer.layout
+    corners = layout.center + _OPEN_VIEW * (layout.domain.bounds() - layout.center)
+    wanted = np.vstack([corners, case.probes])
+    if isinstance(solution.incident, LineSource):
+        wanted = np.vstack([wanted, solution.incident.position])
+    distances = abs(wanted - layout.center).max(axis=1)
+    shown = wanted[distances < _FARTHEST_SHOWN * layout.reach]
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    margin = _MARGIN * (high - low)
+    return np.array([low - margin, high + margin])
+
+
+def _close_up(solution: Solution) -> dict[str, Any]:
+    """A few cells around the brightest place in the scatterer."""
+    layout = solution.answer.layout
+    inside = layout.scatterer.contains(layout.survey)
+    brightness = np.where(inside, abs(solution.macro(layout.survey)), 0)
+    side = _CLOSE_UP_PERIODS * layout.lattice.period
+    return {
+        "center": layout.survey[brightness.argmax()],
+        "size": (side, side),
+        "pixels": _CLOSE_UP_PIXELS,
+    }

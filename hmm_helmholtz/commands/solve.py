@@ -1,0 +1,116 @@
+"""The command `solve`: the scattering problem, at one wavenumber or over a range."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hmm_helmholtz.commands.command import Computed
+from hmm_helmholtz.commands.entries import in_order, labelled, modes_and_gaps
+from hmm_helmholtz.commands.fields import write_fields
+from hmm_helmholtz.commands.spectra import draw_spectra
+from hmm_helmholtz.commands.tables import write_tables
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.problem.scattering import Problem
+from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.results.record import Record, record
+from hmm_helmholtz.results.solution import Solution
+from hmm_helmholtz.results.spectrum import COLUMNS
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.parallel import Comm, on_root
+from hmm_helmholtz.studies.solve import solve_many
+from hmm_helmholtz.studies.sweep import sweep
+
+
+def check(case: Case) -> None:
+    """Refuse a case that has nothing to scatter from."""
+    _problem_of(case)
+
+
+def compute(case: Case, folder: Path, comm: Comm) -> Computed:
+    """Solve for each wavenumber and each incident wave of the case."""
+    if len(case.wavenumbers) == 1:
+        return _single(case, folder, comm)
+    return _sweep(case, folder, comm)
+
+
+def _problem_of(case: Case) -> Problem:
+    if case.problem is None:
+        raise InputError(
+            "solve needs a [scatterer] table; "
+            "add one, or run `cell` for the material alone"
+        )
+    return case.problem
+
+
+def _single(case: Case, folder: Path, comm: Comm) -> Computed:
+    problem = _problem_of(case)
+    if len(case.far_field) and problem.boundary != "open":
+        raise InputError('[output] far_field needs open space; use boundary = "open"')
+    k = case.wavenumbers[0]
+    solutions = solve_many(
+        problem, k, case.waves, case.solver, probes=case.probes, comm=comm
+    )
+    records = on_root(comm, lambda: [_record(case, each) for each in solutions])
+    entries = {
+        "warnings": solutions[0].warnings,
+        "axis": case.axis.label,
+        "results": records,
+    }
+
+    def write_files() -> None:
+        write_tables(case, entries, folder)
+        write_fields(case, solutions, folder)
+
+    return Computed(entries, write_files)
+
+
+def _record(case: Case, solution: Solution) -> Record:
+    entry = record(solution.answer, case.probes, case.reconstruction)
+    if len(case.far_field):
+        entry["far_field"] = solution.far_field(case.far_field)
+    return labelled(case, entry, solution.incident)
+
+
+def _check_sweep(case: Case) -> None:
+    if len(case.far_field):
+        raise InputError(
+            "[output] far_field is for a single wavenumber; "
+            "remove it, or give one wavenumber"
+        )
+    points = len(case.wavenumbers) * len(case.waves)
+    limits.check_count(points, limits.SWEEP_POINTS, "wavenumbers times angles")
+    probe_values = points * len(case.probes)
+    limits.check_count(probe_values, limits.STORED_VALUES, "probe values in all")
+
+
+def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
+    _check_sweep(case)
+    checkpoint = folder / "unfinished-sweep.jsonl"
+    by_wave, notes = [], []
+    for wave in case.waves:
+        spectrum = sweep(
+            replace(_problem_of(case), incident=wave),
+            case.wavenumbers,
+            case.solver,
+            probes=case.probes,
+            reconstruction=case.reconstruction,
+            checkpoint=checkpoint,
+            comm=comm,
+        )
+        rows = in_order(case, spectrum, COLUMNS)
+        by_wave.append([labelled(case, row, wave) for row in rows])
+        notes += spectrum.warnings
+
+    by_wavenumber = zip(*by_wave, strict=True)
+    entries: dict[str, Any] = {
+        "warnings": list(dict.fromkeys(notes)),
+        "axis": case.axis.label,
+        **modes_and_gaps(spectrum),  # the same for every wave
+        "results": [entry for rows in by_wavenumber for entry in rows],
+    }
+
+    def write_files() -> None:
+        write_tables(case, entries, folder)
+        draw_spectra(case, by_wave, spectrum.band_gaps or (), folder)
+
+    return Computed(entries, write_files, checkpoint)
