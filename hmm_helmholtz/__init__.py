@@ -1,6 +1,7 @@
-"""Wave scattering from crystals of high-permittivity rods, by the Heterogeneous Multiscale Method.
+"""Wave scattering from crystals of high-permittivity rods.
 
-The time factor is exp(−iωt), lengths are in any one unit, k is in its inverse, and angles are in degrees.
+It is computed by the Heterogeneous Multiscale Method. The time factor is exp(−iωt),
+lengths are in any one unit, k is in its inverse, and angles are in degrees.
 """
 
 import contextlib
@@ -11,7 +12,8 @@ from hmm_helmholtz.runtime.launcher import launcher_rank
 
 __version__ = "0.1.0"
 
-# Loaded on first use, so that importing the package, or asking for --help, starts no MPI and no DOLFINx.
+# Loaded on first use, so that importing the package, or asking for --help, starts
+# no MPI and no DOLFINx.
 _MODULES = {
     "results.effective": "EffectiveMaterial",
     "results.spectrum": "Spectrum",
@@ -106,7 +108,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    home = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+    return getattr(home, name)
 
 
 def __dir__() -> list[str]:
@@ -114,8 +117,7 @@ def __dir__() -> list[str]:
 
 
 if launcher_rank() is not None:
-    # Starting PETSc is collective, so under mpirun it cannot wait for a first use on one rank.
-    with contextlib.suppress(
-        RuntimeError
-    ):  # a broken installation is reported on first use
+    # Starting PETSc is collective, so under mpirun it cannot wait for a first use on
+    # one rank. A broken installation is still reported on first use.
+    with contextlib.suppress(RuntimeError):
         importlib.import_module(f"{__name__}.fem")

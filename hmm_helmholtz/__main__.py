@@ -1,3 +1,5 @@
+"""The command line, as `python -m hmm_helmholtz`."""
+
 import sys
 
 from hmm_helmholtz.cli import main

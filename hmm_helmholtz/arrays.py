@@ -23,7 +23,8 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
         array = array.reshape(-1, 2)
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(
-            f"{name} must be pairs (x, y), in an array of shape (n, 2), not {array.shape}"
+            f"{name} must be pairs (x, y), in an array of shape (n, 2), "
+            f"not {array.shape}"
         )
     if not np.isfinite(array).all():
         raise InputError(
@@ -33,38 +34,54 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
 
 
 def format_point(point: Array) -> str:
+    """A point of shape (2,) as text for a message."""
     return f"({point[0]:.6g}, {point[1]:.6g})"
 
 
 def cross(a: Array, b: Array) -> Array:
+    """The z component of a × b: shapes (..., 2) give shape (...)."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices of at most `size` items that cover `range(count)` in order."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def scatter_add(indices: Array, values: Array, size: int) -> Array:
+    """Sum `values` at `indices` of the same shape, into an array of shape (size,)."""
     total = np.zeros(size, dtype=values.dtype)
     np.add.at(total, indices.ravel(), values.ravel())
     return total
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The index of one of each distinct row, and for every row its position among those."""
-    varying = rows[:, (rows != rows[:1]).any(axis=0)]
-    if varying.shape[1] == 0:
-        return np.arange(min(len(rows), 1)), np.zeros(len(rows), dtype=int)
+    """Group the equal rows of an array of shape (n, m).
+
+    Returns the index of one row of each group, shape (groups,), and the group of
+    every row, shape (n,).
+    """
+    column_varies = (rows != rows[:1]).any(axis=0)
+    if not column_varies.any():
+        group_count = min(len(rows), 1)
+        return np.arange(group_count), np.zeros(len(rows), dtype=int)
+    varying = rows[:, column_varies]
     order = np.lexsort(varying.T)
-    is_first = np.r_[True, (varying[order[1:]] != varying[order[:-1]]).any(axis=1)]
-    inverse = np.empty(len(rows), dtype=int)
-    inverse[order] = np.cumsum(is_first) - 1
-    return order[is_first], inverse
+    ordered = varying[order]
+    differs_from_previous = (ordered[1:] != ordered[:-1]).any(axis=1)
+    is_first = np.r_[True, differs_from_previous]
+    groups = np.empty(len(rows), dtype=int)
+    groups[order] = np.cumsum(is_first) - 1
+    return order[is_first], groups
 
 
 def ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
-    """All of `range(start, start + count)` in one array, after the index of the range each is from."""
+    """Join `range(start, start + count)` for starts and counts of shape (n,).
+
+    Returns the index of the range that each value is from, and the values, both of
+    shape (sum of counts,).
+    """
     owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + np.repeat(
-        starts - np.cumsum(counts) + counts, counts
-    )
+    first_positions = np.cumsum(counts) - counts
+    shifts = np.repeat(starts - first_positions, counts)
+    return owner, np.arange(len(owner)) + shifts

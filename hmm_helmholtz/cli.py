@@ -4,30 +4,43 @@ import argparse
 import contextlib
 import io
 import os
-import signal
 import sys
-import threading
 import time
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any
 
 from hmm_helmholtz import __version__
 from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
+from hmm_helmholtz.runtime.interrupt import exit_interrupted, watching_for_interrupt
 from hmm_helmholtz.runtime.launcher import launcher_rank
 from hmm_helmholtz.runtime.progress import ticking
 
+if TYPE_CHECKING:
+    from hmm_helmholtz.reading.case import Case
+    from hmm_helmholtz.runtime.parallel import Comm
+
 _EXAMPLES = Path(__file__).with_name("examples")
 _ENDINGS = {"solve": "", "cell": "-cell"}
+
+_FAILED = 1
+_BAD_INPUT = 2
+
+_ROLL_CALL_SECONDS = 15  # how long a rank that failed waits for the others
+_STAGGER_SECONDS = 0.1  # for each rank, so that only the first to give up speaks
+_POLL_SECONDS = 0.01
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "hmm-helmholtz",
         description="Wave scattering from crystals of high-permittivity rods.",
-        epilog="Start with: hmm-helmholtz example > case.toml && hmm-helmholtz solve case.toml",
+        epilog=(
+            "Start with: hmm-helmholtz example > case.toml "
+            "&& hmm-helmholtz solve case.toml"
+        ),
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
@@ -58,7 +71,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0, 2 for bad input, 1 for a failed computation, 130 if interrupted."""
+    """Run a command, by default the one in `sys.argv`, and return its exit status.
+
+    That is 0, 2 for bad input, 1 for a failed computation, or 130 if interrupted.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -69,106 +85,83 @@ def main(arguments: Sequence[str] | None = None) -> int:
             silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
         options = _parser().parse_args(arguments)
         if options.command == "example":
-            print(
-                (_EXAMPLES / f"{options.name}.toml").read_text(encoding="utf-8"), end=""
-            )
+            example = _EXAMPLES / f"{options.name}.toml"
+            print(example.read_text(encoding="utf-8"), end="")
             return 0
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # idle threads would spin beside the ranks
+    # Idle threads would spin beside the ranks.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        with _watching_for_interrupt():
+        with watching_for_interrupt():
             return _run(options)
     except KeyboardInterrupt:
-        _exit_interrupted()
-
-
-def _exit_interrupted() -> NoReturn:
-    if not launcher_rank():
-        print(
-            "\ninterrupted; earlier results, and the finished points of a sweep, are kept",
-            file=sys.stderr,
-        )
-        sys.stderr.flush()
-    os._exit(130)  # finalising MPI would wait for ranks that are deep in a solve
-
-
-@contextlib.contextmanager
-def _watching_for_interrupt() -> Iterator[None]:
-    """Python acts on Ctrl-C only between its own steps, and gmsh can stay away for hours."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    reading, writing = os.pipe()
-    os.set_blocking(writing, False)
-
-    def watch() -> None:
-        while received := os.read(reading, 1):
-            if received[0] == signal.SIGINT:
-                time.sleep(3)
-                _exit_interrupted()
-        os.close(reading)
-
-    threading.Thread(target=watch, daemon=True).start()
-    previous = signal.set_wakeup_fd(writing)
-    try:
-        yield
-    finally:
-        signal.set_wakeup_fd(previous)
-        os.close(writing)
+        exit_interrupted()
 
 
 def _run(options: argparse.Namespace) -> int:
     from hmm_helmholtz.runtime.parallel import WORLD, together
 
-    folder = options.output or Path(
-        "results", options.case.stem + _ENDINGS[options.command]
-    )
+    default_name = options.case.stem + _ENDINGS[options.command]
+    folder = options.output or Path("results", default_name)
     roll_call = WORLD.Dup()
     try:
-        from hmm_helmholtz.commands.summary import summary
         from hmm_helmholtz.reading.case import load_case
-        from hmm_helmholtz.writing.folder import earlier_outputs
 
         with together(WORLD):
             case = load_case(options.case)
-        from hmm_helmholtz.commands.run import run_case
-
-        with ticking(), warnings.catch_warnings():
-            for category in (AccuracyWarning, ModelWarning):
-                warnings.simplefilter(
-                    "ignore", category
-                )  # printed below, from the result
-            result = run_case(
-                case, folder, options.command, json_only=options.json_only
-            )
+        result = _compute(case, folder, options)
     except Exception as error:
-        is_ours = isinstance(error, InputError | SolveError)
-        message = (
-            f"error: {error}"
-            if is_ours
-            else "".join(traceback.format_exception(error)).rstrip()
-        )
-        status = 2 if isinstance(error, InputError) else 1
-        # Errors are meant to reach all ranks together. If this one did not, the others are stuck.
-        arrived, deadline = (
-            roll_call.Ibarrier(),
-            time.monotonic() + 15 + WORLD.rank / 10,
-        )
-        while not (all_here := arrived.Test()) and time.monotonic() < deadline:
-            time.sleep(0.01)
-        if WORLD.rank == 0 or not all_here:
-            print(message, file=sys.stderr, flush=True)
-        if not all_here:
-            WORLD.Abort(status)
-        return status
+        return _report_failure(error, roll_call)
     if WORLD.rank == 0:
-        print(f"{summary(case, result)}\nResults are in {folder}", flush=True)
-        for text in result["warnings"]:
-            print(f"warning: {text}", file=sys.stderr)
-        if earlier := earlier_outputs(folder, case.files):
-            print(
-                f"note: {', '.join(earlier)} in {folder} stem from an earlier run",
-                file=sys.stderr,
-            )
+        _report_result(case, result, folder)
     return 0
+
+
+def _compute(case: "Case", folder: Path, options: argparse.Namespace) -> dict[str, Any]:
+    # Imported only now, so that a faulty case is refused before DOLFINx loads.
+    from hmm_helmholtz.commands.run import run_case
+
+    with ticking(), warnings.catch_warnings():
+        # These are printed at the end, from the result.
+        warnings.simplefilter("ignore", AccuracyWarning)
+        warnings.simplefilter("ignore", ModelWarning)
+        return run_case(case, folder, options.command, json_only=options.json_only)
+
+
+def _report_result(case: "Case", result: dict[str, Any], folder: Path) -> None:
+    from hmm_helmholtz.commands.summary import summary
+    from hmm_helmholtz.writing.folder import earlier_outputs
+
+    print(f"{summary(case, result)}\nResults are in {folder}", flush=True)
+    for text in result["warnings"]:
+        print(f"warning: {text}", file=sys.stderr)
+    if earlier := ", ".join(earlier_outputs(folder, case.files)):
+        print(f"note: {earlier} in {folder} stem from an earlier run", file=sys.stderr)
+
+
+def _report_failure(error: Exception, roll_call: "Comm") -> int:
+    """Print the error once, and return the exit status."""
+    from hmm_helmholtz.runtime.parallel import WORLD
+
+    if isinstance(error, InputError | SolveError):
+        message = f"error: {error}"
+    else:
+        message = "".join(traceback.format_exception(error)).rstrip()
+    status = _BAD_INPUT if isinstance(error, InputError) else _FAILED
+    # Errors are meant to reach all ranks. If this one did not, the others are stuck.
+    all_here = _all_arrive(roll_call)
+    if WORLD.rank == 0 or not all_here:
+        print(message, file=sys.stderr, flush=True)
+    if not all_here:
+        WORLD.Abort(status)
+    return status
+
+
+def _all_arrive(roll_call: "Comm") -> bool:
+    arrival = roll_call.Ibarrier()
+    patience = _ROLL_CALL_SECONDS + roll_call.rank * _STAGGER_SECONDS
+    deadline = time.monotonic() + patience
+    while not arrival.Test():
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(_POLL_SECONDS)
+    return True

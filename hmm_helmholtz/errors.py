@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """The description of the problem is wrong; the message names the cause and the cure."""
+    """The problem is described wrongly; the message names the cause and the cure."""
 
 
 class PoleError(InputError):

@@ -1,70 +1,22 @@
-"""Arithmetic from text. It is parsed to a tree and interpreted here; nothing reaches `eval`."""
+"""Arithmetic from text, parsed to a tree and interpreted; nothing reaches `eval`."""
 
 import ast
 import difflib
 import functools
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.formulas.quantities import (
-    LENGTH,
-    Dimension,
-    check_dimension,
-    to_python,
-)
+from hmm_helmholtz.formulas.dimensions import LENGTH, Dimension, check_dimension
+from hmm_helmholtz.formulas.operations import CONSTANTS, FUNCTIONS, OPERATORS
+from hmm_helmholtz.formulas.quantities import to_python
 from hmm_helmholtz.runtime import limits
 
-
-def _real(value: Any) -> Any:
-    if np.any(np.imag(value)):
-        raise TypeError("complex numbers have no order")
-    return np.real(value)
-
-
-def _on_reals(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: function(*map(_real, values)) * 1.0
-
-
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.emath.power,
-    ast.Mod: _on_reals(np.mod),
-    ast.USub: lambda value: (
-        0.0 - value
-    ),  # plain negation gives -0j, the wrong side of sqrt's cut
-    ast.UAdd: np.positive,
-    ast.Lt: _on_reals(np.less),
-    ast.LtE: _on_reals(np.less_equal),
-    ast.Gt: _on_reals(np.greater),
-    ast.GtE: _on_reals(np.greater_equal),
-    ast.And: _on_reals(np.logical_and),
-    ast.Or: _on_reals(np.logical_or),
-}
-_PLAIN = "exp sin cos tan sinh cosh tanh arcsin arccos arctan asin acos atan abs real imag conj"
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    **{name: (1, getattr(np, name)) for name in _PLAIN.split()},
-    **{name: (1, getattr(np.emath, name)) for name in ("sqrt", "log", "log10")},
-    **{
-        name: (1, _on_reals(getattr(np, name)))
-        for name in ("floor", "sign", "degrees", "radians")
-    },
-    **{
-        name: (2, _on_reals(getattr(np, name)))
-        for name in ("hypot", "atan2", "arctan2")
-    },
-    "min": (2, _on_reals(np.minimum)),
-    "max": (2, _on_reals(np.maximum)),
-    "where": (3, np.where),
-}
-_CONSTANTS = {"pi": np.pi, "π": np.pi, "i": 1j, "j": 1j}
+_INTEGER_BITS = 1000  # a float ends at 2^1024
 
 
 @dataclass(frozen=True)
@@ -77,6 +29,7 @@ class Expression:
     tree: ast.expr = field(compare=False, repr=False)
 
     def __call__(self, **values: Any) -> Any:
+        """Evaluate entry by entry; the shapes of the values broadcast together."""
         try:
             with np.errstate(all="ignore"):
                 return _interpret(self.tree, {**self.constants, **values})
@@ -95,13 +48,15 @@ def parse(
 ) -> complex | Expression:
     """The value of `text`, or an `Expression` if it uses any of `variables`.
 
-    Quantities are converted to the length unit `unit`, and frequencies to wavenumbers in its inverse.
+    Quantities are converted to the length unit `unit`, frequencies to wavenumbers in
+    its inverse, and angles to degrees.
     """
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
-            f"an expression has more than {limits.EXPRESSION_LENGTH} characters; shorten it"
+            f"an expression has more than {limits.EXPRESSION_LENGTH} characters; "
+            "shorten it"
         )
-    known = {**_CONSTANTS, **(constants or {})}
+    known = {**CONSTANTS, **(constants or {})}
     source = to_python(text, unit, dimension)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -110,7 +65,7 @@ def parse(
         raise InputError(
             f"cannot read {text!r} as a number or formula; check brackets and signs"
         ) from None
-    names = _check(tree, text, {*known, *variables}, 0)
+    names = _check(tree, text, {*known, *variables}, depth=0)
     used = names & set(variables)
     if LENGTH in names:
         check_dimension(tree, text, dimension, is_constant=not used)
@@ -120,7 +75,8 @@ def parse(
     value = complex(expression())
     if not np.isfinite(value):
         raise InputError(
-            f"{text!r} is not a finite number; check for an overflow or a division by zero"
+            f"{text!r} is not a finite number; "
+            "check for an overflow or a division by zero"
         )
     return value
 
@@ -129,13 +85,12 @@ def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
     """Refuse all but arithmetic; return the names that are used."""
     if depth > limits.EXPRESSION_DEPTH:
         raise InputError(
-            f"an expression is nested deeper than {limits.EXPRESSION_DEPTH} levels; simplify it"
+            f"an expression is nested deeper than {limits.EXPRESSION_DEPTH} levels; "
+            "simplify it"
         )
     match node:
-        case ast.Constant(value=int() | float() | complex() as value) if not isinstance(
-            value, bool
-        ):
-            if isinstance(value, int) and value.bit_length() > 1000:
+        case ast.Constant(value=value) if type(value) in (int, float, complex):
+            if isinstance(value, int) and value.bit_length() > _INTEGER_BITS:
                 raise InputError(
                     f"{text[:40]!r}… is not a finite number; use a smaller one"
                 )
@@ -145,18 +100,12 @@ def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
         case ast.Name(id=name):
             raise InputError(_unknown("name", name, text, names))
         case ast.Call(func=ast.Name(id=name), args=children, keywords=[]):
-            if name not in _FUNCTIONS:
-                raise InputError(_unknown("function", name, text, _FUNCTIONS))
-            if len(children) != _FUNCTIONS[name][0]:
-                count = _FUNCTIONS[name][0]
-                raise InputError(
-                    f"{name}() in {text!r} takes {count} argument(s); use decimal points"
-                )
-        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            _check_call(name, len(children), text)
+        case ast.BinOp(op=op) if type(op) in OPERATORS:
             children = [node.left, node.right]
-        case ast.UnaryOp(op=sign) if type(sign) in _OPERATORS:
+        case ast.UnaryOp(op=sign) if type(sign) in OPERATORS:
             children = [node.operand]
-        case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
+        case ast.Compare(ops=ops) if all(type(op) in OPERATORS for op in ops):
             children = [node.left, *node.comparators]
         case ast.BoolOp():
             children = node.values
@@ -168,18 +117,30 @@ def _check(node: ast.AST, text: str, names: set[str], depth: int) -> set[str]:
             )
         case _:
             raise InputError(
-                f"{text!r} is not plain arithmetic; use numbers, + - * / ^ < > and functions"
+                f"{text!r} is not plain arithmetic; "
+                "use numbers, + - * / ^ < > and functions"
             )
-    return set().union(*(_check(child, text, names, depth + 1) for child in children))
+    used: set[str] = set()
+    for child in children:
+        used |= _check(child, text, names, depth + 1)
+    return used
+
+
+def _check_call(name: str, given: int, text: str) -> None:
+    if name not in FUNCTIONS:
+        raise InputError(_unknown("function", name, text, FUNCTIONS))
+    needed = FUNCTIONS[name].argument_count
+    if given != needed:
+        raise InputError(
+            f"{name}() in {text!r} takes {needed} argument(s); use decimal points"
+        )
 
 
 def _unknown(kind: str, name: str, text: str, known: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(name, known, 1)
-    hint = (
-        f"did you mean {nearest[0]!r}?"
-        if nearest
-        else f"allowed here: {', '.join(sorted(known))}"
-    )
+    if nearest := difflib.get_close_matches(name, known, n=1):
+        hint = f"did you mean {nearest[0]!r}?"
+    else:
+        hint = f"allowed here: {', '.join(sorted(known))}"
     return f"unknown {kind} {name!r} in {text!r}; {hint}"
 
 
@@ -193,19 +154,20 @@ def _interpret(node: ast.expr, names: Mapping[str, Any]) -> Any:
         case ast.Name():
             return names[node.id]
         case ast.Call(func=ast.Name(id=name)):
-            return _FUNCTIONS[name][1](*values(*node.args))
+            return FUNCTIONS[name].apply(*values(*node.args))
         case ast.BinOp():
-            return _OPERATORS[type(node.op)](*values(node.left, node.right))
+            return OPERATORS[type(node.op)](*values(node.left, node.right))
         case ast.UnaryOp():
-            return _OPERATORS[type(node.op)](*values(node.operand))
+            return OPERATORS[type(node.op)](*values(node.operand))
         case ast.BoolOp():
-            return functools.reduce(_OPERATORS[type(node.op)], values(*node.values))
+            return functools.reduce(OPERATORS[type(node.op)], values(*node.values))
         case ast.IfExp():
             return np.where(*values(node.test, node.body, node.orelse))
         case ast.Compare():
             terms = values(node.left, *node.comparators)
+            # a < b < c holds where each of its links does.
             links = (
-                _OPERATORS[type(op)](a, b)
+                OPERATORS[type(op)](a, b)
                 for op, a, b in zip(node.ops, terms, terms[1:])
             )
             return functools.reduce(np.multiply, links)

@@ -1,21 +1,15 @@
-"""Formulas as people type them, with units, turned into Python's syntax and checked for their dimension."""
+"""Formulas as people type them, with units, turned into Python's syntax."""
 
-import ast
 import functools
 import keyword
 import re
 import unicodedata
-from typing import Literal
 
 import numpy as np
 
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
-
-Dimension = Literal["length", "wavenumber", "frequency", "angle", "any"]
-
-LENGTH = "_length"
-"""A factor of 1 that marks where a unit stood."""
+from hmm_helmholtz.formulas.dimensions import LENGTH, POWERS_OF_LENGTH, Dimension
 
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+"
 _EXPONENT = rf"\s*\*\*\s*(?:[-+]?{_DIGITS}|\([-+]?{_DIGITS}\))"
@@ -24,14 +18,19 @@ _QUANTITY = re.compile(
 )
 _PER_UNIT = re.compile(r"(?:(?<=\d)\s+1\s*|\s*rad\s*|\s*)/\s*([^\W\d]+)\s*$")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
-_POWERS_OF_LENGTH = {"length": 1, "wavenumber": -1, "frequency": -1, "angle": 0}
-_KEEP_DIMENSION = ("abs", "real", "imag", "conj", "min", "max", "hypot")
+_PLAIN_SIGNS = str.maketrans("−–×·", "--**")
+_WORD = re.compile(r"[^\W\d]+")
+_CALL_WITH_COMMAS = re.compile(r"(?i)(min|max|hypot|tan2|where)\s*\(")
+_MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?![\deE])")
+_OPEN_EXPONENT = re.compile(r"\*\*[\s+-]*$")
+_DEGREES = {"°": 1.0, "deg": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / np.pi}
 
 
 def plain_characters(text: str) -> str:
-    """With ^ for superscripts, which normalising alone would turn into further digits."""
-    text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub(r"^\g<0>", text))
-    return text.translate(str.maketrans("−–×·", "--**"))
+    """`text` with plain signs and digits in place of typographic ones."""
+    # Normalising alone would turn superscripts into further digits.
+    with_carets = _SUPERSCRIPTS.sub(r"^\g<0>", text)
+    return unicodedata.normalize("NFKC", with_carets).translate(_PLAIN_SIGNS)
 
 
 def _joined_units(text: str) -> str:
@@ -40,33 +39,52 @@ def _joined_units(text: str) -> str:
 
 def unit_in(text: str) -> str | None:
     """The first unit that `text` names."""
-    return next(
-        filter(
-            None, map(units.find_unit, re.findall(r"[^\W\d]+", _joined_units(text)))
-        ),
-        None,
-    )
+    for word in _WORD.findall(_joined_units(text)):
+        if unit := units.find_unit(word):
+            return unit
+    return None
 
 
 def to_python(text: str, unit: str | None, dimension: Dimension) -> str:
-    source = " ".join(_joined_units(text).replace("^", "**").split())
-    if not re.search(r"(?i)(min|max|hypot|tan2|where)\s*\(", source):
-        if grouped := re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?![\deE])", source):
-            raise InputError(
-                f"the comma in {grouped[0]!r} could mark decimals or thousands; write a decimal point"
-            )
-        source = re.sub(r"(?<=\d),(?=\d)", ".", source)
-    per_unit = (
-        _PER_UNIT.search(source) if dimension in ("wavenumber", "frequency") else None
-    )
-    if per_unit and (name := units.find_unit(per_unit[1])) and units.is_length(name):
-        if dimension == "frequency":
-            raise _spectroscopic(text)
-        source = (
-            f"({source[: per_unit.start()]}) / ({units.scale(name, unit)!r} * {LENGTH})"
-        )
+    """`text` as Python source, with each unit replaced by a factor and `LENGTH`.
+
+    Lengths come out in `unit`, frequencies as wavenumbers in 1/`unit`, and angles in
+    degrees.
+    """
+    source = _joined_units(text).replace("^", "**")
+    source = " ".join(source.split())
+    source = _with_decimal_points(source)
+    if dimension in ("wavenumber", "frequency"):
+        source = _convert_per_length(source, text, unit, dimension)
     convert = functools.partial(_convert, text=text, base=unit, dimension=dimension)
     return _QUANTITY.sub(convert, source).lower()
+
+
+def _with_decimal_points(source: str) -> str:
+    if _CALL_WITH_COMMAS.search(source):
+        return source
+    if grouped := _MAYBE_THOUSANDS.search(source):
+        raise InputError(
+            f"the comma in {grouped[0]!r} could mark decimals or thousands; "
+            "write a decimal point"
+        )
+    return re.sub(r"(?<=\d),(?=\d)", ".", source)
+
+
+def _convert_per_length(
+    source: str, text: str, base: str | None, dimension: Dimension
+) -> str:
+    """Convert an ending such as "/mm", "1/mm" or "rad/mm"."""
+    ending = _PER_UNIT.search(source)
+    if ending is None:
+        return source
+    unit = units.find_unit(ending[1])
+    if unit is None or not units.is_length(unit):
+        return source
+    if dimension == "frequency":
+        raise _spectroscopic(text)
+    amount = source[: ending.start()]
+    return f"({amount}) / ({units.scale(unit, base)!r} * {LENGTH})"
 
 
 def _spectroscopic(text: str) -> InputError:
@@ -78,116 +96,49 @@ def _spectroscopic(text: str) -> InputError:
 def _convert(
     match: re.Match[str], text: str, base: str | None, dimension: Dimension
 ) -> str:
-    number, name, power = match[1] + (match[2] or ""), match[3], match[4] or ""
-    if name.lower() in ("i", "j"):
-        return (
-            f"({number} * 1j){power}"
-            if match[2] and match[1] == "10"
-            else f"{number}j{power}"
-        )
-    if name.lower() in keyword.kwlist and name != "in":
+    """Python source for a number and the word after it, each with any exponent."""
+    digits, exponent, name, unit_power = match.groups(default="")
+    number = digits + exponent
+    word = name.lower()
+    if word in ("i", "j"):
+        if digits == "10" and exponent:  # 10^-3 i is no imaginary exponent
+            return f"({number} * 1j){unit_power}"
+        return f"{number}j{unit_power}"
+    if word in keyword.kwlist and name != "in":
         return match[0]
-    if re.search(r"\*\*[\s+-]*$", match.string[: match.start()]):
+    if _OPEN_EXPONENT.search(match.string[: match.start()]):
         raise InputError(
-            f"the unit in {text!r} stands in an exponent; multiply by a quantity, as in * 1 {name}"
+            f"the unit in {text!r} stands in an exponent; "
+            f"multiply by a quantity, as in * 1 {name}"
         )
-    if dimension == "angle" and name.lower() in (
-        "°",
-        "deg",
-        "degree",
-        "degrees",
-        "rad",
-    ):
-        return f"{number} * {180 / np.pi if name.lower() == 'rad' else 1.0!r}"  # no brackets: pi/4 rad
+    if dimension == "angle" and word in _DEGREES:
+        return f"{number} * {_DEGREES[word]!r}"  # no brackets, for "pi/4 rad"
     unit = units.find_unit(name)
     if unit is None:
         raise InputError(
-            f"{name!r} in {text!r} is not a known unit; use one of {', '.join(units.NAMES)}, "
-            f"or for a product write {number}*{name}"
+            f"{name!r} in {text!r} is not a known unit; use one of "
+            f"{', '.join(units.NAMES)}, or for a product write {number}*{name}"
         )
-    if dimension == "wavenumber" and not units.is_length(unit):
+    is_whole_text = match[0] == match.string.lstrip("+- ")
+    _check_unit(unit, text, dimension, bool(unit_power), is_whole_text)
+    operator = "*" if units.is_length(unit) else "/"
+    one_unit = f"({units.scale(unit, base)!r} {operator} {LENGTH})"
+    return f"({number} * {one_unit}{unit_power})"
+
+
+def _check_unit(
+    unit: str, text: str, dimension: Dimension, has_power: bool, is_whole_text: bool
+) -> None:
+    """Refuse a unit that cannot be part of a quantity of this dimension."""
+    is_length = units.is_length(unit)
+    if dimension == "wavenumber" and not is_length:
         raise InputError(f"{text!r} is a frequency; give it under the key `frequency`")
-    if dimension == "frequency" and units.is_length(unit) and power:
+    if dimension == "frequency" and is_length and has_power:
         raise _spectroscopic(text)
-    alone = match[0] == match.string.lstrip("+- ") and not power
-    if (dimension == "length" and not units.is_length(unit)) or (
-        alone
-        and _POWERS_OF_LENGTH.get(dimension)
-        not in (None, 1 if units.is_length(unit) else -1)
-    ):
+    own_power = POWERS_OF_LENGTH["length" if is_length else "frequency"]
+    differs = dimension != "any" and own_power != POWERS_OF_LENGTH[dimension]
+    stands_alone = is_whole_text and not has_power
+    if differs and (stands_alone or dimension == "length"):
         raise InputError(
             f"{text!r} is in {unit}, which is no unit of {dimension}; correct the unit"
         )
-    return f"({number} * ({units.scale(unit, base)!r} {'*' if units.is_length(unit) else '/'} {LENGTH}){power})"
-
-
-def check_dimension(
-    tree: ast.expr, text: str, dimension: Dimension, is_constant: bool
-) -> None:
-    """Refuse a formula whose unit cannot mean what it says, as in "3-6 GHz" or "7/2 mm"."""
-    try:
-        found = _power_of_length(tree)
-        if (
-            is_constant
-            and found is not None
-            and found != _POWERS_OF_LENGTH.get(dimension, found)
-        ):
-            raise ArithmeticError
-    except ArithmeticError:
-        raise InputError(
-            f"the units in {text!r} do not fit: a unit belongs to the number just before it; "
-            'give each term its own, and write a fraction as in "7 mm / 2"'
-        ) from None
-
-
-def _power_of_length(node: ast.expr) -> float | None:
-    """None where any would do: for zero, and for variables, which are plain numbers in the case's unit."""
-    match node:
-        case ast.Constant(value=value):
-            return 0 if value else None
-        case ast.Name(id=name):
-            return {LENGTH: 1, "period": 1, "x": None, "y": None, "k": None}.get(
-                name, 0
-            )
-        case ast.UnaryOp(operand=operand):
-            return _power_of_length(operand)
-        case ast.BinOp(left=left, op=ast.Mult() | ast.Div() as op, right=right):
-            first, second = _power_of_length(left), _power_of_length(right)
-            if first is None or second is None:
-                return None
-            return first + second if isinstance(op, ast.Mult) else first - second
-        case ast.BinOp(left=left, op=ast.Pow(), right=right):
-            if not (base := _power_of_length(left)):
-                return base
-            try:
-                return base * float(ast.literal_eval(right))
-            except (ValueError, TypeError):
-                return None
-        case ast.BinOp():
-            return _common(node.left, node.right)
-        case ast.Compare():
-            _common(node.left, *node.comparators)
-            return 0
-        case (
-            ast.IfExp(test=test, body=body, orelse=other)
-            | ast.Call(args=[test, body, other])
-        ):
-            _power_of_length(test)
-            return _common(body, other)
-        case ast.Call(func=ast.Name(id=name), args=arguments):
-            inner = _common(*arguments)
-            return (
-                inner
-                if name in _KEEP_DIMENSION
-                else inner and inner / 2
-                if name == "sqrt"
-                else 0
-            )
-    return None
-
-
-def _common(*terms: ast.expr) -> float | None:
-    powers = {power for term in terms if (power := _power_of_length(term)) is not None}
-    if len(powers) > 1:
-        raise ArithmeticError
-    return powers.pop() if powers else None

@@ -4,8 +4,8 @@ import math
 
 from hmm_helmholtz.errors import InputError
 
-SPEED_OF_LIGHT = 299_792_458.0
-_ELECTRONVOLT_HZ = 2.417989242084918e14
+SPEED_OF_LIGHT = 299_792_458.0  # m/s
+_ELECTRONVOLT_HZ = 2.417989242084918e14  # e/h, the frequency of a photon of 1 eV
 
 _METRES = {
     "km": 1e3,
@@ -16,10 +16,16 @@ _METRES = {
     "µm": 1e-6,
     "nm": 1e-9,
     "pm": 1e-12,
+    "Å": 1e-10,
+    "inch": 0.0254,
 }
-_HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "PHz": 1e15}
-_METRES |= {"Å": 1e-10, "inch": 0.0254}
-_HERTZ |= {
+_HERTZ = {
+    "Hz": 1.0,
+    "kHz": 1e3,
+    "MHz": 1e6,
+    "GHz": 1e9,
+    "THz": 1e12,
+    "PHz": 1e15,
     "eV": _ELECTRONVOLT_HZ,
     "meV": _ELECTRONVOLT_HZ / 1000,
     "rad/s": 1 / (2 * math.pi),
@@ -31,17 +37,19 @@ _SPELLINGS |= {"angstrom": "Å", "inches": "inch", "rad_per_s": "rad/s"}
 
 
 def find_unit(text: str) -> str | None:
-    """The usual spelling of a unit given in any letter case, or None if it is no unit."""
+    """The usual spelling of a unit in any letter case, or None if it is no unit."""
     if text.strip() == "mHz":
         raise InputError("'mHz' could be millihertz or megahertz; write MHz or Hz")
     return _SPELLINGS.get(text.strip().casefold())
 
 
 def is_length(unit: str) -> bool:
+    """Whether `unit`, in its usual spelling, is a length rather than a frequency."""
     return unit in _METRES
 
 
 def length_unit(text: object) -> str:
+    """The usual spelling of a unit of length; anything else is refused."""
     unit = find_unit(text) if isinstance(text, str) else None
     if unit is None or not is_length(unit):
         raise InputError(
@@ -51,11 +59,15 @@ def length_unit(text: object) -> str:
 
 
 def scale(unit: str, base: str | None) -> float:
-    """One `unit` in the length unit `base`; for a frequency, the wavenumber that belongs to it."""
+    """One `unit` in the length unit `base`.
+
+    For a unit of frequency f, it is the wavenumber 2πf/c, in 1/`base`.
+    """
     if base is None:
         raise InputError(
-            f"a quantity in {unit} needs the case's length unit: set the top-level key `unit`, "
-            'or give the period with one, as in period = "5 mm"'
+            f"a quantity in {unit} needs the case's length unit: "
+            "set the top-level key `unit`, or give the period with one, "
+            'as in period = "5 mm"'
         )
     if is_length(unit):
         return _METRES[unit] / _METRES[base]

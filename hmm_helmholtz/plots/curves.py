@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.reading.case import Axis
+from hmm_helmholtz.reading.case_waves import Axis
 from hmm_helmholtz.writing.atomic import atomic
 
 MOST_CURVES = 8  # more are not told apart by their colours

@@ -11,14 +11,19 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
-from hmm_helmholtz.formulas.quantities import Dimension, unit_in
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
-from hmm_helmholtz.problem.waves import LineSource, PlaneWave, Wave
+from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
 from hmm_helmholtz.reading.case_text import read_case_file, with_backslashes
+from hmm_helmholtz.reading.case_waves import (
+    WAVE_KEYS,
+    Axis,
+    read_wavenumbers,
+    read_waves,
+)
 from hmm_helmholtz.reading.entries import Context, Entries
 from hmm_helmholtz.reading.probe_files import read_probes
 from hmm_helmholtz.runtime import limits
@@ -34,36 +39,19 @@ _TABLES = (
     "solver",
     "output",
 )
-_AXES: dict[str, Dimension] = {
-    "wavenumber": "wavenumber",
-    "wavelength": "length",
-    "frequency": "frequency",
-}
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The quantity and unit in which the user gave the wavenumbers; `scale` is that of `units.scale`."""
-
-    name: str = "wavenumber"
-    unit: str = ""
-    scale: float = 1.0
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
-
-    def of(self, k: Any) -> Any:
-        return (
-            2 * np.pi / np.asarray(k) if self.name == "wavelength" else np.asarray(k)
-        ) / self.scale
+_LATTICE_KEYS = ("period", "origin", "host_permittivity")
+_SOLVER_KEYS = tuple(field.name for field in fields(Solver))
+_OUTPUT_KEYS = ("probes", "reconstruction", "far_field", "window", "cell_position")
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     """A case file as the arguments of `solve`, `sweep` and `solve_cell`.
 
-    `problem` is None without a scatterer. `tables` is the input with its defaults filled in.
+    `problem` is None without a scatterer. `tables` is the input with its defaults
+    filled in, and `files` are the files that it names. Lengths are in `unit`:
+    `wavenumbers` has shape (n,) in 1/`unit`, and `probes` has shape (points, 2).
+    `far_field` holds angles in degrees, shape (angles,).
     """
 
     crystal: Crystal
@@ -85,129 +73,62 @@ class Case:
 
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
     """Read a case file, the case in a `result.json`, or its tables as a dictionary."""
-    if isinstance(source, Mapping):
-        top = Entries(source, "the case", _TABLES, Context(Path()))
-    else:
-        top = Entries(
-            read_case_file(Path(source)),
-            "the case",
-            _TABLES,
-            Context(Path(source).parent),
-        )
+    top = _top_table(source)
     if "unit" in top:
         top.context.unit = units.length_unit(top.raw("unit"))
-    if not isinstance(title := top.filled.get("title", ""), str):
-        raise InputError("the title must be text, in quotes")
-    lattice = top.table(
-        "lattice", ("period", "origin", "host_permittivity"), "[lattice]"
-    )
-    wave = top.table("wave", (*_AXES, "angle", "source"), "[wave]")
+    title = _title(top)
+    lattice = top.table("lattice", _LATTICE_KEYS, "[lattice]")
+    wave = top.table("wave", WAVE_KEYS, "[wave]")
     rod = top.table("rod", geometry.ROD_KEYS, "[rod]")
-    output = top.table(
-        "output",
-        ("probes", "reconstruction", "far_field", "window", "cell_position"),
-        "[output]",
-    )
-    crystal = geometry.read_crystal(lattice, rod, geometry.read_period(lattice))
-    ks, axis = _wavenumbers(wave)
-    waves = _waves(wave)
-    problem, center = _problem(top, crystal, waves[0]), [0.0, 0.0]
+    output = top.table("output", _OUTPUT_KEYS, "[output]")
+
+    period = geometry.read_period(lattice)
+    crystal = geometry.read_crystal(lattice, rod, period)
+    wavenumbers, axis = read_wavenumbers(wave)
+    waves = read_waves(wave)
+    problem = _problem(top, crystal, waves[0])
+
+    cell_position = [0.0, 0.0]
     if problem is not None and isinstance(problem.scatterer, Shape):
         bounds = figure_of(problem.scatterer).bounds()
         lattice.filled.setdefault("origin", bounds[0].tolist())
-        center = bounds.mean(axis=0).tolist()
-    position = (
-        output.number("cell_position", "length")
-        if "cell_position" in output
-        else center
-    )
+        cell_position = bounds.mean(axis=0).tolist()
+    if "cell_position" in output:
+        cell_position = output.number("cell_position", "length")
+
     return Case(
-        crystal,
-        problem,
-        _solver(
-            top.table("solver", [field.name for field in fields(Solver)], "[solver]")
-        ),
-        ks,
-        waves,
-        _probes(output),
-        values.whole_number(
-            output.number("reconstruction", default=1), "[output] reconstruction", 0, 1
-        ),
-        _series(output, "far_field", "angle", limits.SWEEP_POINTS)
-        if "far_field" in output
-        else np.empty(0),
-        _window(output),
-        values.real_pair(position, "[output] cell_position"),
-        " ".join(" ".join(map(with_backslashes, title.split("\n"))).split()),
-        top.context.unit,
-        axis,
-        top.filled,
-        top.context.files,
+        crystal=crystal,
+        problem=problem,
+        solver=_solver(top.table("solver", _SOLVER_KEYS, "[solver]")),
+        wavenumbers=wavenumbers,
+        waves=waves,
+        probes=_probes(output),
+        reconstruction=_reconstruction(output),
+        far_field=_far_field(output),
+        window=_window(output),
+        cell_position=values.real_pair(cell_position, "[output] cell_position"),
+        title=title,
+        unit=top.context.unit,
+        axis=axis,
+        tables=top.filled,
+        files=top.context.files,
     )
 
 
-def _series(
-    entries: Entries, key: str, dimension: Dimension, most: int, positive: bool = False
-) -> Array:
-    """A value, a list, or `{ start, stop, count }`."""
-    if isinstance(entries.raw(key), Mapping):
-        span = entries.table(key, ("start", "stop", "count"))
-        ends, count = (
-            [span.number(end, dimension) for end in ("start", "stop")],
-            span.number("count"),
-        )
-        with span.about():
-            start, stop = (values.real_number(end, key, positive) for end in ends)
-            return np.linspace(
-                start,
-                stop,
-                values.whole_number(count, "count", 1 + (start != stop), most),
-            )
-    given = entries.number(key, dimension)
-    given = given if isinstance(given, list) else [given]
-    with entries.about():
-        if not 1 <= len(given) <= most:
-            raise InputError(
-                f"{key} must list from 1 to {most:,} values, not {len(given):,}"
-            )
-        return np.array([values.real_number(value, key, positive) for value in given])
+def _top_table(source: str | os.PathLike[str] | Mapping[str, Any]) -> Entries:
+    if isinstance(source, Mapping):
+        return Entries(source, "the case", _TABLES, Context(Path()))
+    path = Path(source)
+    return Entries(read_case_file(path), "the case", _TABLES, Context(path.parent))
 
 
-def _wavenumbers(wave: Entries) -> tuple[Array, Axis]:
-    name, base = wave.one_key_of(_AXES), wave.context.unit
-    series = _series(wave, name, _AXES[name], limits.SWEEP_POINTS, positive=True)
-    raw = wave.raw(name)
-    typed = (
-        [raw["start"], raw["stop"]]
-        if isinstance(raw, Mapping)
-        else raw
-        if isinstance(raw, list)
-        else [raw]
-    )
-    given = [unit_in(text) if isinstance(text, str) else None for text in typed]
-    if name == "frequency" and not all(
-        unit and not units.is_length(unit) for unit in given
-    ):
-        raise InputError('[wave] frequency needs a unit on each value, as in "4.3 GHz"')
-    unit = given[0] or base
-    scale = 1.0 if unit is None else units.scale(unit, base)
-    if name == "wavenumber":
-        return series, Axis(name, f"1/{unit}" if unit else "", 1 / scale)
-    return (2 * np.pi / series if name == "wavelength" else series), Axis(
-        name, unit or "", scale
-    )
-
-
-def _waves(wave: Entries) -> list[Wave]:
-    if "source" not in wave:
-        wave.raw("angle", 0)
-        return [
-            PlaneWave(angle) for angle in _series(wave, "angle", "angle", limits.ANGLES)
-        ]
-    wave.one_key_of(("source", "angle"))
-    position = wave.number("source", "length")
-    with wave.about():
-        return [LineSource(position)]
+def _title(top: Entries) -> str:
+    """The title as it was typed, on one line."""
+    title = top.filled.get("title", "")
+    if not isinstance(title, str):
+        raise InputError("the title must be text, in quotes")
+    lines = [with_backslashes(line) for line in title.split("\n")]
+    return " ".join(word for line in lines for word in line.split())
 
 
 def _problem(top: Entries, crystal: Crystal, wave: Wave) -> Problem | None:
@@ -215,12 +136,12 @@ def _problem(top: Entries, crystal: Crystal, wave: Wave) -> Problem | None:
         return None
     domain = top.table("domain", (*geometry.SHAPE_KEYS, "boundary"), "[domain]")
     boundary = domain.choice("boundary", ("open", "impedance"), "open")
-    shape = geometry.read_shape(domain) if len(domain.filled) > 1 else None
+    has_shape = any(key in domain for key in geometry.SHAPE_KEYS)
+    shape = geometry.read_shape(domain) if has_shape else None
     if "scatterer" not in top:
         return None
-    scatterer = geometry.read_body(
-        top.table("scatterer", geometry.BODY_KEYS, "[scatterer]")
-    )
+    body = top.table("scatterer", geometry.BODY_KEYS, "[scatterer]")
+    scatterer = geometry.read_body(body)
     return Problem(crystal, scatterer, incident=wave, domain=shape, boundary=boundary)
 
 
@@ -232,22 +153,36 @@ def _solver(entries: Entries) -> Solver:
         "tolerance": entries.number("tolerance", default=default.tolerance),
     }
     for key in sorted(entries.filled.keys() - settings.keys()):
-        if key == "estimate":
-            settings[key] = entries.filled[key] = (
-                entries.choice(key, ("true", "false")) == "true"
-            )
-        elif key == "petsc_options":
-            settings[key] = options = entries.raw(key)
-            if isinstance(options, Mapping):
-                for name, value in options.items():
-                    if not isinstance(value, str | bool):
-                        values.real_number(value, f"[solver] petsc_options {name}")
-        else:
-            settings[key] = entries.number(
-                key, "length" if key.endswith("size") else "any"
-            )
+        settings[key] = _setting(entries, key)
     with entries.about():
         return Solver(**settings)
+
+
+def _setting(entries: Entries, key: str) -> Any:
+    if key == "estimate":
+        return entries.flag(key)
+    if key == "petsc_options":
+        return _petsc_options(entries.raw(key))
+    return entries.number(key, "length" if key.endswith("size") else "any")
+
+
+def _petsc_options(options: Any) -> Any:
+    if isinstance(options, Mapping):
+        for name, value in options.items():
+            if not isinstance(value, str | bool):
+                values.real_number(value, f"[solver] petsc_options {name}")
+    return options
+
+
+def _reconstruction(output: Entries) -> int:
+    order = output.number("reconstruction", default=1)
+    return values.whole_number(order, "[output] reconstruction", 0, 1)
+
+
+def _far_field(output: Entries) -> Array:
+    if "far_field" not in output:
+        return np.empty(0)
+    return output.series("far_field", "angle", limits.SWEEP_POINTS)
 
 
 def _probes(output: Entries) -> Array:
@@ -270,8 +205,10 @@ def _window(output: Entries) -> dict[str, Any]:
         for key in list(window.filled)
     }
     with window.about():
-        for key in given.keys() - {"pixels"}:
-            given[key] = values.real_pair(given[key], key, positive=key == "size")
+        if "center" in given:
+            given["center"] = values.real_pair(given["center"], "center")
+        if "size" in given:
+            given["size"] = values.real_pair(given["size"], "size", positive=True)
         if "pixels" in given:
             given["pixels"] = values.whole_number(
                 given["pixels"], "pixels", 2, limits.WINDOW_PIXELS

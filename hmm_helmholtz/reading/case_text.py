@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,22 @@ from hmm_helmholtz.runtime import limits
 
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\n\\]|\\.)*"|'[^'\n]*'|#.*)""")
 _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+_ODD_SPACE = re.compile("[\u00a0\u202f\u2009]")
+_CONTROL_IN_WORD = re.compile(r"[\b\t\n\f\r](?=\w)")
+_BARE_TITLE = re.compile(r"\A(\s*)([^\n=\[#]+\n)")
+_TRUTH_VALUE = re.compile(r"\b(true|false)\b", re.IGNORECASE)
+_LEADING_POINT = re.compile(r"(?<=[-+=\[,;\s])\.(?=\d)")
+_COMMA_NUMBER = r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?"
+_COMMA_VALUE = re.compile(rf"(?m)=([ \t]*)({_COMMA_NUMBER})(?=[ \t]*$)")
+_SEMICOLON_LIST = re.compile(r"(?m)=[ \t]*(\[[^=]*;[^=]*\]|\{.*;.*\})(?=[ \t]*$)")
+_QUOTED_LENGTH = 80  # of a faulty line, in a message
 
 
 def read_case_file(path: Path) -> Mapping[str, Any]:
     """The tables of a TOML file, or of the case that a `result.json` holds."""
     is_json = path.suffix.lower() == ".json"
-    text = read_text(
-        path, limits.RESULT_FILE_BYTES if is_json else limits.CASE_FILE_BYTES
-    )
+    limit = limits.RESULT_FILE_BYTES if is_json else limits.CASE_FILE_BYTES
+    text = read_text(path, limit)
     try:
         if text.lstrip().startswith("{"):
             stored = json.loads(text)
@@ -39,41 +47,52 @@ def read_case_file(path: Path) -> Mapping[str, Any]:
             f"{path} is cut off or damaged ({error}); use the case file instead"
         ) from None
     except ValueError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = f" {text.split('\n')[int(place[1]) - 1].strip()[:80]!r}" if place else ""
         raise InputError(
-            f"{path} is not valid TOML: {error}{line}; write key = value, with quotes around formulas, "
-            "complex numbers and quantities, { … } on one line, and # before a title"
+            f"{path} is not valid TOML: {error}{_faulty_line(text, error)}; "
+            "write key = value, with quotes around formulas, complex numbers and "
+            "quantities, { … } on one line, and # before a title"
         ) from None
 
 
+def _faulty_line(text: str, error: ValueError) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    return f" {line.strip()[:_QUOTED_LENGTH]!r}"
+
+
 def with_backslashes(text: str) -> str:
-    """A path or title as it was typed, where TOML took a backslash and a letter for a control character."""
-    return re.sub(
-        r"[\b\t\n\f\r](?=\w)", lambda control: json.dumps(control[0]).strip('"'), text
-    )
+    """A path or title as it was typed.
+
+    TOML takes a backslash and certain letters for a control character.
+    """
+    return _CONTROL_IN_WORD.sub(lambda found: json.dumps(found[0]).strip('"'), text)
 
 
 def _repaired(text: str) -> str:
     """Line for line, so that errors keep their place. Valid files never come here."""
+    text = _edited(text, code=lambda part: part.translate(_STRAIGHT_QUOTES))
+    text = _BARE_TITLE.sub(_as_comment, text)
+    return _edited(text, code=_repaired_code, string=_repaired_string)
+
+
+def _edited(
+    text: str, code: Callable[[str], str], string: Callable[[str], str] = str
+) -> str:
+    """Apply `string` to strings and comments, and `code` to what lies between."""
     parts = _STRING_OR_COMMENT.split(text)
-    parts[::2] = [code.translate(_STRAIGHT_QUOTES) for code in parts[::2]]
-    parts = _STRING_OR_COMMENT.split(
-        re.sub(r"\A(\s*)([^\n=\[#]+\n)", _as_comment, "".join(parts))
-    )
-    parts[::2], parts[1::2] = (
-        map(_repaired_code, parts[::2]),
-        map(_repaired_string, parts[1::2]),
-    )
+    parts[::2] = map(code, parts[::2])
+    parts[1::2] = map(string, parts[1::2])
     return "".join(parts)
 
 
 def _as_comment(title: re.Match[str]) -> str:
-    words = re.findall(r"\w+", title[2].lower())
-    is_mistyped_key = (
-        len(words) == 2 and words[0] in ("unit", "units") and units.find_unit(words[1])
-    )
-    return title[0] if is_mistyped_key else f"{title[1]}#{title[2]}"
+    indent, line = title.groups()
+    match re.findall(r"\w+", line.lower()):
+        case ["unit" | "units", word] if units.find_unit(word):
+            return title[0]  # a mistyped key, which must not be dropped
+    return f"{indent}#{line}"
 
 
 def _repaired_string(string: str) -> str:
@@ -86,21 +105,15 @@ def _repaired_string(string: str) -> str:
 
 
 def _repaired_code(code: str) -> str:
-    code = re.sub("[\u00a0\u202f\u2009]", " ", code).replace("−", "-")
-    code = re.sub(
-        r"\b(true|false)\b", lambda word: word[0].lower(), code, flags=re.IGNORECASE
-    )
-    code = re.sub(r"(?<=[-+=\[,;\s])\.(?=\d)", "0.", code)
-    code = re.sub(
-        r"(?m)=([ \t]*)([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=[ \t]*$)", r'=\1"\2"', code
-    )
-    return re.sub(
-        r"(?m)=[ \t]*(\[[^=]*;[^=]*\]|\{.*;.*\})(?=[ \t]*$)", _with_commas, code
-    )
+    code = _ODD_SPACE.sub(" ", code)
+    code = code.replace("−", "-")
+    code = _TRUTH_VALUE.sub(lambda word: word[0].lower(), code)
+    code = _LEADING_POINT.sub("0.", code)
+    code = _COMMA_VALUE.sub(r'=\1"\2"', code)  # as text, it is read as a formula
+    return _SEMICOLON_LIST.sub(_with_commas, code)
 
 
 def _with_commas(listing: re.Match[str]) -> str:
-    """A list with semicolons between its entries, whose commas are therefore decimal."""
-    return re.sub(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?", r'"\g<0>"', listing[0]).replace(
-        ";", ","
-    )
+    """A list with semicolons between its entries, so that its commas are decimal."""
+    quoted = re.sub(_COMMA_NUMBER, r'"\g<0>"', listing[0])
+    return quoted.replace(";", ",")

@@ -8,9 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas.dimensions import Dimension
 from hmm_helmholtz.formulas.expressions import Expression, parse
-from hmm_helmholtz.formulas.quantities import Dimension
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case_text import with_backslashes
 from hmm_helmholtz.reading.text import find_file
@@ -21,6 +24,11 @@ _CURES = {
     "step": "give the count of values instead",
 }
 _SPELLINGS = {"centre": "center", "semiaxes": "semi_axes"}
+
+_NAME_WORDS = 9  # a table's name gains a word with each level of nesting
+_LIST_DEPTH = 2  # a list of points is the deepest that a case needs
+_QUOTED_LENGTH = 60  # of the user's text, in a message
+_LEAST_SIMILARITY = 0.55  # a little under difflib's own, since keys are short
 
 
 @dataclass
@@ -34,7 +42,11 @@ class Context:
 
 
 class Entries:
-    """One table. `filled` collects what was read, defaults included, in a form that reads the same again."""
+    """One table of a case, which may hold only `keys`.
+
+    `filled` collects what was read, defaults included, in a form that reads the same
+    again.
+    """
 
     def __init__(
         self, table: object, name: str, keys: Collection[str], context: Context
@@ -42,16 +54,16 @@ class Entries:
         self.name, self.context = name, context
         if not isinstance(table, Mapping):
             raise InputError(
-                f"{name} must be a table of keys and values, not {str(table)[:60]!r}"
+                f"{name} must be a table of keys and values, not "
+                f"{str(table)[:_QUOTED_LENGTH]!r}"
             )
         self.filled: dict[str, Any] = {}
         for typed, value in table.items():
             key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
             key = _SPELLINGS.get(key, key)
             if key not in keys:
-                raise InputError(
-                    f"unknown key {typed!r} in {name}; {_CURES.get(key) or _suggestion(key, keys)}"
-                )
+                cure = _CURES.get(key) or _suggestion(key, keys)
+                raise InputError(f"unknown key {typed!r} in {name}; {cure}")
             if key in self.filled:
                 raise InputError(f"{key!r} is given twice in {name}; keep one")
             self.filled[key] = value
@@ -65,67 +77,84 @@ class Entries:
         try:
             yield
         except InputError as error:
-            prefix = (
-                ""
-                if str(error).startswith("[") or " in [" in str(error)
-                else f"{self.name} {key}".strip() + ": "
-            )
-            raise InputError(f"{prefix}{error}") from None
+            message = str(error)
+            names_a_table = message.startswith("[") or " in [" in message
+            if not names_a_table:
+                place = f"{self.name} {key}".strip()
+                message = f"{place}: {message}"
+            raise InputError(message) from None
 
     def raw(self, key: str, default: Any = None) -> Any:
+        """The value as it was typed. Without a `default`, the key is required."""
         if key not in self.filled and default is None:
             raise InputError(f"{self.name} needs the key {key!r}; add it")
         return self.filled.setdefault(key, default)
 
     def one_key_of(self, keys: Collection[str]) -> str:
+        """The one of `keys` that is given; none or several are refused."""
         given = [key for key in keys if key in self.filled]
         if len(given) != 1:
             raise InputError(
-                f"{self.name} needs exactly one of {', '.join(keys)}; it has {len(given)}"
+                f"{self.name} needs exactly one of {', '.join(keys)}; "
+                f"it has {len(given)}"
             )
         return given[0]
 
     def table(self, key: str, keys: Collection[str], name: str = "") -> "Entries":
-        inner = Entries(
-            self.raw(key, {}), name or f"{self.name} {key}", keys, self.context
-        )
+        """The table under `key`, empty if absent, which may hold only `keys`."""
+        name = name or f"{self.name} {key}"
+        inner = Entries(self.raw(key, {}), name, keys, self.context)
         self.filled[key] = inner.filled
         return inner
 
     def tables(self, key: str, keys: Collection[str]) -> list["Entries"]:
+        """The tables listed under `key`; a single one counts as a list."""
         if key not in self.filled:
             return []
-        listed = (
-            self.filled[key]
-            if isinstance(self.filled[key], list)
-            else [self.filled[key]]
-        )
-        if self.name.count(" ") > 8:
+        given = self.filled[key]
+        listed = given if isinstance(given, list) else [given]
+        if len(self.name.split()) > _NAME_WORDS:
             raise InputError(f"{key} are nested too deeply; flatten them")
-        inner = [
-            Entries(table, f"{self.name} {key}", keys, self.context) for table in listed
-        ]
+        name = f"{self.name} {key}"
+        inner = [Entries(table, name, keys, self.context) for table in listed]
         self.filled[key] = [entries.filled for entries in inner]
         return inner
 
     def choice(
         self, key: str, choices: Collection[str], default: str | None = None
     ) -> str:
-        word = self.raw(key, default)
-        word = str(word).strip().lower()
+        """One of the lower-case words `choices`, typed in any letter case."""
+        word = str(self.raw(key, default)).strip().lower()
         if word not in choices:
             raise InputError(
-                f"{self.name} {key} cannot be {word[:60]!r}; {_suggestion(word, choices)}"
+                f"{self.name} {key} cannot be {word[:_QUOTED_LENGTH]!r}; "
+                f"{_suggestion(word, choices)}"
             )
         self.filled[key] = word
         return word
 
+    def flag(self, key: str) -> bool:
+        """True or false, with or without quotes."""
+        is_set = self.choice(key, ("true", "false")) == "true"
+        self.filled[key] = is_set
+        return is_set
+
+    def refuse(self, keys: Collection[str], what: str) -> None:
+        """Refuse any of `keys`, as not applying to `what`."""
+        for key in keys:
+            if key in self:
+                raise InputError(
+                    f"the key {key!r} in {self.name} does not apply to {what}; "
+                    "remove it"
+                )
+
     def path(self, key: str) -> Path:
-        if not isinstance(name := self.raw(key), str) or "\0" in name:
+        """The absolute path of a file, which is noted in the context."""
+        name = self.raw(key)
+        if not isinstance(name, str) or "\0" in name:
             raise InputError(f"{self.name} {key} must be the path of a file, in quotes")
-        self.filled[key] = str(
-            path := find_file(with_backslashes(name), self.context.folder)
-        )
+        path = find_file(with_backslashes(name), self.context.folder)
+        self.filled[key] = str(path)
         self.context.files.append(path)
         return path
 
@@ -136,15 +165,49 @@ class Entries:
         variables: Collection[str] = (),
         default: Any = None,
     ) -> Any:
-        """A number, an expression, or nested lists of those."""
+        """A number, an expression in `variables`, or nested lists of those.
+
+        Lengths are in the case's unit, frequencies are wavenumbers in its inverse, and
+        angles are in degrees.
+        """
         raw = self.raw(key, default)
         with self.about(key):
-            return self._convert(raw, dimension, variables, 0)
+            return self._convert(raw, dimension, variables, depth=0)
+
+    def series(
+        self, key: str, dimension: Dimension, most: int, positive: bool = False
+    ) -> Array:
+        """A value, a list, or `{ start, stop, count }`, as reals of shape (n,)."""
+        if isinstance(self.raw(key), Mapping):
+            return self._evenly_spaced(key, dimension, most, positive)
+        given = self.number(key, dimension)
+        listed = given if isinstance(given, list) else [given]
+        with self.about():
+            if not 1 <= len(listed) <= most:
+                raise InputError(
+                    f"{key} must list from 1 to {most:,} values, not {len(listed):,}"
+                )
+            reals = [values.real_number(value, key, positive) for value in listed]
+        return np.array(reals)
+
+    def _evenly_spaced(
+        self, key: str, dimension: Dimension, most: int, positive: bool
+    ) -> Array:
+        span = self.table(key, ("start", "stop", "count"))
+        start = span.number("start", dimension)
+        stop = span.number("stop", dimension)
+        count = span.number("count")
+        with span.about():
+            start = values.real_number(start, key, positive)
+            stop = values.real_number(stop, key, positive)
+            fewest = 1 if start == stop else 2
+            count = values.whole_number(count, "count", fewest, most)
+        return np.linspace(start, stop, count)
 
     def _convert(
         self, raw: Any, dimension: Dimension, variables: Collection[str], depth: int
     ) -> Any:
-        if isinstance(raw, list | tuple) and depth < 2:
+        if isinstance(raw, list | tuple) and depth < _LIST_DEPTH:
             limits.check_count(len(raw), limits.PROBES, "entries")
             return [
                 self._convert(item, dimension, variables, depth + 1) for item in raw
@@ -153,12 +216,13 @@ class Entries:
             value = parse(
                 raw, variables, self.context.constants, self.context.unit, dimension
             )
-            return value if isinstance(value, Expression) or value.imag else value.real
+            if isinstance(value, Expression) or value.imag:
+                return value
+            return value.real
         return values.real_number(raw, "this")
 
 
 def _suggestion(word: str, known: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(word, known, 1, 0.55)
-    return (
-        f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(known)}"
-    )
+    if nearest := difflib.get_close_matches(word, known, n=1, cutoff=_LEAST_SIMILARITY):
+        return f"did you mean {nearest[0]!r}?"
+    return f"use one of {', '.join(known)}"

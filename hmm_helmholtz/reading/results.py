@@ -12,21 +12,29 @@ from hmm_helmholtz.runtime import limits
 
 
 def load_result(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A `result.json`, or the folder that holds one, with complex values as NumPy numbers and arrays."""
+    """Read a `result.json`, given its path or the folder that holds it.
+
+    Complex values come back as NumPy numbers and arrays.
+    """
     path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
     text = read_text(path, limits.RESULT_FILE_BYTES)
     try:
         result = json.loads(text)
-        if (stored := result["format"]) == FORMAT:
-            return result | {
-                key: list(map(decode, result[key]))
-                for key in RECORD_LISTS
-                if key in result
-            }
+        stored = result["format"]
+        if stored == FORMAT:
+            return _decoded(result)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{path} is damaged, or no result of hmm-helmholtz; run the case again"
         ) from None
     raise InputError(
-        f"{path} has format {stored!r}, and this release reads {FORMAT}; upgrade hmm-helmholtz"
+        f"{path} has format {stored!r}, and this release reads {FORMAT}; "
+        "upgrade hmm-helmholtz"
     )
+
+
+def _decoded(result: dict[str, Any]) -> dict[str, Any]:
+    for key in RECORD_LISTS:
+        if key in result:
+            result[key] = [decode(record) for record in result[key]]
+    return result

@@ -14,43 +14,45 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_SAMPLE_BYTES = 200  # enough to recognise UTF-16 without a mark
+_MEBIBYTE = 2**20
+_LINE_ENDING = re.compile("\r\r?\n?")
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_text(path: Path, limit: int) -> str:
+    """The text of a file of at most `limit` bytes, with plain line endings."""
     try:
         with path.open("rb") as stream:
             data = stream.read(limit + 1)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path} cannot be read ({getattr(error, 'strerror', error)}); check the path"
-        ) from None
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path} cannot be read ({reason}); check the path") from None
     if len(data) > limit:
         raise InputError(
-            f"{path} is larger than the limit of {limit // 2**20} MiB; shorten it"
+            f"{path} is larger than the limit of {limit // _MEBIBYTE} MiB; shorten it"
         )
     try:
         text = _decode(data)
     except UnicodeError:
-        text = "\0"
-    if "\0" in text:
+        text = None
+    if text is None or "\0" in text:
         raise InputError(
             f"{path} is not a text file; save it as plain text, best in UTF-8"
         )
-    return re.sub(
-        "\r\r?\n?", "\n", text.replace("\ufeff", "").replace("\u200b", "")
-    ).rstrip("\x1a")
+    text = text.replace("\N{BYTE ORDER MARK}", "").replace("\N{ZERO WIDTH SPACE}", "")
+    return _LINE_ENDING.sub("\n", text).rstrip(_DOS_END_OF_FILE)
 
 
 def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
-    if b"\0" in data[:200]:
-        return data.decode(
-            "utf-16-le"
-            if data[1:200:2].count(0) > data[:200:2].count(0)
-            else "utf-16-be"
-        )
+    sample = data[:_SAMPLE_BYTES]
+    if b"\0" in sample:
+        # In UTF-16 the high byte of a Latin letter is zero.
+        high_byte_is_second = sample[1::2].count(0) > sample[::2].count(0)
+        return data.decode("utf-16-le" if high_byte_is_second else "utf-16-be")
     try:
         return data.decode("utf-8")
     except UnicodeError:
@@ -58,20 +60,26 @@ def _decode(data: bytes) -> str:
 
 
 def find_file(name: str, folder: Path) -> Path:
-    """A path relative to `folder`, forgiving backslashes, letter case and how accents are composed."""
+    """The absolute path of `name`, taken relative to `folder`.
+
+    Backslashes, letter case and how accents are composed are forgiven.
+    """
     exact = (folder / os.path.expanduser(name)).absolute()
     if os.path.exists(exact):
         return exact
-
-    def fold(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold()
-
     path = folder.absolute()
     for part in Path(name.strip().replace("\\", "/")).parts:
-        if not os.path.exists(path / part) and os.path.isdir(path):
-            alike = [
-                entry.name for entry in path.iterdir() if fold(entry.name) == fold(part)
-            ]
-            part = alike[0] if len(alike) == 1 else part
-        path /= part
+        path = _entry_like(part, path)
     return path
+
+
+def _entry_like(name: str, folder: Path) -> Path:
+    exact = folder / name
+    if os.path.exists(exact) or not os.path.isdir(folder):
+        return exact
+    alike = [entry for entry in folder.iterdir() if _fold(entry.name) == _fold(name)]
+    return alike[0] if len(alike) == 1 else exact
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()

@@ -4,22 +4,31 @@ import functools
 import os
 from pathlib import Path
 
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+
 
 def launcher_rank() -> int | None:
     """This process's rank under mpirun or srun, else None."""
-    names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-    return next((int(os.environ[name]) for name in names if name in os.environ), None)
+    for name in _RANK_VARIABLES:
+        if name in os.environ:
+            return int(os.environ[name])
+    return None
 
 
 @functools.cache
 def launcher_on_terminal() -> bool:
-    """mpirun hands its ranks pipes, so on Linux look at where its own standard error goes."""
+    """Whether mpirun's own standard error is a terminal; its ranks only get pipes."""
     try:
         process = Path("/proc", str(os.getppid()))
         while (process / "comm").read_text().startswith("hydra"):
-            process = Path(
-                "/proc", (process / "stat").read_text().rpartition(")")[2].split()[1]
-            )
-        return os.readlink(process / "fd/2").startswith(("/dev/pts/", "/dev/tty"))
+            process = _parent(process)
+        standard_error = os.readlink(process / "fd/2")
     except OSError:
         return False
+    return standard_error.startswith(("/dev/pts/", "/dev/tty"))
+
+
+def _parent(process: Path) -> Path:
+    # The line reads "pid (name) state parent …", and the name may hold anything.
+    after_name = (process / "stat").read_text().rpartition(")")[2]
+    return Path("/proc", after_name.split()[1])

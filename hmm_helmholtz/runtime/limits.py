@@ -1,4 +1,4 @@
-"""Limits on input, far above real use, so that a typo is refused before it costs time or memory."""
+"""Limits far above real use, to refuse a typo before it costs time or memory."""
 
 import os
 from pathlib import Path
@@ -23,10 +23,11 @@ DEGREE = 8
 MODES = 200
 
 BYTES_PER_UNKNOWN = 3500
+"""The memory to allow for a solve, most of it for the factors of the matrix."""
 
 
 def memory_bytes() -> int:
-    """This machine's memory, or the container's share of it."""
+    """This machine's memory, or the container's share of it, in bytes."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     try:
         return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -35,6 +36,7 @@ def memory_bytes() -> int:
 
 
 def check_count(count: float, limit: int, what: str) -> None:
+    """Refuse more than `limit` things; `what` names them, in the plural."""
     if count > limit:
         raise InputError(
             f"{count:,.0f} {what} are more than the limit of {limit:,}; ask for fewer"
@@ -45,9 +47,12 @@ def check_unknowns(
     unknowns: float, what: str, cure: str, limit: int = UNKNOWNS, machines: int = 1
 ) -> None:
     """Refuse a problem that is past the limit or would not fit in memory."""
-    needed, available = unknowns * BYTES_PER_UNKNOWN, memory_bytes() * machines
-    if not (unknowns <= limit and needed <= available):
+    needed = unknowns * BYTES_PER_UNKNOWN
+    available = memory_bytes() * machines
+    fits = unknowns <= limit and needed <= available  # false for NaN too
+    if not fits:
         raise InputError(
-            f"{what} would take about {unknowns:.2g} unknowns and {needed / 1e9:.3g} GB of memory "
-            f"(the limit is {limit:,} unknowns, and there are {available / 1e9:.3g} GB); {cure}"
+            f"{what} would take about {unknowns:.2g} unknowns and "
+            f"{needed / 1e9:.3g} GB of memory (the limit is {limit:,} unknowns, "
+            f"and there are {available / 1e9:.3g} GB); {cure}"
         )

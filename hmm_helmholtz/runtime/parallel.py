@@ -20,7 +20,10 @@ WORLD = MPI.COMM_WORLD
 
 @contextmanager
 def together(comm: Comm) -> Iterator[None]:
-    """Raise on every rank what any rank raises inside. The block itself must not communicate."""
+    """Raise on every rank what any rank raises inside.
+
+    The block itself must not communicate.
+    """
     failure = None
     try:
         yield
@@ -29,15 +32,17 @@ def together(comm: Comm) -> Iterator[None]:
             raise
         failure = error
     if comm.size > 1:
-        failures = [
-            f for f in comm.allgather(failure and _portable(failure)) if f is not None
-        ]
-        if failures:
-            raise (
-                failure
-                if failure is not None and str(failure) == str(failures[0])
-                else failures[0]
-            )
+        _raise_first_failure(comm, failure)
+
+
+def _raise_first_failure(comm: Comm, own: Exception | None) -> None:
+    sent = None if own is None else _portable(own)
+    failures = [error for error in comm.allgather(sent) if error is not None]
+    if not failures:
+        return
+    if own is not None and str(own) == str(failures[0]):
+        raise own  # unlike its copy, it has a traceback
+    raise failures[0]
 
 
 def _portable(error: Exception) -> Exception:
@@ -59,17 +64,22 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
 def spread[T, R](
     comm: Comm, work: Callable[[T], R], items: Sequence[T], label: str = ""
 ) -> list[R]:
-    """`map`, with the items dealt evenly to the ranks; every rank gets all results, in order."""
+    """`map`, with the items dealt evenly to the ranks.
+
+    Every rank gets all results, in order. A `label` asks for a progress bar.
+    """
     mine = items[comm.rank :: comm.size]
     results = []
     with together(comm), Progress(label, len(items)) as progress:
         for item in mine:
             results.append(work(item))
-            progress.show(min(len(results) * comm.size, len(items)))
-    shares = comm.allgather(results) if comm.size > 1 else [results]
-    return [
-        shares[index % comm.size][index // comm.size] for index in range(len(items))
-    ]
+            done_by_all = len(results) * comm.size  # if the others keep pace
+            progress.show(min(done_by_all, len(items)))
+    if comm.size == 1:
+        return results
+    shares = comm.allgather(results)
+    places = (divmod(index, comm.size) for index in range(len(items)))
+    return [shares[rank][turn] for turn, rank in places]
 
 
 def total(comm: Comm, values: Array) -> Array:
@@ -80,6 +90,7 @@ def total(comm: Comm, values: Array) -> Array:
 
 
 def machine_count(comm: Comm) -> int:
+    """How many machines the ranks run on. Collective."""
     return len(set(comm.allgather(MPI.Get_processor_name())))
 
 
@@ -90,6 +101,6 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The ranks are the parallelism; BLAS threads beside them only compete for the cores."""
+    """Keep BLAS to one thread: more would only compete with the ranks for cores."""
     with _thread_pools().limit(limits=1, user_api="blas"):
         yield

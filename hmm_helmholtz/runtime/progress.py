@@ -1,66 +1,127 @@
 """Signs of life on standard error, for terminals only."""
 
+import functools
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from hmm_helmholtz.runtime.launcher import launcher_on_terminal, launcher_rank
 
-_last_shown = 0.0
+_DELAY_SECONDS = 1.0  # shorter work needs no sign of life
+_REDRAW_SECONDS = 0.2
+_TICK_SECONDS = 2.0
+_STILL_SECONDS = 1.9  # just under a tick, so that a late tick is not skipped
+
+# Fixed, because under mpirun the terminal's size cannot be asked for.
+_COLUMNS = 72
+_ROWS = 24
+
+# All bars share one line, so each erases what a longer one left there.
+_ERASE_REST = "\033[K"
+_COUNTER = "{desc}: {n} of {total} |{bar}| {remaining} left"
+_CLOCK = "working: {desc}"
+
+_last_counted = 0.0
+"""When a counter was last drawn, by `time.monotonic`."""
 
 
 def _is_visible() -> bool:
     rank = launcher_rank()
-    return not rank and (sys.stderr.isatty() or (rank == 0 and launcher_on_terminal()))
+    if rank is None:
+        return sys.stderr.isatty()
+    return rank == 0 and (sys.stderr.isatty() or launcher_on_terminal())
 
 
-def _show(text: str) -> None:
-    global _last_shown
-    _last_shown = time.monotonic()
-    print(f"\r{text}\033[K", end="", file=sys.stderr, flush=True)
+@functools.cache
+def _bar_class() -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # no thread that outlives the bar
+
+    # The default lock would fix the caller's start method for multiprocessing.
+    Bar.set_lock(threading.RLock())
+    return Bar
+
+
+def _open_bar(layout: str, text: str, done: int = 0, count: int | None = None) -> Any:
+    return _bar_class()(
+        desc=text,
+        initial=done,
+        total=count,
+        bar_format=layout + _ERASE_REST,
+        file=sys.stderr,
+        leave=False,
+        position=0,
+        ncols=_COLUMNS,
+        nrows=_ROWS,
+        mininterval=_REDRAW_SECONDS,
+        miniters=0,
+    )
 
 
 class Progress:
-    """A counter, shown once the work has taken a second."""
+    """A bar for `count` steps, shown once the work has taken a second.
+
+    Use it in a `with` block. With an empty `label` it stays hidden.
+    """
 
     def __init__(self, label: str, count: int) -> None:
-        self._label, self._count = label, count
+        self._label = label
+        self._count = count
         self._visible = bool(label) and _is_visible()
-        self._next, self._shown = time.monotonic() + 1, False
+        self._due = time.monotonic() + _DELAY_SECONDS
+        self._bar: Any = None
 
     def __enter__(self) -> "Progress":
         return self
 
     def show(self, done: int) -> None:
-        if self._visible and time.monotonic() > self._next:
-            _show(f"{self._label}: {done} of {self._count}")
-            self._next, self._shown = time.monotonic() + 0.2, True
+        """Report that `done` steps are finished in all."""
+        global _last_counted
+        if not self._visible or time.monotonic() < self._due:
+            return
+        if self._bar is None:
+            self._bar = _open_bar(_COUNTER, self._label, done, self._count)
+        else:
+            self._bar.update(done - self._bar.n)
+        _last_counted = time.monotonic()
 
     def __exit__(self, *_: object) -> None:
-        if self._shown:
-            _show("")
+        if self._bar is not None:
+            self._bar.close()
 
 
 @contextmanager
 def ticking() -> Iterator[None]:
     """Show the time taken whenever no counter has moved for a while."""
-    start, done = time.monotonic(), threading.Event()
-
-    def tick() -> None:
-        while not done.wait(2):
-            if time.monotonic() > _last_shown + 1.9:
-                _show(f"working: {time.monotonic() - start:.0f} s")
-
-    thread = threading.Thread(target=tick, daemon=True)
-    if _is_visible():
-        thread.start()
+    if not _is_visible():
+        yield
+        return
+    finished = threading.Event()
+    clock = threading.Thread(target=_tick, args=(finished,), daemon=True)
+    clock.start()
     try:
         yield
     finally:
-        done.set()
-        if thread.is_alive():
-            thread.join()
-        if _last_shown > start:
-            _show("")
+        finished.set()
+        clock.join()
+
+
+def _tick(finished: threading.Event) -> None:
+    start = time.monotonic()
+    bar = None
+    while not finished.wait(_TICK_SECONDS):
+        now = time.monotonic()
+        if now - _last_counted < _STILL_SECONDS:
+            continue
+        taken = f"{now - start:.0f} s"
+        if bar is None:
+            bar = _open_bar(_CLOCK, taken)
+        else:
+            bar.set_description_str(taken)
+    if bar is not None:
+        bar.close()
