@@ -1,4 +1,4 @@
-"""The model takes the rod's permittivity as infinite against the host's; this is what that leaves out."""
+"""What the model leaves out by taking the rod's permittivity as infinite."""
 
 from functools import lru_cache
 
@@ -13,54 +13,55 @@ from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
 
+_FULLEST_SHARE = 0.999  # at 1 there would be no rod, and no leakage to report
+_RIM_POINTS = 6  # enough for a mean that only decides on a warning
+_INSET = 0.01  # from an edge towards its triangle's far corner, to leave the jump
+
 
 def leakage(crystal: Crystal, design: Design, cells: Cells, a: Array) -> Array:
-    """The relative change of a_eff (n, 2, 2) by the flux through the rod, to first order for round rods."""
-    host, inverse_rod = 1 / cells.host_scale, cells.k**2 / cells.spectral
+    """The relative change (n,) of a_eff (n, 2, 2) by the flux through the rod.
+
+    It holds to first order, for round rods.
+    """
+    host = 1 / cells.host_scale
+    inverse_rod = cells.k**2 / cells.spectral
     host_varies, rod_varies = varies_in_cell(crystal)
     if host_varies:
-        host = np.mean(
-            [
-                crystals.host_permittivity(crystal, w)
-                for w in _rim(design, cells, False)
-            ],
-            axis=0,
-        )
+        rim = _rim(design, cells, in_rod=False)
+        samples = [crystals.host_permittivity(crystal, where) for where in rim]
+        host = np.mean(samples, axis=0)
     if rod_varies:
-        inverse_rod = np.mean(
-            [
-                coefficients.in_scaled_rod(crystal, w).a
-                for w in _rim(design, cells, True)
-            ],
-            axis=0,
-        )
-    share = np.minimum(abs(host * (a[:, 0, 0] + a[:, 1, 1]) / 2), 0.999)
+        rim = _rim(design, cells, in_rod=True)
+        samples = [coefficients.in_scaled_rod(crystal, where).a for where in rim]
+        inverse_rod = np.mean(samples, axis=0)
+    trace = a[:, 0, 0] + a[:, 1, 1]
+    share = np.minimum(abs(host * trace / 2), _FULLEST_SHARE)
     return crystal.period**2 * inverse_rod * host * (1 - share**2) / share
 
 
 def _rim(design: Design, cells: Cells, in_rod: bool) -> list[dict[str, Array]]:
-    """The variables of a permittivity at a few points just to one side of the rod's edge."""
+    """The variables of a permittivity at a few points beside the rod's edge."""
     points, motion = _beside_edge(design, in_rod)
     changes = cells.geometry - design.anchor
     return [
         crystals.place(cells.positions, y + changes @ m.T, cells.k)
-        for y, m in zip(points, motion)
+        for y, m in zip(points, motion, strict=True)
     ]
 
 
 @lru_cache(maxsize=8)
 def _beside_edge(design: Design, in_rod: bool) -> tuple[Array, Array]:
+    """Points (p, 2) on one side of the rod's edge, and their motion (p, 2, m)."""
     mesh = design.mesh
     cells, sides = mesh.boundary((mesh.regions == ROD) == in_rod)
-    shared = np.flatnonzero(
-        np.bincount(mesh.edges.ravel())[mesh.edges[cells, sides]] == 2
-    )
-    shared = shared[:: 1 + len(shared) // 6]
+    triangles_at_edge = np.bincount(mesh.edges.ravel())
+    # The other edges of the boundary lie on the cell's border.
+    on_rim = np.flatnonzero(triangles_at_edge[mesh.edges[cells, sides]] == 2)
+    chosen = on_rim[:: 1 + len(on_rim) // _RIM_POINTS]
     middles = triangle.CORNERS[triangle.EDGES].mean(axis=1)
-    table = triangle.basis(mesh.order, 0.99 * middles + 0.01 * triangle.CORNERS)[
-        sides[shared]
-    ]
-    points = np.einsum("pn,pnd->pd", table, mesh.nodes[cells[shared]])
+    inset = (1 - _INSET) * middles + _INSET * triangle.CORNERS
+    table = triangle.basis(mesh.order, inset)[sides[chosen]]
+    points = np.einsum("pn,pnd->pd", table, mesh.nodes[cells[chosen]])
     if mesh.motion is None:
         return points, np.zeros((*points.shape, len(design.anchor)))
-    return points, np.einsum("pn,pndm->pdm", table, mesh.motion[cells[shared]])
+    return points, np.einsum("pn,pndm->pdm", table, mesh.motion[cells[chosen]])

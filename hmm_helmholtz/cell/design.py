@@ -1,20 +1,23 @@
-"""Choosing the mesh for a group of similar cells, and measuring its error against the next degree."""
+"""Choosing the mesh for similar cells, by its error against the next degree."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.rod_waves import resolve_waves
 from hmm_helmholtz.cell.samples import (
     Cells,
     Effective,
     a_difference,
     inverse_profile,
+    pole_difference,
     varies_in_cell,
 )
 from hmm_helmholtz.cell.settings import CellSettings
-from hmm_helmholtz.cell.system import CellSystem
+from hmm_helmholtz.cell.system import CellProblems, CellSystem
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing import refine, triangle
 from hmm_helmholtz.meshing.cell_mesh import cell_figures, cell_mesh
@@ -25,15 +28,27 @@ from hmm_helmholtz.problem.coatings import find_jumps
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime import limits
 
-_MOST_UNKNOWNS = 250_000
+_MOST_UNKNOWNS = 250_000  # a cell is solved many times, each on one rank
+_FIRST_UNKNOWNS = _MOST_UNKNOWNS / 3  # leaves room for corners and adaptation
 _SAFETY = 2.5  # at a corner, the next degree removes only about half of the error
-_SAFETY_AT_JUMPS = 8.0
-_THIN_SKIN = 20.0  # decay per period
+_SAFETY_AT_JUMPS = 8.0  # and still less where a jump cuts a triangle
+_RESONANCE_MARGIN = 30  # about how far the accuracy lies below the tolerance
+_MOST_NODES_ACROSS = 300  # keeps a fine structured mesh affordable
+_SAME_ROD = 1e-13  # periods; parameters this close differ by rounding alone
+_OVERSHOOT = 2  # aim past the accuracy, to save a round
+_MOST_GAIN = 1e3  # in one round; the indicators predict no further
+_MOST_GAIN_AT_JUMPS = 4  # there the error falls slowly whatever the degree
+_NEAR_CORNERS = 0.85 * triangle.CORNERS + 0.05  # clear of a jump along an edge
+_TINY = 1e-300  # keeps 0 / 0 at zero
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A mesh for rods near the `anchor` parameters, with its errors as `Effective` defines them."""
+    """A mesh of the unit cell for rods near the `anchor` parameters (m,), in periods.
+
+    Its errors are as `Effective` defines them. `cuts_jump` says whether a permittivity
+    jumps inside a triangle.
+    """
 
     mesh: Mesh
     anchor: Array
@@ -43,37 +58,36 @@ class Design:
     cuts_jump: bool = False
 
     def system(self, crystal: Crystal, higher: int = 0) -> CellSystem:
+        """The discrete problems on this mesh, with the degree raised by `higher`."""
         return CellSystem(crystal, self.mesh, self.anchor, self.degree + higher)
 
     def error(self, a_slack: float) -> float:
+        """The larger relative error, with that of a_eff divided by `a_slack`."""
         return max(self.a_error / a_slack, self.pole_error)
 
     def with_errors(self, result: Effective, added: float = 0.0) -> Effective:
-        a_error, pole_error = (
-            np.full(len(result), e + added) for e in (self.a_error, self.pole_error)
-        )
+        """`result` with this mesh's errors, each raised by `added`."""
+        a_error = np.full(len(result), self.a_error + added)
+        pole_error = np.full(len(result), self.pole_error + added)
         return replace(result, a_error=a_error, pole_error=pole_error)
 
 
 def first_design(
     crystal: Crystal, cells: Cells, settings: CellSettings, accuracy: float
 ) -> Design | None:
-    """One mesh that can be moved to all of `cells`, or None if their rods differ too much."""
+    """One mesh that can be moved to all `cells`; None if their rods differ too much."""
     middle = (cells.geometry.min(axis=0) + cells.geometry.max(axis=0)) / 2
     anchor = cells.geometry[np.linalg.norm(cells.geometry - middle, axis=1).argmin()]
-    degree = settings.degree or resolution.default_degree(30 * accuracy)
+    tolerance = _RESONANCE_MARGIN * accuracy
+    degree = settings.degree or resolution.default_degree(tolerance)
     if settings.degree is None and settings.divisions:
-        degree = int(np.clip(300 // settings.divisions, 1, degree))
+        degree = int(np.clip(_MOST_NODES_ACROSS // settings.divisions, 1, degree))
+    curving = Curving.for_tolerance(tolerance)
     mesh = cell_mesh(
-        crystal,
-        anchor,
-        degree,
-        Curving.for_tolerance(30 * accuracy),
-        settings.size,
-        settings.divisions,
+        crystal, anchor, degree, curving, settings.size, settings.divisions
     )
     changes = cells.geometry - anchor
-    if abs(changes).max(initial=0) > 1e-13:
+    if abs(changes).max(initial=0) > _SAME_ROD:
         moving = morph(mesh, cell_figures(crystal, anchor))
         if not all(map(moving.allows, changes)):
             return None
@@ -89,11 +103,16 @@ def adapt(
     accuracy: float,
     a_slack: float,
 ) -> Design:
-    """Refine until the `pilots`' errors are below `accuracy` (times `a_slack` for a_eff), or stop falling."""
+    """Refine until the errors of the `pilots` are below `accuracy`, or stop falling.
+
+    That of a_eff may be `a_slack` times as large.
+    """
     if not settings.is_fixed:
-        design = replace(
-            design, mesh=_for_wavelength(crystal, design, pilots, accuracy, a_slack)
+        mesh = resolve_waves(
+            crystal, design.mesh, design.degree, pilots, accuracy, _FIRST_UNKNOWNS
         )
+        rounds = resolution.corner_rounds(design.degree, a_slack * accuracy)
+        design = replace(design, mesh=refine.graded(mesh, rounds, periodic=True))
     if not settings.estimate:
         return design
     errors: list[float] = []
@@ -107,75 +126,13 @@ def adapt(
             if settings.degree is not None or better.degree >= limits.DEGREE:
                 return design
         else:
-            gain = min(2 * errors[-1] / accuracy, 4 if design.cuts_jump else 1e3)
-            better = replace(
-                design,
-                mesh=refine.adapted(design.mesh, indicators, gain, design.degree, True),
-            )
+            most_gain = _MOST_GAIN_AT_JUMPS if design.cuts_jump else _MOST_GAIN
+            gain = min(_OVERSHOOT * errors[-1] / accuracy, most_gain)
+            mesh = refine.adapted(design.mesh, indicators, gain, design.degree, True)
+            better = replace(design, mesh=mesh)
         if better.mesh.unknowns(better.degree + 1) > _MOST_UNKNOWNS:
             return design
         design = better
-
-
-def _for_wavelength(
-    crystal: Crystal, design: Design, pilots: Cells, accuracy: float, a_slack: float
-) -> Mesh:
-    mesh, in_rod = design.mesh, design.mesh.regions == ROD
-    unit_size = resolution.element_size(1.0, 0.0, design.degree, 10 * accuracy)
-    wavenumber = max(
-        rod_wavenumber(crystal, mesh, pilots[[i]]) for i in range(len(pilots))
-    )
-    needed = (
-        (mesh.sizes[in_rod] ** 2).sum()
-        * (design.degree * wavenumber / unit_size) ** 2
-        / 2
-    )
-    cure = "check the units of the wavenumber and the permittivity"
-    what = f"the wave inside a rod ({wavenumber / (2 * np.pi):.3g} wavelengths to a period)"
-    limits.check_unknowns(needed, what, cure, limits.CELL_UNKNOWNS)
-    mesh = refine.limited(
-        mesh, np.where(in_rod, unit_size / wavenumber, np.inf), periodic=True
-    )
-    # A skin changes μ_eff by about its depth, so one that is thinner than the accuracy needs no more.
-    while (
-        coarse := mesh.sizes
-        > np.maximum(3 * unit_size * _skin_depths(crystal, mesh, pilots), 30 * accuracy)
-    ).any():
-        if mesh.unknowns(design.degree + 1) > _MOST_UNKNOWNS / 3:
-            break
-        mesh = refine.refine(mesh, coarse.astype(int), periodic=True)
-    return refine.graded(
-        mesh, resolution.corner_rounds(design.degree, a_slack * accuracy), periodic=True
-    )
-
-
-def _local_wavenumbers(
-    crystal: Crystal, mesh: Mesh, cell: Cells
-) -> tuple[Array, Array]:
-    """k √ε per period on the rod's triangles, and whether the wave dies away within a thin skin there."""
-    points = mesh.centroids[mesh.regions == ROD]
-    kappa = np.sqrt(
-        cell.spectral[0]
-        / inverse_profile(crystal, cell, points, np.ones(len(points), dtype=bool))
-    )
-    return kappa, abs(kappa.imag) > np.maximum(_THIN_SKIN, 0.3 * abs(kappa))
-
-
-def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: Cells) -> float:
-    """The largest |k √ε| in the rod, per period, of a wave that gets beyond its skin."""
-    kappa, decays = _local_wavenumbers(crystal, mesh, cell)
-    return float(np.where(decays, _THIN_SKIN, abs(kappa)).max())
-
-
-def _skin_depths(crystal: Crystal, mesh: Mesh, pilots: Cells) -> Array:
-    """For the triangles along the surface of a metal; infinite for all others."""
-    depths, rod = np.full(len(mesh), np.inf), np.flatnonzero(mesh.regions == ROD)
-    for index in range(len(pilots)):
-        kappa, decays = _local_wavenumbers(crystal, mesh, pilots[[index]])
-        outside = np.delete(mesh.triangles, rod[decays], axis=0)
-        skin = decays & np.isin(mesh.triangles[rod], outside).any(axis=1)
-        depths[rod[skin]] = np.minimum(depths[rod[skin]], 1 / abs(kappa[skin]))
-    return depths
 
 
 def _measure(
@@ -183,56 +140,67 @@ def _measure(
 ) -> tuple[Design, Array]:
     """The design with its errors, and each triangle's share of them."""
     systems = design.system(crystal), design.system(crystal, higher=1)
-    errors, indicators, cuts_jump = np.zeros(2), np.zeros(len(design.mesh)), False
-    for pilot in (pilots[[i]] for i in range(len(pilots))):
-        problems = [system.problems(pilot) for system in systems]
-        (low, z_low), (high, z_high) = (p.solve(pilot.spectral) for p in problems)
-        scale = np.sqrt(abs(low.sensitivity * high.sensitivity))[0]
-        found = np.array(
-            [a_difference(low.a[0], high.a[0]), abs(low.mu - high.mu)[0] / scale]
-        )
-        errors = np.maximum(errors, found)
-        mesh = problems[0].mesh
-        rule, in_rod = (
-            Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree),
-            mesh.regions == ROD,
-        )
-        fields = [
-            p.field(
-                np.c_[z, 0 * z, 0 * z],
-                np.c_[0 * p.host_correctors[:, 0], p.host_correctors],
-            )
-            for p, z in zip(problems, (z_low, z_high))
-        ]
-        for column, error in enumerate(found[[1, 0, 0]] / [1, a_slack, a_slack]):
-            coarse, fine = (rule.jet(field.column(column))[1:] for field in fields)
-            weights = rule.weights * (in_rod == (column == 0))[:, None]
-            if (
-                column == 0
-            ):  # near a resonance the amplitudes differ, which is no local error
-                coarse *= np.vdot(coarse * weights, fine) / np.vdot(
-                    coarse * weights, coarse
-                )
-            shares = (weights * abs(coarse - fine) ** 2).sum(axis=(0, 2))
-            indicators += error * shares / max(shares.sum(), 1e-300)
+    errors = np.zeros(2)
+    indicators = np.zeros(len(design.mesh))
+    cuts_jump = False
+    for pilot in pilots.singles():
+        coarse, fine = (system.problems(pilot) for system in systems)
+        low, low_field = _solve(coarse, pilot)
+        high, high_field = _solve(fine, pilot)
+        a_error = a_difference(low.a[0], high.a[0])
+        pole_error = pole_difference(low, high)[0]
+        errors = np.maximum(errors, [a_error, pole_error])
+        mesh = coarse.mesh
+        rule = Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree)
+        column_errors = (pole_error, a_error / a_slack, a_error / a_slack)
+        for column, error in enumerate(column_errors):
+            shares = _squared_differences(rule, low_field, high_field, column)
+            indicators += error * shares / max(shares.sum(), _TINY)
         cuts_jump = cuts_jump or _cuts_jump(crystal, mesh, pilot)
-    a_error, pole_error = (
-        errors * (_SAFETY_AT_JUMPS if cuts_jump else _SAFETY) + resolution.ROUNDING
-    )
-    return replace(
+    safety = _SAFETY_AT_JUMPS if cuts_jump else _SAFETY
+    a_error, pole_error = errors * safety + resolution.ROUNDING
+    design = replace(
         design, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump
-    ), indicators
+    )
+    return design, indicators
+
+
+def _solve(problems: CellProblems, cell: Cells) -> tuple[Effective, Field]:
+    """The parameters, and the three functions k²w, w₁ and w₂."""
+    result, monopole = problems.solve(cell.spectral)
+    host = problems.host_correctors
+    rod_part = np.c_[monopole, np.zeros((len(monopole), 2))]
+    host_part = np.c_[np.zeros(len(host)), host]
+    return result, problems.field(rod_part, host_part)
+
+
+def _squared_differences(
+    rule: Quadrature, low: Field, high: Field, column: int
+) -> Array:
+    """∫ |∇low − ∇high|² on each triangle; in the rod for k²w, else in the host."""
+    coarse = rule.jet(low.column(column))[1:]
+    fine = rule.jet(high.column(column))[1:]
+    in_rod = (rule.mesh.regions == ROD)[:, None]
+    if column == 0:
+        weights = np.where(in_rod, rule.weights, 0)
+        # Near a resonance the amplitudes differ, which is no local error.
+        weighted = coarse * weights
+        coarse *= np.vdot(weighted, fine) / np.vdot(weighted, coarse)
+    else:
+        weights = np.where(in_rod, 0, rule.weights)
+    return (weights * abs(coarse - fine) ** 2).sum(axis=(0, 2))
 
 
 def _cuts_jump(crystal: Crystal, mesh: Mesh, cell: Cells) -> bool:
-    """Whether a permittivity jumps inside a triangle, where raising the degree gains little."""
+    """Whether a permittivity jumps inside a triangle, where degree gains little."""
     if not any(varies_in_cell(crystal)):
         return False
-    near_corners = mesh.map(0.85 * triangle.CORNERS + 0.05).reshape(-1, 2)
+    near_corners = mesh.map(_NEAR_CORNERS).reshape(-1, 2)
     in_rod = np.repeat(mesh.regions == ROD, 3)
     centroids = np.repeat(mesh.centroids, 3, axis=0)
-    return bool(
-        find_jumps(
-            lambda y: inverse_profile(crystal, cell, y, in_rod), centroids, near_corners
-        )[0].any()
-    )
+
+    def profile(y: Array) -> Array:
+        return inverse_profile(crystal, cell, y, in_rod)
+
+    jumps = find_jumps(profile, centroids, near_corners)[0]
+    return bool(jumps.any())

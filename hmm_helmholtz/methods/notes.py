@@ -14,6 +14,9 @@ from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.runtime.parallel import Comm
 
+_FIXED_MESH_ERROR = 0.1  # beyond such an error, its estimate cannot be trusted
+_DIAGONAL = 1.4  # about √2: a structured mesh's size is its squares' diagonal
+
 
 def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
     """Issue each distinct warning on rank 0, and return the texts."""
@@ -25,12 +28,11 @@ def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
 
 
 def span(ks: Array) -> str:
+    """Words for one or more wavenumbers (n,), to go into a message."""
     ks = np.unique(ks)
-    return (
-        f"k = {ks[0]:.6g}"
-        if len(ks) == 1
-        else f"{len(ks)} wavenumbers from {ks[0]:.6g} to {ks[-1]:.6g}"
-    )
+    if len(ks) == 1:
+        return f"k = {ks[0]:.6g}"
+    return f"{len(ks)} wavenumbers from {ks[0]:.6g} to {ks[-1]:.6g}"
 
 
 def accuracy_notes(
@@ -55,18 +57,18 @@ def resolution_notes(grid: Discretisation, k: float, index: float) -> list[Warni
     """For a fixed mesh, with the largest |index| in Ω."""
     if not grid.settings.is_fixed:
         return []
-    extent, inside = np.ptp(grid.mesh.vertices, axis=0).max(), grid.mesh.regions >= HOST
+    extent = np.ptp(grid.mesh.vertices, axis=0).max()
+    inside = grid.mesh.regions >= HOST
     for where, local, part in (("outside Ω", k, ~inside), ("in Ω", k * index, inside)):
-        size, allowed = (
-            grid.mesh.sizes[part].max(),
-            1.4 * element_size(local, extent, grid.degree, 0.1),
-        )
+        size = grid.mesh.sizes[part].max()
+        needed = element_size(local, extent, grid.degree, _FIXED_MESH_ERROR)
+        allowed = _DIAGONAL * needed
         if size > allowed:
-            return [
-                AccuracyWarning(
-                    f"the fixed mesh breaks the resolution condition {where} at k = {k:.6g}: elements "
-                    f"of degree {grid.degree} are {size:.3g} across and should be below {allowed:.3g}, so "
-                    "even the error estimate may be too low; refine the mesh or raise the degree"
-                )
-            ]
+            text = (
+                f"the fixed mesh breaks the resolution condition {where} at "
+                f"k = {k:.6g}: elements of degree {grid.degree} are {size:.3g} across "
+                f"and should be below {allowed:.3g}, so even the error estimate may "
+                "be too low; refine the mesh or raise the degree"
+            )
+            return [AccuracyWarning(text)]
     return []

@@ -1,4 +1,4 @@
-"""All cells of a crystal. A uniform crystal at one wavenumber is a family with one distinct cell."""
+"""All cells of a crystal; a uniform one has one distinct cell for each wavenumber."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +19,19 @@ from hmm_helmholtz.problem.crystal import Crystal, is_graded
 from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, together
 
 Model = DirectCells | ReducedCells
-_FEW_CELLS = 8
+_FEW_CELLS = 8  # so few are solved faster than a reduced model is built
+_MANY_STRUCTURES = 500  # enough to repay a second try on each half
+_MOST_SPLITS = 2  # each failed model wastes its true solves
+_PILOTS = 3  # the first landmarks, which are the extreme cells
+_LEAST_SPREAD = 1e-9  # keeps a constant column from dividing by zero
+_FINEST = TIGHTEST / 10  # rounding allows no better accuracy
+# Room for a resonance to magnify the error is cheap at a high degree only.
+_MARGIN = 30
+_MARGIN_AT_LOW_DEGREE = 2
+# Tightening aims past the need, by enough to repay new meshes but within reach.
+_OVERSHOOT = 2
+_LEAST_GAIN = 3
+_MOST_GAIN = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +46,18 @@ class _Patch:
 
 
 def _cloud(cells: Cells) -> Array:
-    return np.column_stack(
-        [cells.structure, np.log(abs(cells.spectral)), np.angle(cells.spectral)]
-    )
+    """One point for each cell, such that near points make similar problems."""
+    size = np.log(abs(cells.spectral))
+    return np.column_stack([cells.structure, size, np.angle(cells.spectral)])
 
 
 class CellFamily:
-    """Patches of similar cells, each with one mesh, built when cells that none covers are asked for.
+    """Patches of similar cells, each with one mesh, built as cells are asked for.
 
-    `accuracy` is the aim for the rod's eigenvalues; a_eff may be off by `a_slack` times as much.
-    Methods that take `comm` are collective on it; between those, a rank may use the family alone.
+    `accuracy` is the relative aim for the rod's eigenvalues; a_eff may be off by
+    `a_slack` times as much. Positions (n, 2) are lengths, and wavenumbers (n,) are in
+    1/length; either may be a single one. Methods that take `comm` are collective on
+    it; between those, a rank may use the family alone.
     """
 
     def __init__(
@@ -54,17 +68,17 @@ class CellFamily:
         a_slack: float = 1.0,
     ) -> None:
         self.crystal, self.settings, self._a_slack = crystal, settings, a_slack
-        # Room for a resonance to magnify the error is cheap at a high degree, and dear at a low one.
-        margin = 2 if settings.degree in (1, 2) else 30
-        self.accuracy = max(
-            settings.tolerance / margin if accuracy is None else accuracy, TIGHTEST / 10
-        )
+        if accuracy is None:
+            margin = _MARGIN_AT_LOW_DEGREE if settings.degree in (1, 2) else _MARGIN
+            accuracy = settings.tolerance / margin
+        self.accuracy = max(accuracy, _FINEST)
         self._patches: list[_Patch] = []
         self._is_graded = is_graded(crystal)
         self._uniform: dict[float, tuple[Effective, int]] = {}
 
     @property
     def designs(self) -> list[Design]:
+        """The mesh of each patch built so far, with its errors."""
         return [patch.model.design for patch in self._patches]
 
     @property
@@ -78,74 +92,76 @@ class CellFamily:
 
     def direct(self) -> "CellFamily":
         """A family on the same meshes that solves every distinct cell."""
-        family = CellFamily(
-            self.crystal, replace(self.settings, reduces=False), self.accuracy
-        )
-        models: dict[int, DirectCells] = {}
-        for patch in self._patches:
-            design, system = patch.model.design, patch.model.system
-            family._patches.append(
-                replace(
-                    patch,
-                    model=models.setdefault(id(design), DirectCells(design, system)),
-                )
-            )
+        settings = replace(self.settings, reduces=False)
+        family = CellFamily(self.crystal, settings, self.accuracy)
+        family.adopt_meshes(self._patches)
         return family
+
+    def adopt_meshes(self, patches: list[_Patch]) -> None:
+        """Serve the cells of another family's `patches` by true solves."""
+        models: dict[int, DirectCells] = {}
+        for patch in patches:
+            design, system = patch.model.design, patch.model.system
+            model = models.setdefault(id(design), DirectCells(design, system))
+            self._patches.append(replace(patch, model=model))
 
     def tightened(
         self, excess: float, pole_error: float | None = None
     ) -> "CellFamily | None":
-        """A family whose errors are `excess` times smaller, or None if that cannot be had.
+        """A family whose errors are `excess` times smaller, or None if there is none.
 
-        With `pole_error`, only that error is to fall: a resonance does not magnify the error of a_eff.
+        With `pole_error`, only that error is to fall: a resonance does not magnify
+        the error of a_eff.
         """
         reached = max(design.error(self._a_slack) for design in self.designs)
         pinned = self.settings.is_fixed and self.settings.degree is not None
-        if pinned or reached > self.accuracy or self.accuracy <= TIGHTEST / 10:
+        if pinned or reached > self.accuracy or self.accuracy <= _FINEST:
             return None
-        reduced = any(isinstance(patch.model, ReducedCells) for patch in self._patches)
-        start = min(
-            pole_error or (self.accuracy if reduced else reached), self.accuracy
-        )
-        accuracy = max(start / np.clip(2 * excess, 3, 1e4), TIGHTEST / 10)
-        a_slack = self._a_slack * (self.accuracy / accuracy if pole_error else 1)
+        if pole_error:
+            start = min(pole_error, self.accuracy)
+        elif any(isinstance(patch.model, ReducedCells) for patch in self._patches):
+            start = self.accuracy
+        else:
+            start = reached
+        gain = np.clip(_OVERSHOOT * excess, _LEAST_GAIN, _MOST_GAIN)
+        accuracy = max(start / gain, _FINEST)
+        a_slack = self._a_slack
+        if pole_error:
+            a_slack *= self.accuracy / accuracy
         return CellFamily(self.crystal, self.settings, accuracy, a_slack)
 
     def describe(self, positions: Array, k: Array | float, comm: Comm) -> Cells:
+        """The cells as numbers; just one if they are all alike."""
         with together(comm):
             if np.ndim(k) == 0 and not self._is_graded:
                 positions = positions[:1]
             return describe(self.crystal, positions, k)
 
     def effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
-        """The parameters at each position and wavenumber; just one row if they are all alike."""
-        if (
-            not np.ndim(k) and comm.size == 1 and float(k) in self._uniform
-        ):  # a solve asks several times
+        """The parameters of the cells; just one row if they are all alike."""
+        # A solve asks for the same cell several times.
+        if np.ndim(k) == 0 and comm.size == 1 and float(k) in self._uniform:
             result, row = self._uniform[float(k)]
             return result[row : row + 1]
         result = self._effective(positions, k, comm)
         if not self._is_graded:
-            self._uniform |= {
-                each: (result, row) for row, each in enumerate(np.ravel(k).tolist())
-            }
+            for row, each in enumerate(np.ravel(k).tolist()):
+                self._uniform[each] = result, row
         return result
 
     def _effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
         cells = self.describe(positions, k, comm)
         groups = list(self.assign(cells, comm))
-        result = Effective.join(
-            [self._scaled(model, cells[rows], comm) for model, rows in groups]
-        )
-        return result[np.argsort(np.concatenate([rows for _, rows in groups]))]
+        parts = [self._scaled(model, cells[rows], comm) for model, rows in groups]
+        order = np.concatenate([rows for _, rows in groups])
+        return Effective.join(parts)[np.argsort(order)]
 
     def _scaled(self, model: Model, cells: Cells, comm: Comm) -> Effective:
         result = model.effective(cells, comm)
         a = result.a * cells.host_scale[:, None, None]
         with together(comm):
-            return replace(
-                result, a=a, leakage=leakage(self.crystal, model.design, cells, a)
-            )
+            leaked = leakage(self.crystal, model.design, cells, a)
+        return replace(result, a=a, leakage=leaked)
 
     def to_tolerance(
         self,
@@ -155,47 +171,47 @@ class CellFamily:
         comm: Comm,
         later: Array | None = None,
     ) -> "CellFamily":
-        """A family whose error at these cells, as resonances magnify it, is below `tolerance` if it can be.
+        """A family whose error at these cells is below `tolerance`, if it can be.
 
-        Its meshes and models also serve the wavenumbers `later`.
+        That is the error as resonances magnify it. The family's meshes and models
+        also serve the wavenumbers `later`.
         """
         if later is not None:
             list(self.assign(self.describe(positions, later, comm), comm))
         result = self.effective(positions, ks, comm)
         errors = np.where(result.on_pole, 0, result.error)
-        pole_error = (
-            result.pole_error[errors.argmax()]
-            if result.a_error.max() <= tolerance
-            else None
-        )
+        pole_error = None
+        if result.a_error.max() <= tolerance:
+            pole_error = result.pole_error[errors.argmax()]
         excess, pole_error = comm.bcast((errors.max() / tolerance, pole_error))
         if excess <= 1 or (tighter := self.tightened(excess, pole_error)) is None:
             return self
         return tighter.to_tolerance(positions, ks, tolerance, comm, later)
 
     def correctors(self, positions: Array, k: float) -> Groups:
+        """The correctors of the cells, in groups that index `positions`."""
         cells = self.describe(positions, k, SELF)
+        all_alike = len(cells) < len(positions)
         for model, rows in self.assign(cells, SELF):
             for members, slots, correctors in model.correctors(cells[rows]):
-                if len(cells) < len(positions):
-                    yield (
-                        np.arange(len(positions)),
-                        np.zeros(len(positions), dtype=int),
-                        correctors,
-                    )
+                if all_alike:
+                    everywhere = np.arange(len(positions))
+                    yield everywhere, np.zeros_like(everywhere), correctors
                 else:
                     yield rows[members], slots, correctors
 
     def assign(self, cells: Cells, comm: Comm) -> Iterator[tuple[Model, Array]]:
         """Models, each with the indices of the cells that it serves."""
         rows = np.arange(len(cells))
-        for patch in [patch for patch in self._patches if patch.ranks >= comm.size]:
+        shared = [patch for patch in self._patches if patch.ranks >= comm.size]
+        for patch in shared:
             covered = patch.covers(cells[rows])
             if comm.size > 1:  # ranks on unlike processors may round differently
                 covered = comm.bcast(covered)
             if covered.any():
                 yield patch.model, rows[covered]
-            if not len(rows := rows[~covered]):
+            rows = rows[~covered]
+            if len(rows) == 0:
                 return
         yield from self._build(cells, rows, comm)
 
@@ -213,21 +229,18 @@ class CellFamily:
             return
         with together(comm):
             system = design.system(self.crystal)
-        yield from self._model(design, system, cells, rows, comm, splits=2)
+        yield from self._model(design, system, cells, rows, comm, _MOST_SPLITS)
 
     def _design(self, cells: Cells, landmarks: Landmarks) -> Design | None:
         extremes = cells[Landmarks(cells.geometry).indices]
         design = first_design(self.crystal, extremes, self.settings, self.accuracy)
-        pilots = cells[
-            np.union1d(landmarks.indices[:3], [abs(cells.spectral).argmax()])
-        ]
-        return design and adapt(
-            self.crystal,
-            design,
-            pilots[pilots.distinct()[0]],
-            self.settings,
-            self.accuracy,
-            self._a_slack,
+        if design is None:
+            return None
+        shortest_wave = abs(cells.spectral).argmax()
+        pilots = cells[np.union1d(landmarks.indices[:_PILOTS], [shortest_wave])]
+        pilots = pilots[pilots.distinct()[0]]
+        return adapt(
+            self.crystal, design, pilots, self.settings, self.accuracy, self._a_slack
         )
 
     def _model(
@@ -239,17 +252,16 @@ class CellFamily:
         comm: Comm,
         splits: int,
     ) -> Iterator[tuple[Model, Array]]:
-        """A reduced model where its check holds, on halves if need be; else the direct route."""
+        """A reduced model where its check holds, on halves if need be; else direct."""
         part = cells[rows]
         model: Model = DirectCells(design, system)
         if self.settings.reduces and len(distinct := part.distinct()[0]) > _FEW_CELLS:
             reduced = ReducedCells(design, system, part[distinct], self.accuracy)
             if reduced.build(part[distinct], comm):
                 model = reduced
-            elif splits and len(distinct_rows(part.structure)[0]) > 500:
-                side = comm.bcast(
-                    halves(part.structure / (np.ptp(part.structure, axis=0) + 1e-9))
-                )
+            elif splits and len(distinct_rows(part.structure)[0]) > _MANY_STRUCTURES:
+                spreads = np.ptp(part.structure, axis=0) + _LEAST_SPREAD
+                side = comm.bcast(halves(part.structure / spreads))
                 for half in (side, ~side):
                     yield from self._model(
                         design, system, cells, rows[half], comm, splits - 1

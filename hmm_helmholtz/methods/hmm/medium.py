@@ -1,4 +1,4 @@
-"""The Heterogeneous Multiscale Method: cell problems at the quadrature points give the coefficients."""
+"""The Heterogeneous Multiscale Method: cell problems give the coefficients on G."""
 
 from dataclasses import replace
 from typing import Any
@@ -32,14 +32,28 @@ from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.runtime.parallel import SELF, Comm, machine_count, on_root, together
 
 _BARYCENTRE = np.array([[1 / 3, 1 / 3]])
+_P1_RULE_DEGREE = 2  # that of the quadrature for linear elements
+_LEAST_CELL_DEGREE = 4  # a lower degree is meant for G, and would make cells dear
+_RIM_DECAYS = 6  # decay lengths across the scatterer; more is left to adaptation
+_MOST_MAGNIFICATION = 300  # nearer a resonance, a wave would spoil a shared mesh
+_RESOLVED_SHARE = 0.9  # the few cells next to a resonance are left to adaptation
+_LOSSLESS = 1e-7  # |Im μ / μ| below which loss does not smooth a pole
+_BISECTIONS = 40  # they shrink a triangle to about rounding
 
 
 class Homogenized:
-    """The medium of the HMM at the wavenumbers `ks`. `family` is the one that the matrix is built from."""
+    """The medium of the HMM at the task's wavenumbers, which are in 1/length.
+
+    Attributes:
+        family: the cells that the matrix is built from.
+        survey: the effective parameters at a sample of positions and wavenumbers.
+    """
 
     def __init__(self, task: Task) -> None:
         layout, comm = task.layout, task.comm
-        self.layout, self._ks, self._settings = layout, task.ks, task.settings
+        self.layout = layout
+        self._ks = task.ks
+        self._settings = task.settings
         self._graded = is_graded(layout.problem.crystal)
         self._missed_features = np.empty((0, 2))
         self._positions, self._wavenumbers = layout.survey_cells(task.ks)
@@ -48,8 +62,9 @@ class Homogenized:
                 layout.problem.crystal, self._positions, self._wavenumbers
             )
         settings = task.settings.cell
-        if settings.degree and settings.degree < 4 and not settings.is_fixed:
-            settings = replace(settings, degree=None)  # a low degree is meant for G
+        low_degree = settings.degree and settings.degree < _LEAST_CELL_DEGREE
+        if low_degree and not settings.is_fixed:
+            settings = replace(settings, degree=None)
         # Sizing and estimating ask for many more cells than the matrix, so they never
         # go the direct route.
         fast = CellFamily(crystal, replace(settings, reduces=True))
@@ -71,41 +86,45 @@ class Homogenized:
         self.family = fast if self._settings.cell.reduces else fast.direct()
 
     def tighten(self, excess: float, comm: Comm) -> bool:
+        """Make the cells' errors `excess` times smaller, if that can be done."""
         tighter = self._fast.tightened(excess)
         if tighter is not None:
             self._adopt(tighter, comm)
         return tighter is not None
 
     def _local_wavenumbers(self) -> Array:
-        """What the mesh of Ω must resolve at each surveyed cell; a decaying wave needs only its rim."""
-        kappa = self._wavenumbers * np.where(
-            self.survey.at_pole, 0, self.survey.index()
-        )
-        return np.maximum(
-            abs(kappa.real), np.minimum(abs(kappa), 6 / self.layout.reach)
-        )
+        """What the mesh of Ω must resolve at each surveyed cell, in 1/length."""
+        index = np.where(self.survey.at_pole, 0, self.survey.index())
+        kappa = self._wavenumbers * index
+        # A decaying wave needs a fine mesh only at the rim.
+        for_decay = np.minimum(abs(kappa), _RIM_DECAYS / self.layout.reach)
+        return np.maximum(abs(kappa.real), for_decay)
 
     def hardest_wavenumbers(self) -> list[float]:
         """Those of a sweep for which its shared mesh is adapted."""
-        usable = ~self.survey.at_pole & (self.survey.magnification < 300)
+        moderate = self.survey.magnification < _MOST_MAGNIFICATION
+        usable = moderate & ~self.survey.at_pole
         if not usable.any():
             return []
-        kappa = self._wavenumbers * self.survey.index()
-        measures = (self._wavenumbers, abs(kappa.real), abs(kappa), -self._wavenumbers)
-        return sorted(
-            {
-                float(self._wavenumbers[usable][measure[usable].argmax()])
-                for measure in measures
-            }
-        )
+        ks = self._wavenumbers[usable]
+        kappa = ks * self.survey.index()[usable]
+        shortest_wave = abs(kappa.real).argmax()
+        fastest_change = abs(kappa).argmax()
+        hardest = (ks.min(), ks.max(), ks[shortest_wave], ks[fastest_change])
+        return sorted({float(k) for k in hardest})
 
     def notes(self) -> list[Warning]:
+        """Warnings on the cells, on the model, and on features that the mesh misses."""
         usable = ~self.survey.at_pole
-        cells = self._positions[usable], self._wavenumbers[usable], self.survey[usable]
-        notes = cell_notes(self._fast, *cells) + layout_notes(self.layout)
-        return notes + feature_notes(self._missed_features)
+        positions, ks = self._positions[usable], self._wavenumbers[usable]
+        return [
+            *cell_notes(self._fast, positions, ks, self.survey[usable]),
+            *layout_notes(self.layout),
+            *feature_notes(self._missed_features),
+        ]
 
     def largest_index(self, k: float) -> float:
+        """The largest |effective index| among the surveyed cells, poles aside."""
         result = self._fast.effective(self.layout.survey, k, SELF)
         return float(abs(result.index()[~result.at_pole]).max(initial=0))
 
@@ -129,66 +148,69 @@ class Homogenized:
         return find_bands(family, position, float(low), float(high))
 
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:
+        """A mesh of G and a degree to start from. Collective."""
         if len(self._ks) == 1:
             self._refuse_poles(self.survey, self._positions, self._ks[0])
-        # The few cells next to a resonance are left to local refinement.
-        inner = float(np.quantile(self._local_wavenumbers(), 0.9))
-        sizing = Sizing(
-            self.layout, self._settings.macro, {AIR: self._ks.max(), HOST: inner}
+        outer = self._ks.max()
+        inner = float(np.quantile(self._local_wavenumbers(), _RESOLVED_SHARE))
+        sizing = Sizing(self.layout, self._settings.macro, {AIR: outer, HOST: inner})
+        waves = sizing.extent * outer / (2 * np.pi)
+        what = (
+            f"a domain {waves:.3g} wavelengths across, with an "
+            f"effective index of up to {inner / outer:.3g},"
         )
-        sizing.check(
-            f"a domain {sizing.extent * self._ks.max() / (2 * np.pi):.3g} wavelengths across, with an "
-            f"effective index of up to {inner / self._ks.max():.3g},",
-            "check the units, or use a coarser mesh or tolerance",
-            machine_count(comm),
-        )
+        cure = "check the units, or use a coarser mesh or tolerance"
+        sizing.check(what, cure, machine_count(comm))
         mesh, self._missed_features = on_root(comm, lambda: self._mesh(sizing))
         return mesh, sizing.degree
 
     def _mesh(self, sizing: Sizing) -> tuple[Mesh, Array]:
+        """The mesh, and the points (n, 2) at which it does not follow the crystal."""
         mesh = sizing.mesh(self.layout.region_at, "scatterer Ω")
         if not self._graded:
             return mesh, np.empty((0, 2))
         features = Features(self.layout, self._fast.crystal, self._ks.max())
-        return (
-            (mesh, features.missed(mesh))
-            if self._settings.macro.is_fixed
-            else features.resolved(mesh)
-        )
+        if self._settings.macro.is_fixed:
+            return mesh, features.missed(mesh)
+        return features.resolved(mesh)
 
     def coefficients(
         self, rule: Quadrature, k: float, comm: Comm, assembling: bool
     ) -> Coefficients:
-        family, mesh = (self.family if assembling else self._fast), rule.mesh
-        inside = np.flatnonzero(mesh.regions == HOST)
+        """a_eff and −k²μ_eff at the points of this rank's `rule`. Collective.
+
+        Unless `assembling` the matrix, they come with their estimated correction.
+        """
+        family = self.family if assembling else self._fast
+        in_host = rule.mesh.regions == HOST
+        inside = np.flatnonzero(in_host)
+        own = in_host[rule.cells]
 
         def solve_cells(reference: Array) -> tuple[Effective, Array, Array]:
-            """The cells at these points of all triangles of Ω, and the rows that this rank needs."""
-            points = (
-                mesh.map(reference, inside)
-                if self._graded
-                else self._positions[None, :1]
-            )
-            result = family.effective(points.reshape(-1, 2), k, comm)
-            self._refuse_poles(result, points.reshape(-1, 2), k)
+            """The cells at these points in all of Ω, the points, and our own rows."""
+            if self._graded:
+                points = rule.mesh.map(reference, inside)
+                triangles = np.searchsorted(inside, rule.cells[own])
+            else:  # one cell stands for all
+                points = self._positions[None, :1]
+                triangles = np.zeros(own.sum(), dtype=int)
+            positions = points.reshape(-1, 2)
+            result = family.effective(positions, k, comm)
+            self._refuse_poles(result, positions, k)
             rows = np.arange(len(result)).reshape(points.shape[:2])
-            return (
-                result,
-                points,
-                rows[np.searchsorted(inside, rule.cells[own]) * self._graded],
-            )
+            return result, points, rows[triangles]
 
-        own = mesh.regions[rule.cells] == HOST
         result, points, rows = solve_cells(rule.reference)
         self._refuse_crossed_poles(result, points, k, comm)
         # The paper's rules for P1: the barycentre for a_eff, three points for μ_eff.
-        for_a, _, a_rows = (
-            solve_cells(_BARYCENTRE) if rule.degree == 2 else (result, points, rows)
-        )
-        values = np.tile(
-            isotropic(1, -(k**2))[:, None, None], (1, len(own), rows.shape[1])
-        )
-        values[:3, own] = for_a.a[:, [0, 0, 1], [0, 1, 1]].T[:, a_rows]
+        if rule.degree == _P1_RULE_DEGREE:
+            for_a, _, a_rows = solve_cells(_BARYCENTRE)
+        else:
+            for_a, a_rows = result, rows
+        vacuum = isotropic(1, -(k**2))
+        values = np.tile(vacuum[:, None, None], (1, len(own), rows.shape[1]))
+        a_entries = for_a.a[:, [0, 0, 1], [0, 1, 1]].T  # a₁₁, a₁₂ and a₂₂
+        values[:3, own] = a_entries[:, a_rows]
         values[3, own] = -(k**2) * result.mu[rows]
         if assembling:
             return Coefficients(values)
@@ -198,27 +220,35 @@ class Homogenized:
         return Coefficients(values, correction, float(result.error.max()))
 
     def _refuse_poles(self, result: Effective, positions: Array, k: float) -> None:
-        if result.at_pole.any():
-            place = (
-                f" at {format_point(positions[result.at_pole.argmax()])}"
-                if self._graded
-                else ""
-            )
-            raise PoleError(pole_message(k, place))
+        if not result.at_pole.any():
+            return
+        place = ""
+        if self._graded:
+            place = f" at {format_point(positions[result.at_pole.argmax()])}"
+        raise PoleError(pole_message(k, place))
 
     def _refuse_crossed_poles(
         self, result: Effective, points: Array, k: float, comm: Comm
     ) -> None:
-        """Without loss, μ_eff is not integrable across a curve of resonance, and no mesh converges."""
+        """Look for a resonance between the `points` (triangles, p, 2) of a triangle.
+
+        Without loss, μ_eff is not integrable across one, and no mesh converges.
+        """
         mu = result.mu.reshape(points.shape[:2])
-        suspect = (mu.real.max(axis=1) > 1) & (mu.real.min(axis=1) < 0)
-        suspect &= (abs(mu.imag) < 1e-7 * abs(mu)).all(axis=1)
+        changes_sign = (mu.real.max(axis=1) > 1) & (mu.real.min(axis=1) < 0)
+        lossless = (abs(mu.imag) < _LOSSLESS * abs(mu)).all(axis=1)
+        suspect = changes_sign & lossless
         if not comm.bcast(suspect.any()):
             return
-        cell = comm.bcast((abs(mu).max(axis=1) * suspect).argmax())
-        ends = points[cell, [mu[cell].real.argmin(), mu[cell].real.argmax()]]
-        for _ in range(40):
-            middle = ends.mean(axis=0, keepdims=True)
-            there = comm.bcast(self._fast.effective(middle, k, comm))
-            self._refuse_poles(there, middle, k)
-            ends[int(there.mu[0].real > 0)] = middle[0]
+        peaks = np.where(suspect, abs(mu).max(axis=1), 0)
+        worst = comm.bcast(peaks.argmax())
+        negative = points[worst, mu[worst].real.argmin()]
+        positive = points[worst, mu[worst].real.argmax()]
+        for _ in range(_BISECTIONS):
+            middle = (negative + positive) / 2
+            there = comm.bcast(self._fast.effective(middle[None], k, comm))
+            self._refuse_poles(there, middle[None], k)
+            if there.mu[0].real > 0:
+                positive = middle
+            else:
+                negative = middle

@@ -14,41 +14,46 @@ from hmm_helmholtz.meshing.mesh import ROD
 
 
 def squared_energy(terms: Sequence[tuple[WaveField, CellFamily]], k: float) -> float:
-    """‖∇v + ∇_y v₁‖² + ‖∇_y v₂‖² + k²‖v + v₂‖² on G × Y, for the first term less the second, if any."""
+    """‖∇v + ∇_y v₁‖² + ‖∇_y v₂‖² + k²‖v + v₂‖² on G × Y, with k in 1/length.
+
+    Here v is the first term, less the second if there is one.
+    """
+    first_wave = terms[0][0]
     energy = 0.0
-    for points, weights, own, inside in terms[0][0].samples():
+    for points, weights, own, inside in first_wave.samples():
         jets = np.array([own, *(-wave.jet(points) for wave, _ in terms[1:])])
-        outside = abs(jets.sum(axis=0)[:, ~inside]) ** 2
-        energy += weights[~inside] @ (k**2 * outside[0] + outside[1] + outside[2])
-        if not inside.any():
-            continue
-        # Column 0 of a cell's correctors multiplies u, the others its derivatives.
-        amplitudes, weights = (
-            jets[:, :, inside].reshape(-1, inside.sum()),
-            weights[inside],
-        )
-        groups = [
-            _cell_fields(family, points[inside], wave.excitation.k)
-            for wave, family in terms
-        ]
-        kinds, kind_of = np.unique(
-            [kind for kind, _ in groups], axis=1, return_inverse=True
-        )
-        for number, kind in enumerate(kinds.T):
-            gram = _gram(
-                [
-                    fields[i][0].single(fields[i][1])
-                    for i, (_, fields) in zip(kind, groups)
-                ],
-                k,
-            )
-            part = amplitudes[:, kind_of == number]
-            energy += (
-                (weights[kind_of == number] * (part.conj() * (gram @ part)).sum(axis=0))
-                .sum()
-                .real
+        value, slope_x, slope_y = abs(jets.sum(axis=0)[:, ~inside]) ** 2
+        energy += weights[~inside] @ (k**2 * value + slope_x + slope_y)
+        if inside.any():
+            energy += _energy_in_cells(
+                terms, points[inside], weights[inside], jets[:, :, inside], k
             )
     return float(energy)
+
+
+def _energy_in_cells(
+    terms: Sequence[tuple[WaveField, CellFamily]],
+    points: Array,
+    weights: Array,
+    jets: Array,
+    k: float,
+) -> float:
+    """The part at points (n, 2) of Ω, from the terms' signed jets (terms, 3, n)."""
+    # Column 0 of a cell's correctors multiplies u, the others its derivatives.
+    amplitudes = jets.reshape(-1, len(points))
+    groups = [_cell_fields(family, points, wave.excitation.k) for wave, family in terms]
+    kinds, kind_of = np.unique(
+        [kind for kind, _ in groups], axis=1, return_inverse=True
+    )
+    energy = 0.0
+    for number, kind in enumerate(kinds.T):
+        chosen = [cells[index] for index, (_, cells) in zip(kind, groups, strict=True)]
+        gram = _gram([correctors.single(slot) for correctors, slot in chosen], k)
+        here = kind_of == number
+        part = amplitudes[:, here]
+        density = (part.conj() * (gram @ part)).sum(axis=0)
+        energy += (weights[here] * density).sum().real
+    return energy
 
 
 def _cell_fields(
@@ -67,21 +72,24 @@ def _gram(fields: list[Field], k: float) -> Array:
     """The energy's matrix on the unit cell, integrated on the first field's mesh."""
     mesh = fields[0].mesh
     rule = Quadrature(mesh, np.arange(len(mesh)), 2 * fields[0].degree)
-    in_rod, rows = np.repeat(mesh.regions == ROD, len(rule.reference)), []
+    in_rod = np.repeat(mesh.regions == ROD, len(rule.reference))
+    rows = []
     for field in fields:
         if field is fields[0]:
             jets = [rule.jet(field.column(i)).reshape(3, -1) for i in range(3)]
         else:
-            jets = list(
-                field.at(
-                    *field.mesh.locator(rule.points.reshape(-1, 2)), True
-                ).transpose(2, 0, 1)
-            )
-        rows.append(np.array([k * (1 + jets[0][0]), *jets[0][1:]]))
-        rows += [
-            (jet * [[0], [1], [1]] + np.eye(3)[:, [j]]) * ~in_rod
-            for j, jet in enumerate(jets)
-            if j
-        ]
-    table = (np.array(rows) * np.sqrt(rule.weights.ravel())).reshape(len(rows), -1)
+            triangles, reference = field.mesh.locator(rule.points.reshape(-1, 2))
+            jets = list(field.at(triangles, reference, True).transpose(2, 0, 1))
+        monopole, *dipoles = jets
+        # What multiplies u: k (1 + k²w), and the gradient of k²w.
+        rows.append(np.array([k * (1 + monopole[0]), *monopole[1:]]))
+        for axis, dipole in enumerate(dipoles, start=1):
+            # What multiplies ∂_j u: e_j + ∇w_j, in the host.
+            row = dipole.copy()
+            row[0] = 0
+            row[axis] += 1
+            row[:, in_rod] = 0
+            rows.append(row)
+    weighted = np.array(rows) * np.sqrt(rule.weights.ravel())
+    table = weighted.reshape(len(rows), -1)
     return table.conj() @ table.T

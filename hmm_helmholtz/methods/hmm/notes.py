@@ -12,17 +12,25 @@ from hmm_helmholtz.errors import AccuracyWarning, ModelWarning
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.notes import span
 
-_PERIODS_PER_WAVELENGTH = 10
-_FEWEST_CELLS_ACROSS = 6
-_NEAR_MODE = 0.03
+_PERIODS_PER_WAVELENGTH = 10  # the model's error grows with period / wavelength
+_FEWEST_CELLS_ACROSS = 6  # with fewer, most cells lie at the rim
+_WIDTH_SLACK = 0.25  # cells; a width that rounds to the limit passes
+_MOST_CELLS_ACROSS = 1000  # among so many rows, a missing one does not matter
+_MOST_NARROWLY_CUT = 0.2  # a larger share is a whole row, not a curved edge's chance
+_NEAR_MODE = 0.03  # the relative distance in k at which the true field feels a mode
+_NEAR_RESONANCE = 5  # a magnification that makes the resonance the main cause
+# Relative changes of a_eff and of the loss that a user would notice in the result.
 _MOST_LEAKAGE = 0.05
 _MOST_MISSED_LOSS = 0.2
+_NO_LOSS = 1e-12  # a relative loss that is only rounding
 
 
 def pole_message(k: float, place: str = "") -> str:
+    """The cause and the cure for k at a resonance; `place` reads " at (x, y)"."""
     return (
-        f"k = {k:.9g} is at a resonance of the lossless rod{place}, where μ_eff is infinite; "
-        "give the permittivity a small positive imaginary part, or choose another wavenumber"
+        f"k = {k:.9g} is at a resonance of the lossless rod{place}, where μ_eff is "
+        "infinite; give the permittivity a small positive imaginary part, or choose "
+        "another wavenumber"
     )
 
 
@@ -32,47 +40,58 @@ def cell_notes(
     """For the cells at `positions` (n or 1, 2) and `ks` (n,), with their results."""
     if len(ks) == 0:
         return []
-    notes: list[Warning] = [*_cell_accuracy(family, ks, result), *_contrast(ks, result)]
-    per_period = ks * family.crystal.period / (2 * np.pi)
-    for where, waves in (
-        ("outside", per_period),
-        ("in the effective medium", per_period * abs(result.index())),
-    ):
-        if (coarse := waves > 1 / _PERIODS_PER_WAVELENGTH).any():
-            notes.append(
-                ModelWarning(
-                    f"the period is not small against the wavelength {where}, which is down to "
-                    f"{1 / waves.max():.3g} periods at {span(ks[coarse])}; homogenization loses accuracy "
-                    f'below {_PERIODS_PER_WAVELENGTH}, so check with method = "resolved"'
-                )
+    return [
+        *_cell_accuracy(family, ks, result),
+        *_contrast(ks, result),
+        *_long_period(family.crystal.period, ks, result),
+        *_mean_zero_modes(family, positions, ks),
+    ]
+
+
+def _long_period(period: float, ks: Array, result: Effective) -> Iterator[Warning]:
+    outside = ks * period / (2 * np.pi)  # wavelengths to a period
+    inside = outside * abs(result.index())
+    for where, waves in (("outside", outside), ("in the effective medium", inside)):
+        coarse = waves > 1 / _PERIODS_PER_WAVELENGTH
+        if coarse.any():
+            yield ModelWarning(
+                f"the period is not small against the wavelength {where}, which is "
+                f"down to {1 / waves.max():.3g} periods at {span(ks[coarse])}; "
+                f"homogenization loses accuracy below {_PERIODS_PER_WAVELENGTH}, "
+                'so check with method = "resolved"'
             )
-    if (near := near_mean_zero_mode(family, positions, ks, _NEAR_MODE)).any():
-        notes.append(
-            ModelWarning(
-                f"the rod has a mode of mean zero near {span(ks[near])}; μ_eff does not see it but the true "
-                'field does, so check with method = "resolved"'
-            )
+
+
+def _mean_zero_modes(
+    family: CellFamily, positions: Array, ks: Array
+) -> Iterator[Warning]:
+    near = near_mean_zero_mode(family, positions, ks, _NEAR_MODE)
+    if near.any():
+        yield ModelWarning(
+            f"the rod has a mode of mean zero near {span(ks[near])}; μ_eff does not "
+            'see it but the true field does, so check with method = "resolved"'
         )
-    return notes
 
 
 def _contrast(ks: Array, result: Effective) -> Iterator[Warning]:
-    a = result.a[:, 0, 0] + result.a[:, 1, 1]
+    trace = result.a[:, 0, 0] + result.a[:, 1, 1]
     # Both as parts of Im n² / |n²|, since the wave sees only n² = μ / a.
-    kept, missed = (
-        result.mu.imag / abs(result.mu) - a.imag / abs(a),
-        -result.leakage.imag,
-    )
-    if (low := abs(result.leakage) > _MOST_LEAKAGE).any():
+    kept = result.mu.imag / abs(result.mu) - trace.imag / abs(trace)
+    missed = -result.leakage.imag
+    leaky = abs(result.leakage) > _MOST_LEAKAGE
+    lossy = missed > _MOST_MISSED_LOSS * np.maximum(kept, _NO_LOSS)
+    if leaky.any():
+        worst = min(abs(result.leakage).max(), 1)
         yield ModelWarning(
-            f"the rod's permittivity is not large against the host's at {span(ks[low])}; the model takes it "
-            f"as infinite, which puts a_eff off by about {min(abs(result.leakage).max(), 1):.0%}, "
-            'so use method = "resolved"'
+            "the rod's permittivity is not large against the host's at "
+            f"{span(ks[leaky])}; the model takes it as infinite, which puts a_eff off "
+            f'by about {worst:.0%}, so use method = "resolved"'
         )
-    elif (lossy := missed > _MOST_MISSED_LOSS * np.maximum(kept, 1e-12)).any():
+    elif lossy.any():
         yield ModelWarning(
-            f"absorption comes out too low at {span(ks[lossy])}, where the loss of the electric field in "
-            'the rods matters, which the model leaves out; check with method = "resolved"'
+            f"absorption comes out too low at {span(ks[lossy])}, where the loss of "
+            "the electric field in the rods matters, which the model leaves out; "
+            'check with method = "resolved"'
         )
 
 
@@ -82,59 +101,56 @@ def _cell_accuracy(
     settings = family.settings
     if settings.size is not None and settings.size > 1:
         yield AccuracyWarning(
-            "cell_size exceeds the period; it is a length, in the same unit as the period"
+            "cell_size exceeds the period; it is a length, in the same unit as the "
+            "period"
         )
     missed = result.error > settings.tolerance
     if not missed.any():
         return
     if settings.is_fixed:
-        close = result.magnification[result.error.argmax()] > 5
-        cause = "the fixed cell mesh is too coarse" + (
-            " for the nearby resonance" if close else ""
-        )
+        cause = "the fixed cell mesh is too coarse"
+        if result.magnification[result.error.argmax()] > _NEAR_RESONANCE:
+            cause += " for the nearby resonance"
         cure = "refine it, or leave out cell_size and cell_divisions"
-    elif any(d.cuts_jump for d in family.designs):
-        cause, cure = (
-            "a permittivity jumps inside the cell's triangles",
-            "name the jump under interfaces",
-        )
+    elif any(design.cuts_jump for design in family.designs):
+        cause = "a permittivity jumps inside the cell's triangles"
+        cure = "name the jump under interfaces"
     else:
-        cause, cure = (
-            "the tolerance is out of reach for the cell problems",
-            "loosen it, or raise the degree",
-        )
+        cause = "the tolerance is out of reach for the cell problems"
+        cure = "loosen it, or raise the degree"
     yield AccuracyWarning(
-        f"{cause}: the error of a_eff and μ_eff is up to {result.error.max():.1e} at {span(ks[missed])}, "
-        f"above the tolerance {settings.tolerance:g}; {cure}"
+        f"{cause}: the error of a_eff and μ_eff is up to {result.error.max():.1e} at "
+        f"{span(ks[missed])}, above the tolerance {settings.tolerance:g}; {cure}"
     )
 
 
 def feature_notes(missed: Array) -> list[Warning]:
-    """For the points at which the mesh of G does not follow a graded crystal."""
+    """For the points (n, 2) at which the mesh of G does not follow a graded crystal."""
     if len(missed) == 0:
         return []
-    return [
-        AccuracyWarning(
-            f"the crystal jumps, or varies faster than the mesh, near {format_point(missed[0])}, so even the "
-            "error estimate may be too low; give the scatterer as pieces whose edges lie on each jump"
-        )
-    ]
+    text = (
+        "the crystal jumps, or varies faster than the mesh, near "
+        f"{format_point(missed[0])}, so even the error estimate may be too low; "
+        "give the scatterer as pieces whose edges lie on each jump"
+    )
+    return [AccuracyWarning(text)]
 
 
 def layout_notes(layout: Layout) -> list[Warning]:
+    """For a scatterer that holds few cells, or just misses a row of them."""
     notes: list[Warning] = []
-    if (across := layout.width / layout.lattice.period) < _FEWEST_CELLS_ACROSS - 0.25:
-        notes.append(
-            ModelWarning(
-                f"the scatterer holds few cells, about {across:.2g} across; "
-                'method = "resolved" is then both more exact and cheap'
-            )
+    across = layout.width / layout.lattice.period
+    if across < _FEWEST_CELLS_ACROSS - _WIDTH_SLACK:
+        text = (
+            f"the scatterer holds few cells, about {across:.2g} across; "
+            'method = "resolved" is then both more exact and cheap'
         )
-    if across < 1000 and layout.narrowly_cut_share > 0.2:
-        notes.append(
-            ModelWarning(
-                "a row of cells just fails to fit in the scatterer, so the real crystal has no rods there; "
-                "give period, size and origin with more digits, or as formulas"
-            )
+        notes.append(ModelWarning(text))
+    if across < _MOST_CELLS_ACROSS and layout.narrowly_cut_share > _MOST_NARROWLY_CUT:
+        text = (
+            "a row of cells just fails to fit in the scatterer, so the real crystal "
+            "has no rods there; give period, size and origin with more digits, or as "
+            "formulas"
         )
+        notes.append(ModelWarning(text))
     return notes

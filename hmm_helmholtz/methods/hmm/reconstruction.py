@@ -12,12 +12,14 @@ from hmm_helmholtz.meshing.layout import Layout
 def corrector_values(
     family: CellFamily, k: float, positions: Array, owner: Array, y: Array
 ) -> CorrectorValues:
-    """The correctors at points y of the unit cell, each in the cell at its `owner` among `positions`."""
+    """The correctors at points y (n, 2) of the unit cell, with k in 1/length.
+
+    Each point lies in the cell at its `owner` (n,) among the `positions` (cells, 2).
+    """
     result = CorrectorValues(
-        *(
-            np.zeros(shape, kind)
-            for shape, kind in ((len(y), complex), (y.shape, complex), (len(y), bool))
-        )
+        monopole=np.zeros(len(y), dtype=complex),
+        dipole=np.zeros(y.shape, dtype=complex),
+        in_rod=np.zeros(len(y), dtype=bool),
     )
     if len(y) == 0:
         return result
@@ -27,7 +29,9 @@ def corrector_values(
     for cells, slots, correctors in family.correctors(positions, k):
         member, places = ranges(starts[cells], counts[cells])
         rows = order[places]
-        for whole, part in zip(result, correctors.at(slots[member], y[rows])):
+        for whole, part in zip(
+            result, correctors.at(slots[member], y[rows]), strict=True
+        ):
             whole[rows] = part
     return result
 
@@ -57,5 +61,6 @@ def reconstruct(
     field = macro.copy()
     field[in_cells] *= 1 + cell.monopole
     if order == 1:
-        field[in_cells] += layout.lattice.period * (jet[1:].T * cell.dipole).sum(axis=1)
+        gradient = jet[1:].T
+        field[in_cells] += layout.lattice.period * (gradient * cell.dipole).sum(axis=1)
     return macro, field
