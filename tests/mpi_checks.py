@@ -1,4 +1,4 @@
-"""Run under mpirun by test_mpi.py. Each check compares with the same call on one rank."""
+"""Run under mpirun by test_mpi.py. Each check compares with a call on one rank."""
 
 import warnings
 

@@ -16,7 +16,7 @@ _BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL
     ids=lambda page: page.name,
 )
 def test_examples(page, tmp_path, monkeypatch, capsys):
-    """A comment `# prints: text` is checked. A TOML block is saved under the name in its first line."""
+    """`# prints: text` is checked. A TOML block is saved as its first line names it."""
     monkeypatch.chdir(tmp_path)
     for name in ("meshes", "demos"):
         (tmp_path / name).symlink_to(ROOT / name)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.design import rod_wavenumber
 from hmm_helmholtz.cell.eigenpairs import eigenpairs
 from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.rod_waves import rod_wavenumber
 from hmm_helmholtz.cell.samples import Cells, describe, is_metallic
 from hmm_helmholtz.cell.system import RodPencil
 from hmm_helmholtz.errors import InputError

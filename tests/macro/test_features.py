@@ -1,4 +1,4 @@
-"""Graded crystals with features far smaller than a wavelength, against an ODE for each angular order."""
+"""Graded crystals with features far below a wavelength, against radial ODEs."""
 
 import numpy as np
 import pytest

@@ -12,7 +12,8 @@ EPSILON, K = 200 + 5j, 0.5
 SQUARE = (
     'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Mesh.MeshSizeMax = 0.3;'
 )
-GROUPS = """BooleanFragments{ Surface{1, 2}; Delete; }{} host() = Surface{:}; host() -= {2};
+GROUPS = """BooleanFragments{ Surface{1, 2}; Delete; }{}
+host() = Surface{:}; host() -= {2};
 Physical Surface("rod", 7) = {2}; Physical Surface("host", 8) = {host()};"""
 SQUARE_ROD = SQUARE + "Rectangle(2) = {0.125, 0.25, 0, 0.5, 0.5};" + GROUPS
 DISK_ROD = SQUARE + "Disk(2) = {0.5, 0.5, 0, 0.3};" + GROUPS
@@ -194,7 +195,8 @@ BooleanDifference(2) = {Surface{3}; Delete;}{Surface{4}; Delete;};"""
         (SQUARE + "Rectangle(2) = {0, 0.4, 0, 0.5, 0.2};" + GROUPS, "not periodic"),
         (DISK_ROD + "Recombine Surface{:};", "triangles alone"),
         (
-            'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Physical Volume("rod") = {1};',
+            'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1};'
+            'Physical Volume("rod") = {1};',
             "three-dimensional",
         ),
     ],

@@ -1,4 +1,4 @@
-"""The paper's coupled discrete system, assembled whole by a P1 code of its own, against the HMM."""
+"""The HMM against the paper's coupled system, assembled by a P1 code of its own."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ THREE_POINTS = np.full((3, 3), 1 / 6) + np.eye(3) / 2
 
 
 def p1_mesh(n, low, high):
-    """Vertices, triangles, their area, and the gradients (triangles, 2, vertices) of the hat functions."""
+    """Vertices, triangles, their area, and the hat functions' gradients."""
     steps = np.linspace(low, high, n + 1)
     vertices = np.array([(x, y) for y in steps for x in steps])
     corners = [i + (n + 1) * j for j in range(n) for i in range(n)]
@@ -25,7 +25,7 @@ def p1_mesh(n, low, high):
 
 
 def two_scale_terms(rod, host):
-    """The form as terms (coefficient, weight in the energy norm, B), each adding coefficient · BᵀB."""
+    """The form as terms (c, weight in the energy norm, B), each adding c BᵀB."""
     x, macro_triangles, macro_area, macro_gradients = p1_mesh(MACRO, 0.25, 0.75)
     y, triangles, area, gradients = p1_mesh(CELL, -0.5, 0.5)
     in_rod = abs(y[triangles].mean(axis=1)).max(axis=1) < 0.25

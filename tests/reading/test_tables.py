@@ -91,7 +91,8 @@ def test_any_bytes_give_finite_probes_or_an_input_error(tmp_path_factory, data):
         ),
         (
             "a.csv",
-            "wavelength,n,k\n# m,-,-\n1.25*10^-6,3.5,0.25\n1.5×10⁻⁶,3.25,0.125\n2e-6,3,0\n",
+            "wavelength,n,k\n# m,-,-\n"
+            "1.25*10^-6,3.5,0.25\n1.5×10⁻⁶,3.25,0.125\n2e-6,3,0\n",
         ),
         (
             "a.csv",
@@ -103,7 +104,8 @@ def test_any_bytes_give_finite_probes_or_an_input_error(tmp_path_factory, data):
         ),
         (
             "a.csv",
-            "wavelength,eps\nnm,\n1250,12.1875+1.75i\n1500,10.546875 + 0.8125j\n2000,9\n",
+            "wavelength,eps\nnm,\n"
+            "1250,12.1875+1.75i\n1500,10.546875 + 0.8125j\n2000,9\n",
         ),
         (
             "a.txt",

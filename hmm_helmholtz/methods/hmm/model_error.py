@@ -8,7 +8,7 @@ from hmm_helmholtz.runtime.parallel import SELF
 
 
 def model_error(family: CellFamily, layout: Layout, k: float) -> float:
-    """A rough size of the first-order field's error; docs/validation.md has the fit and its range."""
+    """A rough size of the first-order field's error; see docs/validation.md."""
     inner, rim = (
         points[:: 1 + len(points) // 150] for points in (layout.survey, layout.rim)
     )
