@@ -67,6 +67,10 @@ def open_space_and_the_resolved_method():
         hh.Solver(method="resolved"),
         RING / 3,
     )
+    # Functions that cannot be pickled, and a mesh of the cell that must be refined.
+    graded = round_rods(0.125, 0.45, epsilon=lambda x: 1.6 + 0.1j + x)
+    problem = hh.Problem(graded, hh.Rectangle((0.5, 0.5)))
+    same_as_serial(problem, 5, hh.Solver(method="resolved", tolerance=1e-5), RING / 3)
 
 
 def cell_problems_are_dealt_evenly():

@@ -40,7 +40,8 @@ def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> Non
 
     windows = {}
     for solution, suffix in zip(solutions, wave_suffixes(case.waves), strict=False):
-        save_grid(mesh_grid(solution), folder / f"solution{suffix}.vtu")
+        if solution.answer.field.is_worth_a_mesh_file:
+            save_grid(mesh_grid(solution), folder / f"solution{suffix}.vtu")
         for name, grid in _windows(case, solution):
             save_grid(grid, folder / f"{name}{suffix}.vti")
             windows[name + suffix] = grid

@@ -27,7 +27,7 @@ def summary(case: Case, result: Mapping[str, Any]) -> str:
         lines.append(f"This is the cell at ({x:.6g}, {y:.6g}).")
     if "resonances" in result:
         lines += _modes_and_gaps(case.axis, result)
-    lines.append(_model_remark(result))
+    lines.append(_model_remark(case, result))
     return "\n".join(lines).rstrip()
 
 
@@ -69,13 +69,13 @@ def _modes_and_gaps(axis: Axis, result: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _model_remark(result: Mapping[str, Any]) -> str:
+def _model_remark(case: Case, result: Mapping[str, Any]) -> str:
     records = result["results"]
     errors = [entry["model_error"] for entry in records if "model_error" in entry]
-    if errors:
+    if errors and case.solver.method != "auto":
         return (
             "Homogenization adds an error of its own, "
-            f"very roughly {max(errors):.1e}; the tolerance does not cover it."
+            f"about {max(errors):.1e}; the tolerance does not cover it."
         )
     if result["command"] == "cell":
         return (
@@ -90,6 +90,8 @@ def _row(case: Case, entry: Record) -> dict[str, str]:
     row = {case.axis.label: f"{place:.7g}"}
     if len(case.waves) > 1 and "angle" in entry:
         row["angle"] = f"{entry['angle']:g}"
+    if case.solver.method == "auto" and "method" in entry:
+        row["method"] = entry["method"]
     if "a_eff" in entry:
         row |= _tensor_columns(entry["a_eff"], case.solver.tolerance)
         row["mu_eff"] = _number(entry["mu_eff"])

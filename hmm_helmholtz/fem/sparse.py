@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.runtime.parallel import Comm
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -48,3 +49,21 @@ def from_petsc(matrix: PETSc.Mat) -> "csr_array":
 
     starts, columns, values = matrix.getValuesCSR()
     return csr_array((values, columns, starts), shape=matrix.getSize())
+
+
+def distributed(
+    size: int, rows: Array, columns: Array, values: Array, comm: Comm
+) -> PETSc.Mat:
+    """A square matrix over the ranks, from entries that each of them holds whole."""
+    first, last = (size * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+    if comm.size > 1:
+        own = (rows >= first) & (rows < last)
+        rows, columns, values = rows[own] - first, columns[own], values[own]
+    part = from_entries((last - first, size), rows, columns, values)
+    arrays = (
+        part.indptr.astype(PETSc.IntType, copy=False),
+        part.indices.astype(PETSc.IntType, copy=False),
+        part.data.astype(complex, copy=False),
+    )
+    sizes = (last - first, size)
+    return PETSc.Mat().createAIJ((sizes, sizes), csr=arrays, comm=comm)

@@ -12,6 +12,10 @@ from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.progress import forewarn
+
+SECONDS_PER_UNKNOWN = 6e-5
+"""For meshing, solving and estimating on one ordinary core."""
 
 _CORNER_SHARE = 0.25  # of the tolerance; the waves need the rest
 # Even a static field varies: by about this many radians across G, and over Ω's radius.
@@ -88,15 +92,30 @@ class Sizing:
         """About how many an `area` of this region takes, given in length²."""
         return _UNKNOWNS_PER_SQUARE * area * (self.degree / self.sizes[region]) ** 2
 
-    def check(self, what: str, cure: str, machines: int, added: float = 0.0) -> None:
+    def check(
+        self,
+        what: str,
+        cure: str,
+        machines: int,
+        added: float = 0.0,
+        solves: float = 0.0,
+    ) -> None:
         """Refuse a mesh that, with `added` more unknowns, is too large for `machines`.
 
-        The message names `what` needs them, and the `cure`.
+        The message names `what` needs them, and the `cure`. If `solves` on it will
+        take long, that is said.
         """
+        unknowns = self.all_unknowns + added
+        limits.check_unknowns(unknowns, what, cure, machines=machines)
+        forewarn(what.rstrip(","), solves * unknowns * SECONDS_PER_UNKNOWN)
+
+    @property
+    def all_unknowns(self) -> float:
+        """About how many G has, outside any rods."""
         inner = self._layout.scatterer_area
-        in_air = self.unknowns(self._layout.area - inner, AIR)
-        in_host = self.unknowns(inner, HOST)
-        limits.check_unknowns(in_air + in_host + added, what, cure, machines=machines)
+        return self.unknowns(self._layout.area - inner, AIR) + self.unknowns(
+            inner, HOST
+        )
 
     def mesh(
         self, region_at: Callable[[Array], Array], what: str, rods: Sequence[Layer] = ()

@@ -78,6 +78,13 @@ def cell_mesh(
     return mesh
 
 
+def coarsest_cell_mesh(crystal: Crystal, parameters: Array, curving: Curving) -> Mesh:
+    """One that just follows the rod, which here may be of any kind, even a ring."""
+    if isinstance(crystal.rod, MeshFile):
+        return read_cell(crystal.rod, curving)
+    return _unstructured(cell_figures(crystal, parameters), _COARSEST, curving, True)
+
+
 def _structured(figures: Combination, divisions: int) -> Mesh:
     rod = figures.pieces[0]
 
@@ -89,8 +96,12 @@ def _structured(figures: Combination, divisions: int) -> Mesh:
     return structured_mesh(corners, divisions, region_at, "rod D", "cell_divisions")
 
 
-def _unstructured(figures: Combination, size: float, curving: Curving) -> Mesh:
+def _unstructured(
+    figures: Combination, size: float, curving: Curving, coarse: bool = False
+) -> Mesh:
     rod, *interfaces = figures.pieces
     layers = [Layer(UNIT_CELL, HOST), Layer(rod, ROD)]
     layers += [Layer(interface, None) for interface in interfaces]
-    return mesh_layers(layers, {HOST: size, ROD: size}, curving, periodic=True)
+    return mesh_layers(
+        layers, {HOST: size, ROD: size}, curving, periodic=True, coarse=coarse
+    )

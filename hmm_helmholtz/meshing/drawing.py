@@ -37,14 +37,18 @@ def mesh_layers(
     sizes: Mapping[int, float],
     curving: Curving,
     periodic: bool = False,
+    bounding: int = 1,
+    coarse: bool = False,
 ) -> Mesh:
-    """Mesh the first layer so that edges follow all the others.
+    """Mesh the first `bounding` layers so that edges follow all the others.
 
     `sizes` gives the triangles' size in each region, in the unit of the layers.
-    `periodic` is for the unit cell, and meshes its opposite sides alike.
+    `periodic` is for the unit cell, and meshes its opposite sides alike. Unless
+    `coarse`, gmsh keeps triangles below a tenth of the whole.
     """
     # OpenCASCADE's tolerances are absolute, so draw at unit size.
-    bounds = layers[0].figure.bounds()
+    bounds = np.vstack([layer.figure.bounds() for layer in layers[:bounding]])
+    bounds = np.array([bounds.min(axis=0), bounds.max(axis=0)])
     center = bounds.mean(axis=0)
     extent = np.ptp(bounds, axis=0).max()
     with gmsh_model(curving):
@@ -52,9 +56,11 @@ def mesh_layers(
             draw(layer.figure, layer.scale / extent, (layer.offset - center) / extent)
             for layer in layers
         ]
-        regions = _fragment(layers, drawn)
+        regions = _fragment(layers, drawn, bounding)
         gmsh.model.occ.synchronize()
         _set_sizes(regions, {region: size / extent for region, size in sizes.items()})
+        if coarse:
+            gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
         if periodic:
             _pair_sides()
         mesh = generate(regions, curving.order)
@@ -101,16 +107,22 @@ def _ring_around(mesh: Mesh, disk: Oval, size: float, curving: Curving) -> Mesh:
     return replace(ring, nodes=disk.center + radius * ring.nodes)
 
 
-def _fragment(layers: Sequence[Layer], drawn: Sequence[Entities]) -> dict[int, int]:
+def _fragment(
+    layers: Sequence[Layer], drawn: Sequence[Entities], bounding: int
+) -> dict[int, int]:
     """Cut the surfaces along each other; map each part's tag to its topmost region."""
     surfaces = [surface for entities in drawn for surface in entities]
     _, parts_of_each = gmsh.model.occ.fragment(surfaces, [])
     children = iter(parts_of_each or [surfaces])  # a lone surface has no parts
     regions: dict[int, int] = {}
-    for layer, entities in zip(layers, drawn, strict=True):
-        parts = [tag for _ in entities for _, tag in next(children)]
+    beyond: set[int] = set()
+    for index, (layer, entities) in enumerate(zip(layers, drawn, strict=True)):
+        parts = {tag for _ in entities for _, tag in next(children)}
+        if index >= bounding:
+            beyond |= parts - regions.keys()
         if layer.region is not None:
-            regions |= dict.fromkeys(parts, layer.region)
+            regions |= dict.fromkeys(sorted(parts - beyond), layer.region)
+    gmsh.model.occ.remove([(2, tag) for tag in beyond], recursive=True)
     return regions
 
 

@@ -25,6 +25,7 @@ from hmm_helmholtz.problem.figures import (
 from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
+from hmm_helmholtz.problem.values import POSITION, variables_of
 
 # The gap between the open boundary and what it encloses.
 _GAP_IN_RADII = 0.3  # wider needs fewer harmonics, but more vacuum to mesh
@@ -161,16 +162,30 @@ class Layout:
         indices, in_cell = self.lattice.locate(points)
         first, owner = distinct_rows(indices)
         centres = self.lattice.centres(indices[first])
-        whole = self._holds_rod(centres)
+        whole = self.holds_rod(centres)
         number = np.where(whole, np.cumsum(whole) - 1, -1)
         return centres[whole], number[owner], in_cell
 
     def rod_centres(self) -> Array:
         """The centres (n, 2) of all cells that hold a rod."""
         centres = self.lattice.centres(self.lattice.covering(self.scatterer.bounds()))
-        return centres[self._holds_rod(centres)]
+        return centres[self.holds_rod(centres)]
 
-    def _holds_rod(self, centres: Array) -> Array:
+    @property
+    def host_is_vacuum(self) -> bool:
+        """Whether the edge of Ω is no more than the rule for where rods stand."""
+        return bool(self.problem.crystal.host_permittivity == 1)
+
+    @property
+    def host_pieces(self) -> tuple[Figure, ...]:
+        """The pieces of Ω, if the host may jump from one to the next."""
+        varies = variables_of(self.problem.crystal.host_permittivity) & POSITION
+        if varies and isinstance(self.scatterer, Combination):
+            return self.scatterer.pieces
+        return ()
+
+    def holds_rod(self, centres: Array) -> Array:
+        """Whether the cells at the `centres` (n, 2) hold one."""
         corners = self.lattice.cell * self.lattice.period
         return holds_cells(self.scatterer, centres, corners)
 

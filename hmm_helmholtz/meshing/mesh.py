@@ -1,11 +1,12 @@
 """A mesh of curved triangles as plain arrays, the same on every rank."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, cross
+from hmm_helmholtz.arrays import Array, cross, distinct_rows
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.locate import Locator
 
@@ -16,6 +17,9 @@ AIR, PADDING, HOST, ROD = range(4)
 _LEAST_JACOBIAN = 0.15
 # Of equally long edges the first counts as longest: ties must not hang on rounding.
 _TIE_BREAK = np.array([1, 1 - 1e-9, 1 - 2e-9])
+
+
+_SAME_VERTEX = 1e-10 * np.e  # of the extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +185,18 @@ def build_mesh(triangles: Array, nodes: Array, regions: Array) -> Mesh:
             triangles[chosen] = triangles[chosen][:, new_corners]
             nodes[chosen] = permutation.round() @ nodes[chosen]
     return Mesh(triangles, nodes, regions)
+
+
+def joined(meshes: Sequence[Mesh]) -> Mesh:
+    """One mesh of all, in their order; vertices that coincide become one."""
+    order = max(mesh.order for mesh in meshes)
+    nodes = np.concatenate([mesh.with_order(order).nodes for mesh in meshes])
+    corners = nodes[:, :3].reshape(-1, 2)
+    # Off the grid of round numbers, where rounding would part equal points.
+    step = _SAME_VERTEX * np.ptp(corners, axis=0).max()
+    _, numbers = distinct_rows(np.floor((corners - corners[0]) / step + 1 / np.pi))
+    regions = np.concatenate([mesh.regions for mesh in meshes])
+    return Mesh(numbers.reshape(-1, 3), nodes, regions)
 
 
 def components(links: Array, count: int) -> Array:

@@ -55,6 +55,22 @@ def basis(degree: int, points: Array, derivatives: bool = False) -> Array:
     return table if derivatives else table[0]
 
 
+def jets(degree: int, points: Array, curved: Array | None) -> Array:
+    """The basis (1, n, nodes) at n reference points.
+
+    Given the nodes (n, ·, 2) of a `curved` triangle for each, also its derivatives by x
+    and y: (3, n, nodes).
+    """
+    if curved is None:
+        return basis(degree, points)[None]
+    table = basis(degree, points, derivatives=True)
+    slopes = basis(degree_of(curved.shape[1]), points, derivatives=True)[1:]
+    jacobian = slopes.transpose(1, 0, 2) @ (curved - curved[:, :1])
+    by_place = np.linalg.solve(jacobian, table[1:].transpose(1, 0, 2))
+    table[1:] = by_place.transpose(1, 0, 2)
+    return table
+
+
 def barycentric(points: Array) -> Array:
     """The weights (n, 3) of the three corners at reference points (n, 2)."""
     return np.column_stack([1 - points.sum(axis=1), points])

@@ -1,7 +1,9 @@
-"""From a problem and a `Solver` to the method that solves it."""
+"""From the name in a `Solver` to the method that solves a task."""
 
 from collections.abc import Callable
+from functools import partial
 
+from hmm_helmholtz.methods.condensed.setup import resolved
 from hmm_helmholtz.methods.hmm.medium import Homogenized
 from hmm_helmholtz.methods.meshed.medium import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
@@ -10,7 +12,9 @@ from hmm_helmholtz.methods.task import Task
 
 METHODS: dict[str, Callable[[Task], Method]] = {
     "hmm": lambda task: OnMesh(task, Homogenized),
-    "resolved": lambda task: OnMesh(task, MeshedRods),
+    "resolved": resolved,
+    "meshed": lambda task: OnMesh(task, partial(MeshedRods, name="meshed")),
+    "auto": resolved,
 }
 
 

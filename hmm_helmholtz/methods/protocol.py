@@ -15,12 +15,12 @@ from hmm_helmholtz.problem.waves import Wave
 class View(NamedTuple):
     """What a picture shows: its name, and its values (n,) at points (n, 2).
 
-    If `averaged`, each pixel takes the mean of those over its area.
+    Pixels at the points that `averaged` marks take the mean of those over their area.
     """
 
     name: str
     values: Callable[[Array], Array]
-    averaged: bool = False
+    averaged: Callable[[Array], Array] | None = None
 
 
 class TwoScale(Protocol):
@@ -56,6 +56,10 @@ class MethodField(Protocol):
 
     def samples(self, order: int | None = None) -> Iterator[Samples]:
         """A quadrature rule on G in pieces, with u, or with `detailed` as values."""
+
+    @property
+    def is_worth_a_mesh_file(self) -> bool:
+        """False if `on_mesh` would be far larger than the solution itself."""
 
     def on_mesh(self) -> WaveField:
         """u as a finite element function on a mesh of G."""

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.protocol import TwoScale, View
@@ -31,7 +33,11 @@ class RealRodsField(ABC):
         if shows_rods:
             return View("field", self.values)
         name = "field averaged over pixels (rods are too fine for this view)"
-        return View(name, self.values, averaged=True)
+        return View(name, self.values, averaged=self.is_rough)
+
+    def is_rough(self, points: Array) -> Array:
+        """Whether the field may vary within a period, at each of the points (n, 2)."""
+        return np.ones(len(points), dtype=bool)
 
     def material(self, points: Array, inside: Array) -> dict[str, Array]:
         """None: there is no effective material."""

@@ -24,6 +24,7 @@ _DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 # How far beside an edge a point still counts as on it, in radii of Ω.
 _PROBE_ON_EDGE = 1e-6
 _SOURCE_ON_EDGE = 1e-9
+_COST_OF_FURTHER_POINT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,12 @@ class Task:
         settings = Settings.of(solver, problem.crystal.period)
         return cls(layout, ks, waves, points, settings, comm)
 
+    @property
+    def solves(self) -> float:
+        """About how many single solves it costs, given what its points share."""
+        further = len(self.ks) * len(self.waves) - 1
+        return 1 + _COST_OF_FURTHER_POINT * further / self.comm.size
+
 
 def _check_probes(layout: Layout, probes: Array) -> None:
     if layout.disk is not None:
@@ -85,5 +92,11 @@ def _check_wave(layout: Layout, wave: Wave, probes: Array, k: float) -> None:
         raise InputError(
             f"the line source at {wave.position} is inside the scatterer; "
             "move it outside"
+        )
+    in_domain = layout.domain.contains(around)
+    if layout.disk is None and in_domain.any() and not in_domain.all():
+        raise InputError(
+            f"the line source at {wave.position} is on the boundary of G; "
+            "move it inside or outside"
         )
     wave.jet(probes, k)  # refuses a probe on the source

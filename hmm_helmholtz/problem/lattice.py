@@ -54,9 +54,13 @@ class Lattice:
         _, in_cell = self.locate(points)
         return 0.5 - abs(in_cell).max(axis=1)
 
+    def index_bounds(self, bounds: Array) -> Array:
+        """The least and the greatest indices (2, 2) of the cells that meet a box."""
+        return self.locate(bounds)[0]
+
     def covering(self, bounds: Array) -> Array:
         """The indices (n, 2) of all cells that meet the box between two corners."""
-        low, high = self.locate(bounds)[0].astype(int)
+        low, high = self.index_bounds(bounds).astype(int)
         columns = np.arange(low[0], high[0] + 1)
         rows = np.arange(low[1], high[1] + 1)
         return np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)

@@ -14,6 +14,8 @@ from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime import limits
 
+METHODS = ("hmm", "resolved", "auto", "meshed")
+
 _LEAST_MARGIN = 1e-6  # of G's size, between Ω and ∂G: the mesher merges what is closer
 _DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 
@@ -100,7 +102,9 @@ class Solver:
     """How to solve. What is given is obeyed; the rest is chosen to meet the tolerance.
 
     Args:
-        method: "hmm", or "resolved" to mesh every rod.
+        method: "hmm"; "resolved" for the field of the real rods; "auto" for that field
+            by the cheaper of the two that meets the tolerance; or "meshed", which
+            meshes every rod.
         tolerance: bound on the relative discretisation error.
         cells: "auto" for a checked reduced model of the cell problems, "direct" to
             solve each one.
@@ -129,7 +133,7 @@ class Solver:
     )
 
     def __post_init__(self) -> None:
-        values.one_of(self.method, "method", ("hmm", "resolved"))
+        values.one_of(self.method, "method", METHODS)
         values.one_of(self.cells, "cells", ("auto", "direct"))
         values.one_of(self.estimate, "estimate", (True, False))
         self._store_positive("tolerance")

@@ -13,7 +13,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.problem.scattering import METHODS, Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
@@ -148,7 +148,7 @@ def _problem(top: Entries, crystal: Crystal, wave: Wave) -> Problem | None:
 def _solver(entries: Entries) -> Solver:
     default = Solver()
     settings: dict[str, Any] = {
-        "method": entries.choice("method", ("hmm", "resolved"), default.method),
+        "method": entries.choice("method", METHODS, default.method),
         "cells": entries.choice("cells", ("auto", "direct"), default.cells),
         "tolerance": entries.number("tolerance", default=default.tolerance),
     }

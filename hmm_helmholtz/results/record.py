@@ -12,6 +12,7 @@ def record(answer: Answer, probes: Array, reconstruction: int) -> Record:
     """With the field at the probes (n, 2). Keys that do not apply are left out."""
     entries: Record = {
         "wavenumber": answer.k,
+        "method": answer.method,
         "a_eff": answer.a_eff,
         "mu_eff": answer.mu_eff,
     }

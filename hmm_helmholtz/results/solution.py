@@ -20,6 +20,7 @@ class Solution:
     Points are arrays (n, 2), and all lengths are in the problem's unit.
 
     Attributes:
+        method: the one that gave the numbers; never "auto".
         a_eff, mu_eff: those of a uniform crystal by the HMM, else None.
         scattering_width, absorption_width, extinction_width: for a plane wave in open
             space, else None.
@@ -31,6 +32,7 @@ class Solution:
 
     def __init__(self, answer: Answer, warnings: Sequence[str] = ()) -> None:
         self.answer = answer
+        self.method = answer.method
         self.problem = answer.layout.problem
         self.incident = answer.wave
         self.wavenumber = answer.k

@@ -6,6 +6,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
 
 COLUMNS = (
+    "method",
     "a_eff",
     "mu_eff",
     "macro",
@@ -47,3 +48,4 @@ class Spectrum:
     resonances: list[Mode] | None = None
     mean_zero_modes: list[Mode] | None = None
     band_gaps: list[tuple[float, float]] | None = None
+    method: Array | None = None

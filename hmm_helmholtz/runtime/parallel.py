@@ -1,9 +1,11 @@
 """Sharing work and failures between MPI ranks."""
 
 import functools
+import io
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from mpi4py import MPI
 
@@ -52,21 +54,29 @@ def _portable(error: Exception) -> Exception:
         return SolveError(f"{type(error).__name__}: {error}")
 
 
-def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
-    """Do `work` on rank 0 and give every rank its result, or its exception."""
+def on_root[T](comm: Comm, work: Callable[[], T], common: object = None) -> T:
+    """Do `work` on rank 0 and give every rank its result, or its exception.
+
+    Where the result holds `common`, each rank gets its own, which need not pickle.
+    """
     if comm.size == 1:
         return work()
     with together(comm):
-        result = work() if comm.rank == 0 else None
-    return comm.bcast(result)
+        packed = _packed(work(), common) if comm.rank == 0 else None
+    return _unpacked(comm.bcast(packed), common)
 
 
 def spread[T, R](
-    comm: Comm, work: Callable[[T], R], items: Sequence[T], label: str = ""
+    comm: Comm,
+    work: Callable[[T], R],
+    items: Sequence[T],
+    label: str = "",
+    common: object = None,
 ) -> list[R]:
     """`map`, with the items dealt evenly to the ranks.
 
-    Every rank gets all results, in order. A `label` asks for a progress bar.
+    Every rank gets all results, in order. A `label` asks for a progress bar, and
+    `common` is as for `on_root`.
     """
     mine = items[comm.rank :: comm.size]
     results = []
@@ -75,11 +85,32 @@ def spread[T, R](
             results.append(work(item))
             done_by_all = len(results) * comm.size  # if the others keep pace
             progress.show(min(done_by_all, len(items)))
-    if comm.size == 1:
-        return results
-    shares = comm.allgather(results)
+        if comm.size == 1:
+            return results
+        packed = _packed(results, common)
+    shares = [_unpacked(share, common) for share in comm.allgather(packed)]
     places = (divmod(index, comm.size) for index in range(len(items)))
     return [shares[rank][turn] for turn, rank in places]
+
+
+def _packed(thing: object, common: object) -> bytes:
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, part: object) -> bool | None:
+            return True if part is common else None
+
+    if common is None:
+        return pickle.dumps(thing, pickle.HIGHEST_PROTOCOL)
+    stream = io.BytesIO()
+    Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(thing)
+    return stream.getvalue()
+
+
+def _unpacked(packed: bytes, common: object) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, _: object) -> object:
+            return common
+
+    return Unpickler(io.BytesIO(packed)).load()
 
 
 def total(comm: Comm, values: Array) -> Array:

@@ -1,16 +1,17 @@
-"""Signs of life on standard error, for terminals only."""
+"""Signs of life on standard error: bars on a terminal, and rare lines in a log."""
 
 import functools
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from hmm_helmholtz.runtime.launcher import launcher_on_terminal, launcher_rank
 
 _DELAY_SECONDS = 1.0  # shorter work needs no sign of life
+_LONG_SECONDS = 30.0  # a run that takes longer says so, and reports to a log this often
 _REDRAW_SECONDS = 0.2
 _TICK_SECONDS = 2.0
 _STILL_SECONDS = 1.9  # just under a tick, so that a late tick is not skipped
@@ -26,6 +27,26 @@ _CLOCK = "working: {desc}"
 
 _last_counted = 0.0
 """When a counter was last drawn, by `time.monotonic`."""
+
+
+def say(text: str) -> None:
+    """Print one line on standard error, from the first rank alone."""
+    if not launcher_rank():
+        with suppress(OSError, ValueError):  # a closed stream must not end the work
+            print(text, file=sys.stderr, flush=True)
+
+
+def forewarn(what: str, seconds: float) -> None:
+    """Say that `what` is to take about `seconds`, if that is long."""
+    if seconds > _LONG_SECONDS:
+        say(f"note: {what} will take roughly {_duration(seconds)}")
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(round(seconds, -1), 1):.0f} seconds"
 
 
 def _is_visible() -> bool:
@@ -75,6 +96,7 @@ class Progress:
         self._visible = bool(label) and _is_visible()
         self._due = time.monotonic() + _DELAY_SECONDS
         self._bar: Any = None
+        self._start = self._logged = time.monotonic()
 
     def __enter__(self) -> "Progress":
         return self
@@ -82,13 +104,27 @@ class Progress:
     def show(self, done: int) -> None:
         """Report that `done` steps are finished in all."""
         global _last_counted
-        if not self._visible or time.monotonic() < self._due:
+        if not self._visible:
+            self._log(done)
+            return
+        if time.monotonic() < self._due:
             return
         if self._bar is None:
             self._bar = _open_bar(_COUNTER, self._label, done, self._count)
         else:
             self._bar.update(done - self._bar.n)
         _last_counted = time.monotonic()
+
+    def _log(self, done: int) -> None:
+        now = time.monotonic()
+        if (
+            self._label
+            and 0 < done < self._count
+            and now > self._logged + _LONG_SECONDS
+        ):
+            left = (now - self._start) * (self._count - done) / done
+            say(f"{self._label}: {done} of {self._count}, about {_duration(left)} left")
+            self._logged = now
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:

@@ -100,9 +100,12 @@ def field_window(
     grid, points = image(bounds, pixels)
     shows_rods = step * _PIXELS_PER_PERIOD <= layout.lattice.period * (1 + _ROUNDING)
     view = solution.answer.field.view(reconstruction, shows_rods)
-    offsets = step * _across_a_pixel() if view.averaged else np.zeros((1, 2))
-    samples = [_where_defined(solution, points + each, view.values) for each in offsets]
-    add_complex(grid.point_data, "field", np.mean(samples, axis=0))
+    field = _where_defined(solution, points, view.values)
+    if view.averaged and (is_rough := view.averaged(points) & np.isfinite(field)).any():
+        spots = points[is_rough] + step * _across_a_pixel()[:, None]
+        samples = _where_defined(solution, spots.reshape(-1, 2), view.values)
+        field[is_rough] = samples.reshape(len(spots), -1).mean(axis=0)
+    add_complex(grid.point_data, "field", field)
     grid.field_data["view"] = [view.name]
     return grid
 

@@ -27,6 +27,7 @@ class HomogenizedField:
     wave: WaveField
     family: CellFamily
     layout: Layout
+    is_worth_a_mesh_file = True
 
     def jet(self, points: Array, derivatives: bool = True) -> Array:
         """The macro field: values (1, n), or with the gradient (3, n)."""

@@ -53,6 +53,7 @@ class Homogenized:
         layout, comm = task.layout, task.comm
         self.layout = layout
         self._ks = task.ks
+        self._solves = task.solves
         self._settings = task.settings
         self._graded = is_graded(layout.problem.crystal)
         self._missed_features = np.empty((0, 2))
@@ -160,7 +161,7 @@ class Homogenized:
             f"effective index of up to {inner / outer:.3g},"
         )
         cure = "check the units, or use a coarser mesh or tolerance"
-        sizing.check(what, cure, machine_count(comm))
+        sizing.check(what, cure, machine_count(comm), solves=self._solves)
         mesh, self._missed_features = on_root(comm, lambda: self._mesh(sizing))
         return mesh, sizing.degree
 

@@ -13,6 +13,7 @@ class MeshedField(RealRodsField):
     """The `MethodField` that is just a finite element function."""
 
     wave: WaveField
+    is_worth_a_mesh_file = True
 
     def jet(self, points: Array, derivatives: bool = True) -> Array:
         """Values (1, n) at points (n, 2), or with the gradient (3, n)."""

@@ -1,0 +1,247 @@
+"""Choosing a cell's mesh: by its wavelengths, and then against one degree less."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.filling import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.system import (
+    CellSpace,
+    Condensed,
+    Condenser,
+    mode_count,
+)
+from hmm_helmholtz.cell.families.interpolation import Landmarks, halves
+from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.meshing import refine, triangle
+from hmm_helmholtz.meshing.cell_mesh import cell_figures, coarsest_cell_mesh
+from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.mesh import ROD, Mesh
+from hmm_helmholtz.meshing.morph import morph
+from hmm_helmholtz.runtime import limits
+
+_MOST_UNKNOWNS = 60_000
+_MOST_GAIN = 300.0  # asked of one round of refinement
+_THIN_SKIN = 20.0  # decay per period; refinement finds the skin of a better conductor
+_PILOTS = 3
+_UNMOVED = 1e-13
+_CURVE_ORDER = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aims:
+    """What is asked of a cell.
+
+    Attributes:
+        corners: those of the cell (s, 2), in periods.
+        degree: of the Lagrange elements.
+        field: the relative error of the field inside one cell.
+        matrix: that of its matrix, which adds up along the crystal.
+        adapts: whether to measure those errors and refine.
+        interpolates: whether many cells may be interpolated between a few.
+    """
+
+    corners: Array
+    degree: int
+    field: float
+    matrix: float
+    adapts: bool = True
+    interpolates: bool = True
+
+
+class Compared(NamedTuple):
+    """One cell, condensed at the full degree and at one less."""
+
+    cell: Cells
+    full: Condensed
+    lower: Condensed
+
+
+class Misfit(NamedTuple):
+    """The errors of the lower degree for some fields in a cell.
+
+    Attributes:
+        field: the relative L² error.
+        energy: the squared relative error of the energy norm, and so of the matrix.
+        field_shares, energy_shares: each triangle's part of those, summing to 1.
+    """
+
+    field: float
+    energy: float
+    field_shares: Array
+    energy_shares: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A condenser, and its `pilots`: the most unlike of the cells that it serves."""
+
+    condenser: Condenser
+    pilots: list[Compared]
+
+    @property
+    def mesh(self) -> Mesh:
+        """That of the anchor."""
+        return self.condenser.space.mesh
+
+
+def meshes_for(
+    filling: Filling, cells: Cells, aims: Aims
+) -> Iterator[tuple[Mesh, Array, Array]]:
+    """Meshes, each with its anchor and with the rows of the rods it can be moved to."""
+    curving = Curving(_CURVE_ORDER, Curving.for_tolerance(aims.field).segments)
+    waiting = [np.arange(len(cells))]
+    while waiting:
+        rows = waiting.pop()
+        geometry = cells.geometry[rows]
+        middle = (geometry.min(axis=0) + geometry.max(axis=0)) / 2
+        anchor = geometry[np.linalg.norm(geometry - middle, axis=1).argmin()]
+        mesh = coarsest_cell_mesh(filling.crystal, anchor, curving)
+        if abs(geometry - anchor).max(initial=0) > _UNMOVED:
+            moving = morph(mesh, cell_figures(filling.crystal, anchor))
+            extremes = geometry[Landmarks(geometry).indices]
+            if not all(map(moving.allows, extremes - anchor)):
+                side = halves(geometry)
+                waiting += [rows[side], rows[~side]]
+                continue
+            mesh = moving.mesh
+        yield mesh, anchor, rows
+
+
+def first_design(
+    filling: Filling, mesh: Mesh, anchor: Array, cells: Cells, aims: Aims
+) -> Design:
+    """The mesh refined until the aims hold for simple fields, or stop coming closer."""
+    pilots = _pilots(filling, mesh, anchor, cells)
+    if filling.kind == Kind.ROD:
+        mesh = _for_wavelength(filling, mesh, anchor, pilots, aims)
+        rounds = resolution.corner_rounds(aims.degree, aims.matrix)
+        mesh = refine.graded(mesh, rounds, periodic=True)
+    design = _design(filling, mesh, anchor, pilots, aims)
+    excesses: list[float] = []
+    while aims.adapts:
+        misfits = [
+            misfit(design.condenser, pilot, column[:, None])
+            for pilot in design.pilots
+            for column in _simple_fields(design.condenser, pilot).T
+        ]
+        excess, shares = excess_of(misfits, aims.field, aims.matrix)
+        excesses.append(excess)
+        if excess <= 1 or resolution.stalled([e * aims.matrix for e in excesses]):
+            break
+        if (finer := refined(design, shares, 2 * excess, aims)) is None:
+            break
+        design = finer
+    return design
+
+
+def refined(design: Design, shares: Array, gain: float, aims: Aims) -> Design | None:
+    """With the triangles' squared errors `gain` times smaller, if it fits."""
+    gain = min(gain, _MOST_GAIN)
+    mesh = refine.adapted(design.mesh, shares, gain, aims.degree - 1, periodic=True)
+    if len(mesh) == len(design.mesh) or mesh.unknowns(aims.degree) > _MOST_UNKNOWNS:
+        return None
+    pilots = [pilot.cell for pilot in design.pilots]
+    return _design(
+        design.condenser.filling, mesh, design.condenser.anchor, pilots, aims
+    )
+
+
+def compare(condenser: Condenser, cell: Cells) -> Compared:
+    """Condense one cell at both degrees."""
+    matrix = condenser.assemble(cell)
+    return Compared(cell, condenser.condense(matrix), condenser.condense_lower(matrix))
+
+
+def misfit(condenser: Condenser, pilot: Compared, unknowns: Array) -> Misfit:
+    """For the fields that the columns of `unknowns` (b, m) give, taken together."""
+    rule, material = condenser.material(pilot.cell)
+    weights = rule.weights * np.array([abs(material.m), *[abs(material.a)] * 2])
+    full = pilot.full.extension @ unknowns
+    field, energy = np.zeros((2, 2, len(rule.cells)))
+    for row, nodal in enumerate((full - pilot.lower.extension @ unknowns, full)):
+        for column in nodal.T:
+            squares = abs(rule.jet(Field(rule.mesh, column[condenser.space.dofs]))) ** 2
+            field[row] += (rule.weights * squares[0]).sum(axis=1)
+            energy[row] += (weights * squares).sum(axis=(0, 2))
+    tiny = np.finfo(float).tiny
+    return Misfit(
+        float(np.sqrt(field[0].sum() / (field[1].sum() + tiny))),
+        float(energy[0].sum() / (energy[1].sum() + tiny)),
+        field[0] / (field[0].sum() + tiny),
+        energy[0] / (energy[0].sum() + tiny),
+    )
+
+
+def excess_of(
+    misfits: list[Misfit], field: float, energy: float
+) -> tuple[float, Array]:
+    """By how much the squared errors must fall, and the triangles' parts in that."""
+    excesses = [(m.field / field) ** 2 for m in misfits]
+    shares = [m.field_shares for m in misfits] + [m.energy_shares for m in misfits]
+    excesses += [m.energy / energy for m in misfits]
+    return max(excesses), np.array(excesses) @ np.array(shares)
+
+
+def _design(
+    filling: Filling, mesh: Mesh, anchor: Array, pilots: list[Cells], aims: Aims
+) -> Design:
+    space = CellSpace(mesh, aims.degree, aims.corners)
+    condenser = Condenser(filling, space, anchor, pilots[0])
+    return Design(condenser, [compare(condenser, pilot) for pilot in pilots])
+
+
+def _pilots(filling: Filling, mesh: Mesh, anchor: Array, cells: Cells) -> list[Cells]:
+    """The cell with the most modes, and then the most unlike others."""
+    candidates = [cells[[index]] for index in Landmarks(cells.cloud).indices]
+    counts = []
+    for cell in candidates:
+        moved = mesh.moved(cell.geometry[0] - anchor)
+        rule = Quadrature(moved, np.arange(len(mesh)), 2)
+        material = filling.material(cell, rule.points, mesh.regions == ROD)
+        counts.append(mode_count(rule, material))
+    softest = candidates.pop(int(np.argmax(counts)))
+    return [softest, *candidates[: _PILOTS - 1]]
+
+
+def _for_wavelength(
+    filling: Filling, mesh: Mesh, anchor: Array, pilots: list[Cells], aims: Aims
+) -> Mesh:
+    size = resolution.element_size(1.0, 0.0, aims.degree - 1, aims.field)
+    levels = np.zeros(len(mesh))
+    for cell in pilots:
+        moved = mesh.moved(cell.geometry[0] - anchor)
+        a, m = filling.material(cell, moved.centroids[:, None], mesh.regions == ROD)
+        kappa = np.sqrt(-m / a)[:, 0]
+        decays = abs(kappa.imag) > np.maximum(_THIN_SKIN, 0.3 * abs(kappa))
+        wavenumbers = np.where(decays, _THIN_SKIN, abs(kappa))
+        levels = np.maximum(levels, moved.sizes * wavenumbers / size)
+        limits.check_unknowns(
+            ((aims.degree * levels) ** 2).sum() / 2,
+            f"the wave inside a rod ({wavenumbers.max() / (2 * np.pi):.3g} "
+            "wavelengths to a period)",
+            "check the units of the wavenumber and the permittivity",
+            4 * _MOST_UNKNOWNS,
+        )
+    return refine.limited(mesh, mesh.sizes / levels, periodic=True)
+
+
+def _simple_fields(condenser: Condenser, pilot: Compared) -> Array:
+    """Unknowns (b, m): 1, x and y on the border, modes at rest, and each mode."""
+    space, border = condenser.space, len(condenser.space.border)
+    points = np.empty((space.dofs.max() + 1, 2))
+    points[space.dofs] = space.mesh.map(triangle.nodes(space.degree))
+    fields = np.zeros((condenser.size, 3 + condenser.own), dtype=complex)
+    fields[:border, :3] = np.column_stack([np.ones(border), points[space.border]])
+    fields[border:, 3:] = np.eye(condenser.own)
+    matrix = pilot.full.matrix[border:]
+    if condenser.own:
+        fields[border:, :3] = np.linalg.lstsq(
+            matrix[:, border:], -matrix @ fields[:, :3]
+        )[0]
+    return fields

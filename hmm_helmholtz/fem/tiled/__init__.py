@@ -1,0 +1,1 @@
+"""Matrices that are sums of many small dense ones, and their solution."""

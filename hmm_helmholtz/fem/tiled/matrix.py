@@ -1,0 +1,99 @@
+"""A complex symmetric matrix as a sum of dense tiles and one sparse part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, chunks
+
+_ENTRIES_AT_ONCE = 100_000  # of a gathered vector, which then stays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """n dense matrices with the same pattern of m unknowns.
+
+    Attributes:
+        matrices: (n, m, m), or (1, m, m) if all are equal.
+        dofs: the global unknowns of each tile (n, m).
+        places: for equal tiles, whole-number positions (n, 2) on a lattice.
+    """
+
+    matrices: Array
+    dofs: Array
+    places: Array | None = None
+
+    def add_product(self, vector: Array, result: Array) -> None:
+        """Add the product of these tiles and `vector` to `result`."""
+        for rows in chunks(len(self.dofs), 1 + _ENTRIES_AT_ONCE // self.dofs.shape[1]):
+            dofs = self.dofs[rows]
+            if len(self.matrices) == 1:
+                local = vector[dofs] @ self.matrices[0]
+            else:
+                local = self.matrices[rows] @ vector[dofs][..., None]
+            np.add.at(result, dofs.ravel(), local.ravel())
+
+    def restricted(self, kept: Array) -> Self:
+        """The rows and columns of the global unknowns that `kept` marks."""
+        columns = np.flatnonzero(kept[self.dofs[0]])
+        matrices = self.matrices[:, columns[:, None], columns]
+        return replace(self, matrices=matrices, dofs=self.dofs[:, columns])
+
+
+@dataclass(frozen=True, eq=False)
+class TiledMatrix:
+    """The sum of all `tiles` and of a SciPy matrix `sparse`, which may be None."""
+
+    size: int
+    tiles: Sequence[Tiles]
+    sparse: Any = None
+
+    def __matmul__(self, vector: Array) -> Array:
+        result = np.zeros(self.size, dtype=complex)
+        for tiles in self.tiles:
+            tiles.add_product(vector, result)
+        if self.sparse is not None:
+            count = self.sparse.shape[0]
+            result[:count] += self.sparse @ vector[:count]
+        return result
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """Rows, columns and values; those at one place are to be summed."""
+        parts = []
+        for tiles in self.tiles:
+            count, width = tiles.dofs.shape
+            values = np.broadcast_to(tiles.matrices, (count, width, width))
+            rows = np.repeat(tiles.dofs, width, axis=1)
+            columns = np.tile(tiles.dofs, width)
+            parts.append((rows.ravel(), columns.ravel(), values.ravel()))
+        if self.sparse is not None:
+            listed = self.sparse.tocoo()
+            parts.append((listed.row, listed.col, listed.data))
+        rows, columns, values = map(np.concatenate, zip(*parts))
+        return rows, columns, values
+
+    def diagonal_blocks(self, blocks: Array) -> Array:
+        """The submatrices (n, m, m) of n disjoint sets of m unknowns (n, m)."""
+        count, width = blocks.shape
+        position = np.full(self.size, -1, dtype=np.int32)
+        position[blocks.ravel()] = np.arange(blocks.size)
+        result = np.zeros(count * width * width, dtype=complex)
+
+        def add(rows: Array, columns: Array, values: Array) -> None:
+            slots = position[rows] * np.int64(width) + position[columns] % width
+            values = np.broadcast_to(values, slots.shape)
+            np.add.at(result, slots.ravel(), values.ravel())
+
+        for tiles in self.tiles:
+            owner = position[tiles.dofs[0]] // width
+            first, second = np.nonzero((owner[:, None] == owner) & (owner >= 0))
+            values = tiles.matrices[:, first, second]
+            add(tiles.dofs[:, first], tiles.dofs[:, second], values)
+        if self.sparse is not None:
+            listed = self.sparse.tocoo()
+            owner = position[listed.row] // width
+            same = (owner == position[listed.col] // width) & (owner >= 0)
+            add(listed.row[same], listed.col[same], listed.data[same])
+        return result.reshape(count, width, width)

@@ -1,0 +1,154 @@
+"""Solving with a tiled matrix: MUMPS on the unknowns that matter, iteration for all.
+
+The factorisation is only a preconditioner, so what it leaves out costs iterations and
+not accuracy.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.fem.linear import Factorisation, Options
+from hmm_helmholtz.fem.sparse import distributed
+from hmm_helmholtz.fem.tiled.blocks import Step, coarsen
+from hmm_helmholtz.fem.tiled.matrix import TiledMatrix, Tiles
+from hmm_helmholtz.runtime.parallel import Comm
+
+_MOST_ITERATIONS = 60
+
+
+class Iterated(NamedTuple):
+    """A solution, and the error that is left by the caller's measure."""
+
+    vector: Array
+    error: float
+
+
+class TiledSolver:
+    """Use it in a `with` block. All ranks of `comm` hold the matrix and the vectors.
+
+    Each array in `local` lists sets (n, m) of unknowns that act only nearby. They are
+    solved set by set, and all others by the factorisation.
+    """
+
+    def __init__(
+        self, matrix: TiledMatrix, local: Sequence[Array], options: Options, comm: Comm
+    ) -> None:
+        self._matrix, self._comm = matrix, comm
+        local = [blocks for blocks in local if blocks.size]
+        self._local = [(b, _inverted(matrix.diagonal_blocks(b))) for b in local]
+        is_global = np.ones(matrix.size, dtype=bool)
+        for blocks in local:
+            is_global[blocks] = False
+        coarse, self._steps = _coarsened(matrix, is_global)
+        rows, columns, values = coarse.entries()
+        is_used = np.zeros(matrix.size, dtype=bool)
+        is_used[rows] = True
+        self._used = np.flatnonzero(is_used)
+        number = np.cumsum(is_used, dtype=np.int32) - 1
+        self._top = distributed(
+            len(self._used), number[rows], number[columns], values, comm
+        )
+        del rows, columns, values
+        try:
+            self._factors = Factorisation(self._top, options)
+        except BaseException:
+            self._top.destroy()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._factors.__exit__()
+        self._top.destroy()
+
+    def far_reaching(self, load: Array) -> Array:
+        """The part of the response to `load` that is not local."""
+        vector = load.copy()
+        asides = [step.reduce(vector) for step in self._steps]
+        solution = self._factors.solve(vector[self._used])
+        vector[:] = 0
+        vector[self._used] = solution
+        for step in reversed(self._steps):
+            step.expand(vector, asides.pop())
+        return vector
+
+    def roughly(self, load: Array) -> Array:
+        """The response to `load`, to a digit: the local part, then what that causes."""
+        vector = np.zeros_like(load)
+        self._relax(load, vector)
+        vector += self.far_reaching(load - self._matrix @ vector)
+        return vector
+
+    def approximate(self, load: Array) -> Array:
+        """A symmetric approximation of the inverse, applied to `load`."""
+        vector = self.roughly(load)
+        self._relax(load - self._matrix @ vector, vector)
+        return vector
+
+    def solve(
+        self,
+        load: Array,
+        measure_for: Callable[[Array], Callable[[Array], float]],
+        tolerance: float,
+    ) -> Iterated:
+        """By conjugate gradients in the bilinear product, to the given tolerance.
+
+        `measure_for` takes a first solution, and gives the relative size of an error.
+        """
+        vector = self.approximate(load)
+        measure = measure_for(vector)
+        residual = load - self._matrix @ vector
+        direction, previous = np.zeros_like(vector), 1 + 0j
+        for _ in range(_MOST_ITERATIONS):
+            correction = self.approximate(residual)
+            error = self._comm.bcast(measure(correction))
+            product = residual @ correction
+            if not error > tolerance or product == 0:
+                vector += correction
+                break
+            direction *= product / previous
+            direction += correction
+            del correction
+            image = self._matrix @ direction
+            length = product / (direction @ image)
+            vector += length * direction
+            residual -= length * image
+            del image
+            previous = product
+        return Iterated(vector, error)
+
+    def _relax(self, residual: Array, vector: Array) -> None:
+        for blocks, inverses in self._local:
+            if blocks.shape[1] == 1:
+                vector[blocks] += inverses[..., 0] * residual[blocks]
+            else:
+                vector[blocks] += (inverses @ residual[blocks][..., None])[..., 0]
+
+
+def _inverted(blocks: Array) -> Array:
+    return 1 / blocks if blocks.shape[1] == 1 else np.linalg.inv(blocks)
+
+
+def _coarsened(matrix: TiledMatrix, is_global: Array) -> tuple[TiledMatrix, list[Step]]:
+    """The matrix of the unknowns in `is_global`, with equal tiles made into blocks."""
+    restricted = [tiles.restricted(is_global) for tiles in matrix.tiles]
+    touches = np.zeros(matrix.size, dtype=np.int8)
+    for tiles in restricted:
+        np.add.at(touches, tiles.dofs.ravel(), np.int8(1))
+    sparse = matrix.sparse
+    if sparse is not None:
+        kept = is_global[: sparse.shape[0]]
+        sparse = sparse.multiply(kept).multiply(kept[:, None]).tocoo()
+        sparse.eliminate_zeros()
+        touches[np.unique(sparse.row)] += 1
+    coarse: list[Tiles] = []
+    steps: list[Step] = []
+    while restricted:
+        more_tiles, more_steps = coarsen(restricted.pop(), touches)
+        coarse += more_tiles
+        steps += more_steps
+    return TiledMatrix(matrix.size, coarse, sparse), steps

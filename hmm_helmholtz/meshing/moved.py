@@ -1,0 +1,79 @@
+"""Finding points in many moved copies of one cell's mesh."""
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, chunks, distinct_rows
+from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.meshing.locate import newton_step
+from hmm_helmholtz.meshing.mesh import Mesh
+
+_POINTS_AT_ONCE = 20_000  # bounds the memory of the tables of basis functions
+_NEWTON_STEPS = 15  # a point that needs more is cycling between triangles
+_SETTLED_STEP = 1e-5  # convergence is quadratic, so about its square remains
+_EDGE_ROUNDING = 1e-9  # a point so little outside a triangle lies on its edge
+
+
+def moved_nodes(mesh: Mesh, triangles: Array, changes: Array) -> Array:
+    """The nodes (n, ·, 2) of n triangles, each moved by its own `changes` (n, m)."""
+    nodes = mesh.nodes[triangles]
+    if mesh.motion is None:
+        return nodes
+    motion = mesh.motion.reshape(len(mesh), -1, mesh.motion.shape[3])
+    return nodes + (motion[triangles] @ changes[:, :, None]).reshape(nodes.shape)
+
+
+def locate_moved(mesh: Mesh, changes: Array, y: Array) -> tuple[Array, Array]:
+    """Triangles (n,) and reference points (n, 2) of points y (n, 2) of the unit cell.
+
+    Each is looked for in the mesh that its row of `changes` (n, m) has moved.
+    """
+    triangles, reference = mesh.locator(y)
+    if mesh.motion is None or not changes.any():
+        return triangles, reference
+    for part in chunks(len(y), _POINTS_AT_ONCE):
+        cycling = _follow(
+            mesh, changes[part], y[part], triangles[part], reference[part]
+        )
+        rows = part.start + cycling
+        examples, alike = distinct_rows(changes[rows])
+        for number, example in enumerate(rows[examples]):
+            own = rows[alike == number]
+            triangles[own], reference[own] = mesh.moved(changes[example]).locator(
+                y[own]
+            )
+    return triangles, reference
+
+
+def _follow(
+    mesh: Mesh, changes: Array, y: Array, triangles: Array, reference: Array
+) -> Array:
+    """Invert each point's own motion by Newton's method on the unmoved mesh.
+
+    It updates `triangles` and `reference`, and returns the rows that did not settle.
+    """
+    rows = np.arange(len(y))
+    for _ in range(_NEWTON_STEPS):
+        nodes = mesh.nodes[triangles[rows]]
+        moved = moved_nodes(mesh, triangles[rows], changes[rows])
+        start = reference[rows]
+        step = newton_step(moved, start, y[rows])
+        reference[rows] = start + step
+        left = triangle.barycentric(reference[rows]).min(axis=1) < -_EDGE_ROUNDING
+        if left.any():
+            guess = _along_tangent(mesh.order, nodes[left], start[left], step[left])
+            found, places = mesh.locator(guess)
+            inside = found >= 0  # a step beyond the cell's border stays in its triangle
+            moved_on = rows[left][inside]
+            triangles[moved_on], reference[moved_on] = found[inside], places[inside]
+        moving = abs(step).max(axis=1) > _SETTLED_STEP
+        rows = rows[left | moving]
+        if len(rows) == 0:
+            break
+    return rows
+
+
+def _along_tangent(order: int, nodes: Array, start: Array, step: Array) -> Array:
+    """Where in the unit cell (n, 2) a step out of a triangle ends, to first order."""
+    value, slope_1, slope_2 = triangle.basis(order, start, derivatives=True)
+    table = value + step[:, :1] * slope_1 + step[:, 1:] * slope_2
+    return (table[:, None] @ nodes)[:, 0]

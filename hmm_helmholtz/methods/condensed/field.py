@@ -1,0 +1,159 @@
+"""The field of a tiled solution. It keeps the cells' borders, never their insides."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, chunks
+from hmm_helmholtz.cell.condensed.filling import Kind
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.macro.discretisation import Excitation
+from hmm_helmholtz.macro.tiled.frame import Frame
+from hmm_helmholtz.macro.tiled.radiation import Radiation, unit_source_far_field
+from hmm_helmholtz.macro.tiled.rest_mesh import mesh_around_crystal
+from hmm_helmholtz.macro.tiled.sampling import Sampler
+from hmm_helmholtz.macro.tiled.space import TiledSpace
+from hmm_helmholtz.macro.tiled.system import Lighting
+from hmm_helmholtz.macro.wavefield import Samples, WaveField
+from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh, joined
+from hmm_helmholtz.methods.real_rods import RealRodsField
+from hmm_helmholtz.problem.waves import LineSource
+from hmm_helmholtz.runtime.parallel import one_blas_thread
+
+_POINTS_AT_ONCE = 20_000
+_TRIANGLES_AT_ONCE = 20_000
+_MOST_TRIANGLES = 2_000_000  # of one mesh of every rod, which takes 2 GB
+_MOST_SAVED_TRIANGLES = 250_000  # their file takes half a gigabyte
+_ACCURACY = 0.01  # of the wave beyond the box, as a share of the tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class TiledField(RealRodsField):
+    """The `MethodField` of the solution `vector`. Points are arrays (n, 2)."""
+
+    space: TiledSpace
+    frame: Frame | None
+    k: float
+    vector: Array
+    lighting: Lighting
+    tolerance: float
+    probed: tuple[Array, Array]
+
+    def values(self, points: Array) -> Array:
+        """The field (n,); the estimate has found it already at the `probed` points."""
+        probes, values = self.probed
+        if np.array_equal(points, probes):
+            return values.copy()
+        return super().values(points)
+
+    def jet(self, points: Array, derivatives: bool = True) -> Array:
+        """Values (1, n), or with the gradient (3, n)."""
+        jet = np.empty((3 if derivatives else 1, len(points)), dtype=complex)
+        is_beyond = np.zeros(len(points), dtype=bool)
+        with one_blas_thread():
+            for part in chunks(len(points), _POINTS_AT_ONCE):
+                sampler = Sampler(
+                    self.space, self.frame, self.k, points[part], derivatives
+                )
+                jet[:, part] = sampler(self.vector, self._outgoing)
+                jet[:, part] += self.lighting.known_part(sampler, points[part], self.k)[
+                    : len(jet)
+                ]
+                is_beyond[part][sampler.beyond] = True
+            if is_beyond.any():
+                jet[:, is_beyond] += self._radiation.jet(points[is_beyond], derivatives)
+        return jet
+
+    def far_field(self, radians: Array) -> Array:
+        """F of the scattered wave in the given directions."""
+        far_field = self._radiation.far_field(radians)
+        if (singular := self.lighting.singular) is not None:
+            x, y = singular.source.position
+            phase = self.k * (x * np.cos(radians) + y * np.sin(radians))
+            far_field = far_field - unit_source_far_field(self.k) * np.exp(-1j * phase)
+        return far_field
+
+    @property
+    def triangles(self) -> int:
+        """About how many `on_mesh` has."""
+        served = self.space.served
+        return sum(len(model.space.mesh) * len(tiles) for model, tiles in served)
+
+    @property
+    def is_worth_a_mesh_file(self) -> bool:
+        """Up to a few thousand rods."""
+        return self.triangles <= _MOST_SAVED_TRIANGLES
+
+    def is_rough(self, points: Array) -> Array:
+        """In Ω."""
+        return self.space.rods.layout.scatterer.contains(points)
+
+    def samples(self, order: int | None = None) -> Iterator[Samples]:
+        """A few cells at a time, and then all around them."""
+        as_it_is = Excitation(self.lighting.wave, self.k, scattered=False)
+        for field in self._cell_fields():
+            yield from WaveField(field, as_it_is, None).samples()
+        mesh = self._mesh_around
+        nothing = Field(mesh, np.zeros((len(mesh), len(triangle.nodes(self._degree)))))
+        for samples in WaveField(nothing, as_it_is, None).samples():
+            yield samples._replace(jet=self.jet(samples.points))
+
+    def on_mesh(self) -> WaveField:
+        """On copies of the cells' meshes, and a mesh around them."""
+        if self.triangles > _MOST_TRIANGLES:
+            raise InputError(
+                f"a mesh of every rod would have {self.triangles:,} triangles; "
+                "use field() or field_window() for the part that you need"
+            )
+        around, nodes = self._mesh_around, triangle.nodes(self._degree)
+        values = self.values(around.map(nodes).reshape(-1, 2)).reshape(len(around), -1)
+        fields = [*self._cell_fields(), Field(around, values)]
+        mesh = joined([field.mesh for field in fields])
+        values = np.concatenate([field.values for field in fields])
+        # A mesh can hold the wave of a line source only as the scattered one.
+        wave = self.lighting.wave
+        excitation = Excitation(wave, self.k, scattered=isinstance(wave, LineSource))
+        values -= excitation.offset(mesh.map(nodes))[0]
+        return WaveField(Field(mesh, values), excitation, None)
+
+    @property
+    def _degree(self) -> int:
+        return self.space.served[0][0].space.degree
+
+    @cached_property
+    def _mesh_around(self) -> Mesh:
+        space = self.space
+        traces = space.served[0][0].space.traces
+        mesh = mesh_around_crystal(space.tiling, space.rods, traces, self.tolerance)
+        in_host = space.rods.layout.scatterer.contains(mesh.centroids)
+        regions = np.where(in_host & (mesh.regions == AIR), HOST, mesh.regions)
+        return replace(mesh, regions=regions)
+
+    def _cell_fields(self) -> Iterator[Field]:
+        for group in self.space.groups:
+            model = group.model
+            if model.filling.kind == Kind.VACUUM:
+                continue
+            for part in chunks(
+                len(group.tiles), 1 + _TRIANGLES_AT_ONCE // len(model.space.mesh)
+            ):
+                cells = self.space.cells(model, group.tiles[part], self.k)
+                yield model.field(
+                    cells, self.vector[group.dofs[part]] @ group.tie.basis.T
+                )
+
+    @cached_property
+    def _outgoing(self) -> Array | None:
+        if self.frame is None:
+            return None
+        return self.vector[self.frame.dofs] - self.lighting.on_box
+
+    @cached_property
+    def _radiation(self) -> Radiation:
+        assert self.frame is not None and self._outgoing is not None
+        sources = self.frame.sources(self._outgoing)
+        return Radiation(self.frame.contour, sources, _ACCURACY * self.tolerance)

@@ -1,0 +1,38 @@
+"""Setting up the real rods: condensed where that applies, and refused if too large."""
+
+from functools import partial
+
+import numpy as np
+
+from hmm_helmholtz.cell.condensed.filling import Kind
+from hmm_helmholtz.macro.rods import RealRods
+from hmm_helmholtz.macro.tiled.tiling import Tiling
+from hmm_helmholtz.methods.condensed.cost import Cost
+from hmm_helmholtz.methods.condensed.method import Condensed
+from hmm_helmholtz.methods.meshed.medium import MeshedRods
+from hmm_helmholtz.methods.on_mesh.method import OnMesh
+from hmm_helmholtz.methods.protocol import Method
+from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem.waves import LineSource
+from hmm_helmholtz.runtime.parallel import together
+from hmm_helmholtz.runtime.progress import forewarn
+
+_LOWEST_DEGREE = 3  # the estimate compares with one degree less
+
+
+def resolved(task: Task) -> Method:
+    """Condensed cells, unless the user has fixed a mesh of G or a very low degree."""
+    meshed = partial(MeshedRods, name="resolved")
+    settings = task.settings.macro
+    if settings.is_fixed or (settings.degree or _LOWEST_DEGREE) < _LOWEST_DEGREE:
+        return OnMesh(task, meshed)
+    cost = Cost.of(task)
+    cost.check()
+    rods = RealRods.of(task.layout, task.ks, task.comm)
+    forewarn(f"the field of {cost.rods:.3g} real rods", cost.seconds)
+    sources = [wave.position for wave in task.waves if isinstance(wave, LineSource)]
+    with together(task.comm):
+        tiling = Tiling.of(task.layout, np.reshape(sources, (-1, 2)), task.ks[-1])
+    if not (tiling.kinds == Kind.ROD).any():
+        return OnMesh(task, meshed)
+    return Condensed(task, rods, tiling)
