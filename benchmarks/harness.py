@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -110,3 +110,19 @@ def target(
     bound = f"at least {least:g}" if np.isfinite(least) else f"at most {most:g}"
     verdict = "met " if least <= value <= most else "MISS"
     print(f"  {verdict} {name}: {value:.3g} ({bound})", flush=True)
+
+
+def run_sections(
+    sections: Sequence[Callable[[], None]], warm_ups: Sequence[Mapping[str, Any]]
+) -> None:
+    """Run the sections named on the command line, or all, after some untimed cases."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(
+            f"unknown section {', '.join(unknown)}; choose from {', '.join(by_name)}"
+        )
+    for case in warm_ups:
+        product(case, repeats=1)
+    for name in sys.argv[1:] or by_name:
+        print(f"{name}: {by_name[name].__doc__}", flush=True)
+        by_name[name]()

@@ -1,4 +1,7 @@
-"""Time and memory as ratios within one run; `speed.py NAME ...` picks sections."""
+"""Time and memory as ratios within one run; `speed.py NAME ...` picks sections.
+
+The sections here are the HMM's; those of real_rods.py run before them.
+"""
 
 import importlib.util
 import sys
@@ -7,7 +10,18 @@ import warnings
 from typing import Any
 
 import numpy as np
-from harness import SCRATCH, error, probe_file, process, product, script, show, target
+import real_rods
+from harness import (
+    SCRATCH,
+    error,
+    probe_file,
+    process,
+    product,
+    run_sections,
+    script,
+    show,
+    target,
+)
 
 Case = dict[str, Any]
 MARGIN = 1e-6  # keeps points inside G once they are rounded for the probe file
@@ -264,13 +278,6 @@ SECTIONS = [
 ]
 
 if __name__ == "__main__":
-    by_name = {section.__name__: section for section in SECTIONS}
-    if unknown := set(sys.argv[1:]) - set(by_name):
-        sys.exit(
-            f"unknown section {', '.join(unknown)}; choose from {', '.join(by_name)}"
-        )
-    for warm_up in (paper(), disk()):
-        product(warm_up, repeats=1)
-    for name in sys.argv[1:] or by_name:
-        print(f"{name}: {by_name[name].__doc__}", flush=True)
-        by_name[name]()
+    run_sections(
+        [*real_rods.SECTIONS, *SECTIONS], warm_ups=[paper(), disk(), real_rods.block(8)]
+    )
