@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -31,6 +32,7 @@ _BAD_INPUT = 2
 _ROLL_CALL_SECONDS = 15  # how long a rank that failed waits for the others
 _STAGGER_SECONDS = 0.1  # for each rank, so that only the first to give up speaks
 _POLL_SECONDS = 0.01
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -90,6 +92,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
     # Idle threads would spin beside the ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading the libraries makes many objects that last, and little garbage.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         with watching_for_interrupt():
             return _run(options)

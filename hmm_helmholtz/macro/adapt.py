@@ -1,6 +1,7 @@
 """Solve, estimate and refine until the tolerance is met."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -25,32 +26,32 @@ _GAIN_POWERS = (1.0, 0.5, 0.2)  # ever more modest attempts, until a mesh fits
 
 
 class Solved(NamedTuple):
-    """What one factorisation gave.
-
-    Attributes:
-        outcomes: one for each wave.
-        vectors: the last wave's solution, then its corrections, each (unknowns,).
-    """
+    """The `outcomes` of the waves, the last one's `vector`, and their `estimator`."""
 
     outcomes: list[Outcome]
-    vectors: list[Array]
+    vector: Array
+    estimator: Estimator
 
 
-def solve_once(
+@contextmanager
+def solving(
     grid: Discretisation, medium: Medium, k: float, waves: Sequence[Wave], probes: Array
-) -> Solved:
-    """All waves on one factorisation, for k in 1/length and `probes` (n, 2)."""
+) -> Iterator[Solved]:
+    """All waves on one factorisation, which lasts as long as the `with` block.
+
+    k is in 1/length, and the `probes` are (n, 2).
+    """
     assembled = medium.coefficients(grid.rule, k, grid.comm, assembling=True).values
     fine = medium.coefficients(grid.fine_rule, k, grid.comm, assembling=False)
     outcomes = []
     with grid.factorised(assembled, k) as factors:
-        estimator = Estimator(grid, assembled, fine, factors.solve, probes)
+        estimator = Estimator(grid, medium, assembled, fine, factors.solve, probes)
         for wave in waves:
             excitation = grid.excitation(wave, k)
             load = grid.vector(grid.load(grid.rule, assembled, excitation, grid.degree))
             vector = factors.solve(load)
             outcomes.append(estimator.outcome(vector, excitation))
-    return Solved(outcomes, [vector, *estimator.corrections])
+        yield Solved(outcomes, vector, estimator)
 
 
 def solve_to_tolerance(
@@ -61,39 +62,53 @@ def solve_to_tolerance(
     probes: Array,
     tolerance: float,
 ) -> tuple[Discretisation, list[Outcome]]:
-    """The last grid and its outcomes, from `solve_once` on `grid` and finer ones.
+    """The last grid and its outcomes, from `solving` on `grid` and finer ones.
 
     Where the relative `tolerance` is out of reach, the outcomes' estimates show it.
     """
     tolerance = max(tolerance, resolution.TIGHTEST)
     misses: list[float] = []
     while True:
-        outcomes = solve_once(grid, medium, k, waves, probes).outcomes
-        estimates = [each.estimate for each in outcomes if each.estimate is not None]
-        if all(estimate.total <= tolerance for estimate in estimates):
-            return grid, outcomes
+        with solving(grid, medium, k, waves, probes) as solved:
+            better = _better(grid, medium, solved.outcomes, tolerance, misses)
+            if better is None:
+                return grid, list(map(solved.estimator.completed, solved.outcomes))
+        grid = better
+        del solved
 
-        worst = max(estimates, key=lambda estimate: estimate.macro)
-        cell_error = max(estimate.cell for estimate in estimates)
-        # The cells may use up half of the tolerance, and the mesh of G the rest.
-        cell_excess = max(2 * cell_error, worst.coefficients) / tolerance
-        tightened = cell_excess > 1 and medium.tighten(cell_excess, grid.comm)
-        target = tolerance / 2
-        if not tightened:
-            target = max(target, tolerance - cell_error, cell_error / _WASTED_RATIO)
 
-        finer = None
-        if worst.macro > target:
-            misses.append(worst.macro)
-            if not resolution.stalled(misses):
-                finer = _finer(grid, _joint_indicators(estimates), worst.macro / target)
-        if finer is not None:
-            mesh, degree = finer
-            grid = Discretisation(
-                grid.layout, mesh, degree, grid.highest_k, grid.settings, grid.comm
-            )
-        elif not tightened:
-            return grid, outcomes
+def _better(
+    grid: Discretisation,
+    medium: Medium,
+    outcomes: list[Outcome],
+    tolerance: float,
+    misses: list[float],
+) -> Discretisation | None:
+    """The grid for another try, if one is needed and can help; `misses` grows."""
+    estimates = [each.estimate for each in outcomes if each.estimate is not None]
+    if all(estimate.total <= tolerance for estimate in estimates):
+        return None
+
+    worst = max(estimates, key=lambda estimate: estimate.macro)
+    cell_error = max(estimate.cell for estimate in estimates)
+    # The cells may use up half of the tolerance, and the mesh of G the rest.
+    cell_excess = max(2 * cell_error, worst.coefficients) / tolerance
+    tightened = cell_excess > 1 and medium.tighten(cell_excess, grid.comm)
+    target = tolerance / 2
+    if not tightened:
+        target = max(target, tolerance - cell_error, cell_error / _WASTED_RATIO)
+
+    finer = None
+    if worst.macro > target:
+        misses.append(worst.macro)
+        if not resolution.stalled(misses):
+            finer = _finer(grid, _joint_indicators(estimates), worst.macro / target)
+    if finer is None:
+        return grid if tightened else None
+    mesh, degree = finer
+    return Discretisation(
+        grid.layout, mesh, degree, grid.highest_k, grid.settings, grid.comm
+    )
 
 
 def _joint_indicators(estimates: Sequence[Estimate]) -> Array:

@@ -7,7 +7,7 @@ problems. Both error fields are then measured in each output.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
-from hmm_helmholtz.macro.medium import Coefficients
+from hmm_helmholtz.macro.medium import Coefficients, Medium, Misfit
 from hmm_helmholtz.macro.outputs import Outputs, absorption_width, losses, wave_of
 from hmm_helmholtz.macro.surplus import Surplus, embedding
 from hmm_helmholtz.macro.wavefield import WaveField
@@ -60,12 +60,14 @@ class Outcome:
         absorption: the absorption width, a length; 0 with an impedance boundary.
         unknowns: the size of the linear system.
         estimate: None if the settings skip it.
+        model_error: that of the medium, if it has one.
     """
 
     wave: WaveField
     absorption: float
     unknowns: int
     estimate: Estimate | None
+    model_error: Misfit | None = None
 
 
 class Estimator:
@@ -73,6 +75,7 @@ class Estimator:
 
     Args:
         grid: on which the vectors live.
+        medium: what fills it.
         assembled: the matrix's coefficients (4, cells, points or 1), at `grid.rule`.
         coefficients: those at `grid.fine_rule`.
         solve: the inverse of the matrix, on vectors (unknowns,).
@@ -86,12 +89,14 @@ class Estimator:
     def __init__(
         self,
         grid: Discretisation,
+        medium: Medium,
         assembled: Array,
         coefficients: Coefficients,
         solve: Callable[[Array], Array],
         probes: Array,
     ) -> None:
         self._grid = grid
+        self._medium = medium
         self._assembled = assembled
         self._coefficients = coefficients
         self._solve = solve
@@ -108,10 +113,10 @@ class Estimator:
         wave = wave_of(grid, grid.field(vector), excitation)
         fine_losses = losses(grid, grid.fine_rule, wave.unknown, excitation, values)
         absorption = absorption_width(grid, fine_losses)
+        self.corrections = []
         if self._surplus is None:
             return Outcome(wave, absorption, len(vector), None)
 
-        self.corrections = []
         error, energies = self._mesh_error(wave, self._surplus)
         outputs = Outputs(grid, wave, absorption, self._probes)
         macro = _SAFETY * outputs.largest_change(error, values) + ROUNDING
@@ -136,6 +141,17 @@ class Estimator:
         estimate = Estimate(macro, cell, own, indicators)
         return Outcome(wave, absorption, len(vector), estimate)
 
+    def completed(self, outcome: Outcome) -> Outcome:
+        """With the error of the model, which only a final outcome needs. Collective."""
+        error = self._medium.model_error(
+            self._grid, self._assembled, outcome.wave, self._probes, self._carried
+        )
+        return replace(outcome, model_error=error)
+
+    def _carried(self, load: Array) -> Array:
+        self.corrections.append(self._solve(load))
+        return self.corrections[-1]
+
     def _mesh_error(self, wave: WaveField, surplus: Surplus) -> tuple[Field, Array]:
         """The error field of the next degree, and its local energies (cells,)."""
         grid, values = self._grid, self._coefficients.values
@@ -148,8 +164,7 @@ class Estimator:
         # What the local error leaves of the residual travels through the domain.
         residual = residual @ embedding(degree).T
         residual -= grid.action(rule, values, error, k, degree)
-        carried = self._solve(grid.vector(residual))
-        self.corrections.append(carried)
+        carried = self._carried(grid.vector(residual))
         del residual, local  # lowers the peak of memory
         error.values[:] += grid.field(carried).values @ embedding(degree)
         return error, energies
@@ -161,9 +176,7 @@ class Estimator:
             dual = grid.volume_action(
                 grid.fine_rule, correction, wave.unknown, grid.degree, wave.excitation
             )
-        carried = self._solve(-grid.vector(dual))
-        self.corrections.append(carried)
-        return grid.field(carried)
+        return grid.field(self._carried(-grid.vector(dual)))
 
 
 def _shares(values: Array) -> Array:

@@ -1,9 +1,12 @@
 """What the problem on G needs from a method: coefficients, and a first mesh."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.macro.discretisation import Discretisation
+from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.runtime.parallel import Comm
@@ -23,6 +26,20 @@ class Coefficients(NamedTuple):
     error: float = 0.0
 
 
+class Misfit(NamedTuple):
+    """The relative errors of a model.
+
+    Attributes:
+        field: that of the field.
+        outputs: the largest of all outputs, as the tolerance counts them.
+        cause: words for the main cause.
+    """
+
+    field: float
+    outputs: float
+    cause: str
+
+
 class Medium(Protocol):
     """What fills the `layout` of G, as one method sees it."""
 
@@ -37,6 +54,19 @@ class Medium(Protocol):
         """At the points of this rank's `rule`, for k in 1/length.
 
         They are for the matrix if `assembling`, and else for the error estimate.
+        """
+
+    def model_error(
+        self,
+        grid: Discretisation,
+        assembled: Array,
+        wave: WaveField,
+        probes: Array,
+        solve: Callable[[Array], Array],
+    ) -> Misfit | None:
+        """The error that `wave` has on any mesh, if the medium is a model.
+
+        `solve` inverts the matrix of the `assembled` coefficients. Collective.
         """
 
     def tighten(self, excess: float, comm: Comm) -> bool:

@@ -21,6 +21,8 @@ _SIZE_MARGIN = 1e-6
 _BULGE_REACH = 4
 
 _KEY_WEIGHTS = np.array([2**32, 1])  # pack a bucket's column and row into one integer
+_MOST_REMEMBERED = 2000  # points
+_REMEMBERED_SEARCHES = 4
 _MOST_BUCKETS = 2**29  # along one axis, so that the keys fit into 64 bits
 _POINTS_AT_ONCE = 50_000  # bounds the memory of the work arrays
 
@@ -66,6 +68,7 @@ class Locator:
         self._origin, self._far = low.min(axis=0), high.max(axis=0)
         finest = (self._far - self._origin).max() / _MOST_BUCKETS
         pitches = 2 ** np.floor(np.log2(np.maximum(size, finest)))
+        self._remembered: dict[bytes, tuple[Array, Array]] = {}
         self._grids = []
         for pitch in np.unique(pitches)[::-1]:
             members = np.flatnonzero(pitches == pitch)
@@ -92,10 +95,17 @@ class Locator:
 
         A point outside the mesh gets the triangle −1.
         """
+        # Estimates and sweeps ask for the same probes again and again.
+        key = points.tobytes() if len(points) <= _MOST_REMEMBERED else None
+        if key is not None and (known := self._remembered.get(key)):
+            return known[0].copy(), known[1].copy()
         cells = np.full(len(points), -1)
         reference = np.zeros((len(points), 2))
         for part in chunks(len(points), _POINTS_AT_ONCE):
             self._search(points[part], cells[part], reference[part])
+        if key is not None:
+            recent = list(self._remembered.items())[-_REMEMBERED_SEARCHES:]
+            self._remembered = dict([*recent, (key, (cells.copy(), reference.copy()))])
         return cells, reference
 
     def _search(self, points: Array, cells: Array, reference: Array) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from hmm_helmholtz.methods.auto import auto
 from hmm_helmholtz.methods.condensed.setup import resolved
 from hmm_helmholtz.methods.hmm.medium import Homogenized
 from hmm_helmholtz.methods.meshed.medium import MeshedRods
@@ -14,7 +15,7 @@ METHODS: dict[str, Callable[[Task], Method]] = {
     "hmm": lambda task: OnMesh(task, Homogenized),
     "resolved": resolved,
     "meshed": lambda task: OnMesh(task, partial(MeshedRods, name="meshed")),
-    "auto": resolved,
+    "auto": auto,
 }
 
 

@@ -1,6 +1,7 @@
 """What a method is: it gives its own field and its own error."""
 
-from collections.abc import Callable, Iterator, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -73,7 +74,10 @@ class MethodField(Protocol):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Answer:
-    """All that a method has found for one wave; `Solution` documents the numbers."""
+    """All that a method has found for one wave; `Solution` documents the numbers.
+
+    The `remarks` are for the method's own `notes`, and no part of a result.
+    """
 
     method: str
     layout: Layout
@@ -88,6 +92,7 @@ class Answer:
     model_error: float | None = None
     a_eff: Array | None = None
     mu_eff: complex | None = None
+    remarks: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def extinction_width(self) -> float | None:

@@ -1,6 +1,6 @@
 """The user's `Solver`, resolved once into what each layer needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from hmm_helmholtz.cell.settings import CellSettings
@@ -36,6 +36,11 @@ class Settings:
             reduces=solver.cells == "auto",
         )
         return cls(macro, cell)
+
+    def with_tolerance(self, tolerance: float) -> Self:
+        """The same, but for that relative error."""
+        macro = replace(self.macro, tolerance=tolerance)
+        return type(self)(macro, replace(self.cell, tolerance=tolerance))
 
     @property
     def tolerance(self) -> float:

@@ -8,6 +8,11 @@ from hmm_helmholtz.methods.protocol import Answer
 Record = dict[str, Any]
 
 
+def with_remarks(answer: Answer, probes: Array, reconstruction: int) -> Record:
+    """The `record`, and what the method wants back for its warnings."""
+    return record(answer, probes, reconstruction) | dict(answer.remarks)
+
+
 def record(answer: Answer, probes: Array, reconstruction: int) -> Record:
     """With the field at the probes (n, 2). Keys that do not apply are left out."""
     entries: Record = {

@@ -11,7 +11,7 @@ from typing import Any
 from hmm_helmholtz.runtime.launcher import launcher_on_terminal, launcher_rank
 
 _DELAY_SECONDS = 1.0  # shorter work needs no sign of life
-_LONG_SECONDS = 30.0  # a run that takes longer says so, and reports to a log this often
+LONG_SECONDS = 30.0  # a run that takes longer says so, and reports to a log this often
 _REDRAW_SECONDS = 0.2
 _TICK_SECONDS = 2.0
 _STILL_SECONDS = 1.9  # just under a tick, so that a late tick is not skipped
@@ -38,7 +38,7 @@ def say(text: str) -> None:
 
 def forewarn(what: str, seconds: float) -> None:
     """Say that `what` is to take about `seconds`, if that is long."""
-    if seconds > _LONG_SECONDS:
+    if seconds > LONG_SECONDS:
         say(f"note: {what} will take roughly {_duration(seconds)}")
 
 
@@ -117,11 +117,7 @@ class Progress:
 
     def _log(self, done: int) -> None:
         now = time.monotonic()
-        if (
-            self._label
-            and 0 < done < self._count
-            and now > self._logged + _LONG_SECONDS
-        ):
+        if self._label and 0 < done < self._count and now > self._logged + LONG_SECONDS:
             left = (now - self._start) * (self._count - done) / done
             say(f"{self._label}: {done} of {self._count}, about {_duration(left)} left")
             self._logged = now

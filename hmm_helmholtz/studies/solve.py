@@ -13,7 +13,7 @@ from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.waves import Wave
-from hmm_helmholtz.results.record import record
+from hmm_helmholtz.results.record import with_remarks
 from hmm_helmholtz.results.solution import Comparison, Solution
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, one_blas_thread, spread
@@ -78,7 +78,7 @@ def _solve(
         task = Task.checked(problem, ks, waves, solver, probes, comm)
         method = choose(task, solver.method)
         answers = method.solve(ks[0], waves)
-        numbers = [record(answer, _NO_PROBES, 1) for answer in answers]
+        numbers = [with_remarks(answer, _NO_PROBES, 1) for answer in answers]
         notes = method.notes(np.repeat(ks, len(waves)), numbers)
     texts = list(dict.fromkeys(map(str, notes)))
     return [Solution(answer, texts) for answer in answers], notes

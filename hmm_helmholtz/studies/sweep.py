@@ -14,7 +14,7 @@ from hmm_helmholtz.methods.protocol import Method, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
-from hmm_helmholtz.results.record import Record, record
+from hmm_helmholtz.results.record import Record, with_remarks
 from hmm_helmholtz.results.spectrum import COLUMNS, Spectrum
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_blas_thread
 from hmm_helmholtz.runtime.progress import Progress
@@ -79,7 +79,7 @@ def _solve_the_rest(
     points: list[Point] = []
     if len(missing) == 0:
         return points
-    measure = partial(record, probes=task.probes, reconstruction=reconstruction)
+    measure = partial(with_remarks, probes=task.probes, reconstruction=reconstruction)
     stored = len(records)
     with Progress("wavenumbers", len(task.ks)) as progress:
         for finished in method.sweep(missing, task.waves[0], measure):

@@ -44,6 +44,7 @@ class Aims:
         matrix: that of its matrix, which adds up along the crystal.
         adapts: whether to measure those errors and refine.
         interpolates: whether many cells may be interpolated between a few.
+        keeps_modes: whether modes stay unknowns, so that the matrix has no poles.
     """
 
     corners: Array
@@ -52,6 +53,7 @@ class Aims:
     matrix: float
     adapts: bool = True
     interpolates: bool = True
+    keeps_modes: bool = True
 
 
 class Compared(NamedTuple):
@@ -140,6 +142,13 @@ def first_design(
     return design
 
 
+def design_on(
+    filling: Filling, mesh: Mesh, anchor: Array, cells: Cells, aims: Aims
+) -> Design:
+    """For the `cells`, on the mesh as it is."""
+    return _design(filling, mesh, anchor, _pilots(filling, mesh, anchor, cells), aims)
+
+
 def refined(design: Design, shares: Array, gain: float, aims: Aims) -> Design | None:
     """With the triangles' squared errors `gain` times smaller, if it fits."""
     gain = min(gain, _MOST_GAIN)
@@ -155,7 +164,9 @@ def refined(design: Design, shares: Array, gain: float, aims: Aims) -> Design | 
 def compare(condenser: Condenser, cell: Cells) -> Compared:
     """Condense one cell at both degrees."""
     matrix = condenser.assemble(cell)
-    return Compared(cell, condenser.condense(matrix), condenser.condense_lower(matrix))
+    full = condenser.condense(matrix)
+    lower = condenser.condense_lower(matrix) if condenser.compares else full
+    return Compared(cell, full, lower)
 
 
 def misfit(condenser: Condenser, pilot: Compared, unknowns: Array) -> Misfit:
@@ -192,13 +203,17 @@ def _design(
     filling: Filling, mesh: Mesh, anchor: Array, pilots: list[Cells], aims: Aims
 ) -> Design:
     space = CellSpace(mesh, aims.degree, aims.corners)
-    condenser = Condenser(filling, space, anchor, pilots[0])
+    condenser = Condenser(
+        filling, space, anchor, pilots[0] if aims.keeps_modes else None, aims.adapts
+    )
     return Design(condenser, [compare(condenser, pilot) for pilot in pilots])
 
 
 def _pilots(filling: Filling, mesh: Mesh, anchor: Array, cells: Cells) -> list[Cells]:
     """The cell with the most modes, and then the most unlike others."""
     candidates = [cells[[index]] for index in Landmarks(cells.cloud).indices]
+    if len(candidates) == 1:
+        return candidates
     counts = []
     for cell in candidates:
         moved = mesh.moved(cell.geometry[0] - anchor)

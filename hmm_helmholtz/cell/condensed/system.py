@@ -109,21 +109,35 @@ class CellSpace:
 class Condenser:
     """Condenses the cells whose rods a mesh can be moved to from the `anchor`.
 
-    The modes that it keeps are those of `softest`, the cell that resonates first.
+    The modes that it keeps are those of `softest`, a cell that resonates first.
+    Unless it `compares`, nobody asks for the error of its mesh.
     """
 
     def __init__(
-        self, filling: Filling, space: CellSpace, anchor: Array, softest: Cells
+        self,
+        filling: Filling,
+        space: CellSpace,
+        anchor: Array,
+        softest: Cells | None,
+        compares: bool = True,
     ) -> None:
         self.filling, self.space, self.anchor = filling, space, anchor
-        self._lower = CellSpace(space.mesh, space.degree - 1, space.corners)
-        self._embedding = interpolation(space.dofs, self._lower.dofs)
-        self._moments = self._mode_moments(softest)
+        self.compares = compares
+        self._moments = np.empty((space.dofs.max() + 1, 0))
+        if softest is not None:
+            self._moments = self._mode_moments(softest)
         self.own = self._moments.shape[1]
         self.size = len(space.border) + self.own
-        pairs = zip(self._lower.traces, space.traces)
+
+    @cached_property
+    def _lowering(self) -> tuple[CellSpace, Any, Array]:
+        """The space of one degree less, its embedding, and its unknowns from ours."""
+        space = self.space
+        lower = CellSpace(space.mesh, space.degree - 1, space.corners)
+        pairs = zip(lower.traces, space.traces)
         lowered = [ends_first(low.projection(high)) for low, high in pairs]
-        self._to_lower = self._lower.from_sides(lowered, self.own)
+        embedding = interpolation(space.dofs, lower.dofs)
+        return lower, embedding, lower.from_sides(lowered, self.own)
 
     def mesh_of(self, cell: Cells) -> Mesh:
         """The mesh, moved to the rod of one cell."""
@@ -151,9 +165,9 @@ class Condenser:
 
     def condense_lower(self, matrix: Any) -> Condensed:
         """The same with elements of one degree less, in the same unknowns."""
-        embedding, to_lower = self._embedding, self._to_lower
+        space, embedding, to_lower = self._lowering
         lower = embedding.T @ matrix @ embedding
-        found = _eliminate(lower.tocsr(), self._lower, embedding.T @ self._moments)
+        found = _eliminate(lower.tocsr(), space, embedding.T @ self._moments)
         extension = embedding @ (found.extension @ to_lower)
         return Condensed(to_lower.T @ found.matrix @ to_lower, extension)
 

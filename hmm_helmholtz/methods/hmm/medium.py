@@ -1,5 +1,6 @@
 """The Heterogeneous Multiscale Method: cell problems give the coefficients on G."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,14 +15,15 @@ from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.features import Features
 from hmm_helmholtz.macro.medium import Coefficients
-from hmm_helmholtz.macro.sizing import Sizing
+from hmm_helmholtz.macro.sizing import SECONDS_PER_UNKNOWN, Sizing
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.methods.hmm.field import HomogenizedField
-from hmm_helmholtz.methods.hmm.model_error import model_error
+from hmm_helmholtz.methods.hmm.model_error import ModelError
 from hmm_helmholtz.methods.hmm.notes import (
     cell_notes,
     feature_notes,
     layout_notes,
+    model_notes,
     pole_message,
 )
 from hmm_helmholtz.methods.on_mesh.medium import answer_of
@@ -73,6 +75,7 @@ class Homogenized:
             self._positions, self._wavenumbers, settings.tolerance, comm
         )
         self._adopt(fast, comm)
+        self.model_error = ModelError(fast, layout, task.ks)
 
     @property
     def can_tighten(self) -> bool:
@@ -114,11 +117,12 @@ class Homogenized:
         hardest = (ks.min(), ks.max(), ks[shortest_wave], ks[fastest_change])
         return sorted({float(k) for k in hardest})
 
-    def notes(self) -> list[Warning]:
+    def notes(self, solved: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
         """Warnings on the cells, on the model, and on features that the mesh misses."""
         usable = ~self.survey.at_pole
         positions, ks = self._positions[usable], self._wavenumbers[usable]
         return [
+            *model_notes(solved, numbers),
             *cell_notes(self._fast, positions, ks, self.survey[usable]),
             *layout_notes(self.layout),
             *feature_notes(self._missed_features),
@@ -132,7 +136,10 @@ class Homogenized:
     def answer(self, outcome: Outcome) -> Answer:
         """The two-scale field, with the error of the model."""
         layout, k = self.layout, float(outcome.wave.excitation.k)
-        more: dict[str, Any] = {"model_error": model_error(self._fast, layout, k)}
+        misfit = outcome.model_error
+        assert misfit is not None
+        remarks = {"model_error_of_outputs": misfit.outputs, "cause": misfit.cause}
+        more: dict[str, Any] = {"model_error": misfit.field, "remarks": remarks}
         if not self._graded:
             cell = self.family.effective(layout.center[None], k, SELF)
             more |= {"a_eff": cell.a[0], "mu_eff": complex(cell.mu[0])}
@@ -148,13 +155,22 @@ class Homogenized:
         family.effective(position, scan(low, high), SELF)
         return find_bands(family, position, float(low), float(high))
 
+    def _sizing(self) -> tuple[Sizing, float, float]:
+        """With the wavenumbers that it resolves outside Ω and inside."""
+        outer = float(self._ks.max())
+        inner = float(np.quantile(self._local_wavenumbers(), _RESOLVED_SHARE))
+        sizing = Sizing(self.layout, self._settings.macro, {AIR: outer, HOST: inner})
+        return sizing, outer, inner
+
+    def seconds(self) -> float:
+        """About how long the task will take."""
+        return self._solves * self._sizing()[0].all_unknowns * SECONDS_PER_UNKNOWN
+
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:
         """A mesh of G and a degree to start from. Collective."""
         if len(self._ks) == 1:
             self._refuse_poles(self.survey, self._positions, self._ks[0])
-        outer = self._ks.max()
-        inner = float(np.quantile(self._local_wavenumbers(), _RESOLVED_SHARE))
-        sizing = Sizing(self.layout, self._settings.macro, {AIR: outer, HOST: inner})
+        sizing, outer, inner = self._sizing()
         waves = sizing.extent * outer / (2 * np.pi)
         what = (
             f"a domain {waves:.3g} wavelengths across, with an "

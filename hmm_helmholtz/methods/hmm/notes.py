@@ -1,6 +1,7 @@
 """Warnings on the cell problems, and where homogenization itself is in doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _FEWEST_CELLS_ACROSS = 6  # with fewer, most cells lie at the rim
 _WIDTH_SLACK = 0.25  # cells; a width that rounds to the limit passes
 _MOST_CELLS_ACROSS = 1000  # among so many rows, a missing one does not matter
 _MOST_NARROWLY_CUT = 0.2  # a larger share is a whole row, not a curved edge's chance
+_MOST_MODEL_ERROR = 0.025  # so that a true error of 5% never passes in silence
+_SATURATED = 0.8
 _NEAR_MODE = 0.03  # the relative distance in k at which the true field feels a mode
 _NEAR_RESONANCE = 5  # a magnification that makes the resonance the main cause
 # Relative changes of a_eff and of the loss that a user would notice in the result.
@@ -32,6 +35,22 @@ def pole_message(k: float, place: str = "") -> str:
         "infinite; give the permittivity a small positive imaginary part, or choose "
         "another wavenumber"
     )
+
+
+def model_notes(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
+    """For the computed model errors among the `numbers` of the results at `ks`."""
+    errors = np.array([entry["model_error"] for entry in numbers])
+    is_large = errors > _MOST_MODEL_ERROR
+    if not is_large.any():
+        return []
+    cause = numbers[int(errors.argmax())]["cause"]
+    size = f"{errors.max():.0%}" + (" or more" if errors.max() > _SATURATED else "")
+    text = (
+        f"the field of the real rods differs from this one by about {size} at "
+        f"{span(ks[is_large])}, mainly because {cause}; "
+        'no finer mesh helps, so use method = "auto"'
+    )
+    return [ModelWarning(text)]
 
 
 def cell_notes(

@@ -45,6 +45,9 @@ class MeshedRods:
         self._settings = task.settings.macro
         self._rods = RealRods.of(task.layout, task.ks, task.comm)
 
+    def model_error(self, *_: object) -> None:
+        """There is no model."""
+
     def tighten(self, excess: float, comm: Comm) -> bool:
         """False, since the coefficients are exact."""
         return False
@@ -61,7 +64,7 @@ class MeshedRods:
     def bands(self) -> None:
         """It knows of none."""
 
-    def notes(self) -> list[Warning]:
+    def notes(self, *_: object) -> list[Warning]:
         """None, since no model stands between the problem and the mesh."""
         return []
 

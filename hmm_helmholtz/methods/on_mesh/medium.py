@@ -1,7 +1,9 @@
 """What a method on one mesh supplies, beyond the coefficients."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol
 
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.gaps import Bands
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Medium
@@ -26,8 +28,8 @@ class MethodMedium(Medium, Protocol):
     def largest_index(self, k: float) -> float:
         """The largest |refractive index| that the mesh of Ω must resolve."""
 
-    def notes(self) -> list[Warning]:
-        """Warnings on the medium itself."""
+    def notes(self, solved: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
+        """Warnings on the medium, given its results at the wavenumbers `solved`."""
 
     def bands(self) -> Bands | None:
         """Resonances and gaps within the wavenumbers, if it knows of any."""

@@ -58,7 +58,9 @@ class OnMesh:
 
         def on_model_and_mesh() -> list[Warning]:
             index = medium.largest_index(highest)
-            return medium.notes() + resolution_notes(self._grid, highest, index)
+            return medium.notes(ks, numbers) + resolution_notes(
+                self._grid, highest, index
+            )
 
         notes = on_root(self._task.comm, on_model_and_mesh)
         return notes + accuracy_notes(self._task.settings, ks, numbers)

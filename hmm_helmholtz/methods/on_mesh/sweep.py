@@ -10,7 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.errors import PoleError, SolveError
 from hmm_helmholtz.fem.resolution import TIGHTEST
-from hmm_helmholtz.macro.adapt import solve_once, solve_to_tolerance
+from hmm_helmholtz.macro.adapt import solve_to_tolerance, solving
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
 from hmm_helmholtz.macro.estimate import Estimator, Outcome
 from hmm_helmholtz.macro.reduced import ReducedBasis
@@ -86,14 +86,14 @@ class ReducedSweep:
             fine = medium.coefficients(grid.fine_rule, k, SELF, assembling=False)
         except PoleError:
             return None
-        estimator = Estimator(grid, assembled, fine, solve, self._probes)
+        estimator = Estimator(grid, medium, assembled, fine, solve, self._probes)
         outcome = estimator.outcome(vector, excitation)
         if outcome.estimate is not None:
             estimate = replace(outcome.estimate, macro=outcome.estimate.macro + error)
             outcome = replace(outcome, estimate=estimate)
         if self._can_improve(outcome):
             return None
-        numbers = self._measure(medium.answer(outcome))
+        numbers = self._measure(medium.answer(estimator.completed(outcome)))
         return Point(k, numbers, took_factorisation=False)
 
     def _can_improve(self, outcome: Outcome) -> bool:
@@ -109,7 +109,9 @@ class ReducedSweep:
     def _true(self, k: float) -> _TrueSolve:
         grid, medium, waves = self._grid, self._medium, [self._wave]
         try:
-            (outcome,), vectors = solve_once(grid, medium, k, waves, self._probes)
+            with solving(grid, medium, k, waves, self._probes) as solved:
+                outcome = solved.estimator.completed(solved.outcomes[0])
+            vectors = [solved.vector, *solved.estimator.corrections]
             stability = self._stability(vectors[0], outcome.wave.excitation)
             if self._can_improve(outcome):
                 medium = copy.copy(medium)  # this point alone gets finer cells

@@ -1,0 +1,134 @@
+"""A few true cells that stand for a whole crystal, and the model's defects in them."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.bloch import PeriodicCell
+from hmm_helmholtz.cell.condensed.design import Aims, design_on
+from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.model import CellModel
+from hmm_helmholtz.cell.condensed.patches import patch_for
+from hmm_helmholtz.cell.design import Design
+from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.families.interpolation import Landmarks
+from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.hmm.defects import Defects, Prober
+from hmm_helmholtz.methods.hmm.reconstruction import corrector_values
+from hmm_helmholtz.runtime.parallel import SELF
+
+_GRADED_CELLS = 8
+_ALIKE = 0.1  # the distance in the cloud within which defects hardly change
+_WIDEST_RANGE = 3.0  # the ratio of wavenumbers between which cells are interpolated
+_INTERPOLATION = 1e-6  # the defects are differences of that order at the least
+_LOWEST_DEGREE = 4  # below it, a true cell's error is not that of the cell problems
+_MOST_UNKNOWNS = 3000  # a finer mesh of the cell is not worth using again
+_PLAIN_TOLERANCE = 0.01  # of cell problems that are solved for this purpose alone
+
+
+class TrueCells:
+    """For the rising wavenumbers `ks`. Each rank works alone, as it is asked."""
+
+    def __init__(self, family: CellFamily, layout: Layout, ks: Array) -> None:
+        settings = family.settings
+        sizes = [design.mesh.unknowns(design.degree) for design in family.designs]
+        is_rough = (settings.degree or _LOWEST_DEGREE) < _LOWEST_DEGREE
+        # Any sound mesh shows the defects, as long as the model is solved on it too.
+        if settings.is_fixed or is_rough or max(sizes) > _MOST_UNKNOWNS:
+            free = replace(settings, size=None, divisions=None, degree=None)
+            plain = replace(free, tolerance=_PLAIN_TOLERANCE, estimate=False)
+            family = CellFamily(family.crystal, plain)
+            if len(ks) > 1:
+                family.effective(*layout.survey_cells(ks), SELF)  # builds one model
+        self._family, self._layout, self._ks = family, layout, ks
+        self._lattice = layout.lattice
+        self._filling = Filling(family.crystal, Kind.ROD, ks[-1], 2 * layout.reach)
+        self._probers: dict[tuple[Design, int], Prober] = {}
+        self._last: tuple[tuple[float, bytes], Defects] | None = None
+
+    def sample(self, k: float, places: Array, mu: Array) -> tuple[Defects, Array]:
+        """The defects of a few cells, and which of those is like each of the places.
+
+        At the places (n, 2), μ_eff is `mu` (n,).
+        """
+        if self._filling.is_uniform:
+            positions, like = (
+                self._layout.center[None],
+                np.zeros(len(places), dtype=int),
+            )
+        else:
+            # Near a resonance, cells with nearly the same rod are far apart in μ_eff.
+            response = np.arcsinh([mu.real, mu.imag]).T
+            cloud = np.hstack([self._filling.describe(places, k).cloud, response])
+            chosen = _typical(cloud)
+            positions = places[chosen]
+            like = np.linalg.norm(cloud[:, None] - cloud[chosen], axis=2).argmin(axis=1)
+        key = k, positions.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._defects(positions, k)
+        return self._last[1], like
+
+    def _defects(self, positions: Array, k: float) -> Defects:
+        family = self._family
+        groups = list(family.assign(family.describe(positions, k, SELF), SELF))
+        parts = [self._of(model.design, positions[rows], k) for model, rows in groups]
+        order = np.argsort(np.concatenate([rows for _, rows in groups]))
+        return Defects(*(np.concatenate(column)[order] for column in zip(*parts)))
+
+    def _of(self, design: Design, positions: Array, k: float) -> Defects:
+        prober, filling = self._prober(design, positions, k), self._filling
+        model = self._family.effective(positions, k, SELF)
+        m = -((k * self._lattice.period) ** 2) * model.mu
+        correctors = partial(corrector_values, self._family, k, positions)
+        return prober(filling.describe(positions, k), model.a, m, correctors)
+
+    def _prober(self, design: Design, positions: Array, k: float) -> Prober:
+        def range_of(ks: Array) -> Array:
+            return np.floor(np.log(self._ks[-1] / ks) / np.log(_WIDEST_RANGE))
+
+        key = design, int(range_of(np.array(k)))
+        if key not in self._probers:
+            ks = self._ks[range_of(self._ks) == key[1]]
+            aims = Aims(
+                corners=self._lattice.cell,
+                degree=design.degree,
+                field=0.0,
+                matrix=_INTERPOLATION,
+                adapts=False,
+                interpolates=len(ks) > 1,
+                keeps_modes=len(ks) > 1,
+            )
+            if len(ks) > 1 and not self._filling.is_uniform:
+                positions = self._served_by(design, positions, k)
+            pairs = np.tile(positions, (len(ks), 1)), np.repeat(ks, len(positions))
+            cells = self._filling.describe(*pairs)
+            true = design_on(self._filling, design.mesh, design.anchor, cells, aims)
+            model = CellModel(true, patch_for(true, cells, aims, SELF))
+            self._probers[key] = Prober(PeriodicCell(model, self._lattice))
+        return self._probers[key]
+
+    def _served_by(self, design: Design, positions: Array, k: float) -> Array:
+        """The `positions` (n, 2), and others of all that a sweep may ask of a mesh."""
+        survey = self._layout.survey
+        found = [positions]
+        for model, rows in self._family.assign(
+            self._family.describe(survey, k, SELF), SELF
+        ):
+            if model.design is design:
+                cloud = self._filling.describe(survey[rows], k).cloud
+                found.append(survey[rows][Landmarks(cloud).indices])
+        return np.vstack(found)
+
+
+def _typical(cloud: Array) -> list[int]:
+    """Rows of a cloud (n, d), each the farthest from those before; first its middle."""
+    chosen = [int(np.linalg.norm(cloud - cloud.mean(axis=0), axis=1).argmin())]
+    distance = np.linalg.norm(cloud - cloud[chosen[0]], axis=1)
+    while len(chosen) < _GRADED_CELLS and distance.max() > _ALIKE:
+        chosen.append(int(distance.argmax()))
+        distance = np.minimum(
+            distance, np.linalg.norm(cloud - cloud[chosen[-1]], axis=1)
+        )
+    return chosen
