@@ -25,3 +25,4 @@ bench: install .venv/.bench
 validate: install
 	$(BIN)/python benchmarks/error_control.py
 	$(BIN)/python benchmarks/model_error.py
+	$(BIN)/python benchmarks/seeded.py

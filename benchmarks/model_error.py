@@ -68,7 +68,7 @@ HEADINGS = (
     "Order 0",
     "Order 1",
     "Its rate in δ",
-    "Indicator / order 1",
+    "`model_error` / order 1",
 )
 
 

@@ -27,7 +27,7 @@ class Seeded(NamedTuple):
     probes: np.ndarray
 
 
-def crystal(seed, widest=64):
+def crystal(seed, narrowest=6, widest=64):
     """The kinds take turns. Wavelengths are 2 to 30 periods, or up to 600 if long."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
 
@@ -44,7 +44,7 @@ def crystal(seed, widest=64):
     share = between(*shares.get(kind, (0.3, 0.97 if kind == "below the gap" else 1.4)))
     k = min(share * FIRST_ZERO / (radius * real**0.5), 3.0)
     k = max(k, 0.01 if kind == "long waves" else 0.05)
-    size = np.round([between(6, widest), between(6, widest)])
+    size = np.round([between(narrowest, widest) for _ in "xy"])
     rod, scatterer, host = hh.Disk(radius), hh.Rectangle(tuple(size)), 1
     if kind == "cut cells":
         scatterer = hh.Ellipse(tuple(size / 2 + 0.7), rotation=rng.uniform(0, 90))

@@ -116,11 +116,12 @@ class Progress:
         _last_counted = time.monotonic()
 
     def _log(self, done: int) -> None:
+        global _last_counted
         now = time.monotonic()
         if self._label and 0 < done < self._count and now > self._logged + LONG_SECONDS:
             left = (now - self._start) * (self._count - done) / done
             say(f"{self._label}: {done} of {self._count}, about {_duration(left)} left")
-            self._logged = now
+            self._logged = _last_counted = now
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
@@ -130,17 +131,22 @@ class Progress:
 @contextmanager
 def ticking() -> Iterator[None]:
     """Show the time taken whenever no counter has moved for a while."""
-    if not _is_visible():
-        yield
-        return
     finished = threading.Event()
-    clock = threading.Thread(target=_tick, args=(finished,), daemon=True)
+    show = _tick if _is_visible() else _tick_in_log
+    clock = threading.Thread(target=show, args=(finished,), daemon=True)
     clock.start()
     try:
         yield
     finally:
         finished.set()
         clock.join()
+
+
+def _tick_in_log(finished: threading.Event) -> None:
+    start = time.monotonic()
+    while not finished.wait(LONG_SECONDS):
+        if time.monotonic() > _last_counted + LONG_SECONDS:
+            say(f"working: {time.monotonic() - start:.0f} s")
 
 
 def _tick(finished: threading.Event) -> None:

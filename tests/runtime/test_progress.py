@@ -62,3 +62,9 @@ def test_the_clock_shows_while_nothing_counts(monkeypatch):
         assert screen.written.wait(60)
     assert "working: " in screen.getvalue()
     assert is_erased(screen.getvalue())
+
+
+def test_a_long_run_says_so_and_a_short_one_does_not(capsys):
+    progress.forewarn("this", 5)
+    progress.forewarn("that", 400)
+    assert capsys.readouterr().err == "note: that will take roughly 7 minutes\n"

@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
+from hmm_helmholtz.runtime.parallel import SELF, Comm, total
 
+_WORTH_SHARING = 100_000  # unknowns
 _ENTRIES_AT_ONCE = 100_000  # of a gathered vector, which then stays in the cache
 
 
@@ -25,9 +27,10 @@ class Tiles:
     dofs: Array
     places: Array | None = None
 
-    def add_product(self, vector: Array, result: Array) -> None:
-        """Add the product of these tiles and `vector` to `result`."""
-        for rows in chunks(len(self.dofs), 1 + _ENTRIES_AT_ONCE // self.dofs.shape[1]):
+    def add_product(self, vector: Array, result: Array, comm: Comm = SELF) -> None:
+        """Add this rank's share of the product with `vector` to `result`."""
+        parts = list(chunks(len(self.dofs), 1 + _ENTRIES_AT_ONCE // self.dofs.shape[1]))
+        for rows in parts[comm.rank :: comm.size]:
             dofs = self.dofs[rows]
             if len(self.matrices) == 1:
                 local = vector[dofs] @ self.matrices[0]
@@ -51,9 +54,16 @@ class TiledMatrix:
     sparse: Any = None
 
     def __matmul__(self, vector: Array) -> Array:
+        return self.product(vector, SELF)
+
+    def product(self, vector: Array, comm: Comm) -> Array:
+        """That with a vector that all ranks hold; they share the work if it is large."""
+        if self.size < _WORTH_SHARING:
+            comm = SELF
         result = np.zeros(self.size, dtype=complex)
         for tiles in self.tiles:
-            tiles.add_product(vector, result)
+            tiles.add_product(vector, result, comm)
+        total(comm, result)
         if self.sparse is not None:
             count = self.sparse.shape[0]
             result[:count] += self.sparse @ vector[:count]

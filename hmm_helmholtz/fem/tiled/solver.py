@@ -65,6 +65,10 @@ class TiledSolver:
         self._factors.__exit__()
         self._top.destroy()
 
+    def product(self, vector: Array) -> Array:
+        """That of the matrix with `vector`. Collective."""
+        return self._matrix.product(vector, self._comm)
+
     def far_reaching(self, load: Array) -> Array:
         """The part of the response to `load` that is not local."""
         vector = load.copy()
@@ -80,13 +84,13 @@ class TiledSolver:
         """The response to `load`, to a digit: the local part, then what that causes."""
         vector = np.zeros_like(load)
         self._relax(load, vector)
-        vector += self.far_reaching(load - self._matrix @ vector)
+        vector += self.far_reaching(load - self.product(vector))
         return vector
 
     def approximate(self, load: Array) -> Array:
         """A symmetric approximation of the inverse, applied to `load`."""
         vector = self.roughly(load)
-        self._relax(load - self._matrix @ vector, vector)
+        self._relax(load - self.product(vector), vector)
         return vector
 
     def solve(
@@ -101,7 +105,7 @@ class TiledSolver:
         """
         vector = self.approximate(load)
         measure = measure_for(vector)
-        residual = load - self._matrix @ vector
+        residual = load - self.product(vector)
         direction, previous = np.zeros_like(vector), 1 + 0j
         for _ in range(_MOST_ITERATIONS):
             correction = self.approximate(residual)
@@ -113,7 +117,7 @@ class TiledSolver:
             direction *= product / previous
             direction += correction
             del correction
-            image = self._matrix @ direction
+            image = self.product(direction)
             length = product / (direction @ image)
             vector += length * direction
             residual -= length * image

@@ -184,7 +184,7 @@ def _by_edges(
     last = system.space.telling_modes()
     dropped = np.zeros_like(vector)
     dropped[last] = vector[last]
-    residual = system.matrix @ dropped
+    residual = solver.product(dropped)
     residual[last] = 0
     return measure(solver.far_reaching(residual) - dropped)
 

@@ -22,6 +22,7 @@ from hmm_helmholtz.methods.protocol import Answer, Measure, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import SELF, Comm, spread, together
+from hmm_helmholtz.runtime.progress import Progress
 
 _ITERATION_SHARE = 0.1  # of the tolerance
 _WIDEST_RANGE = 2.2  # the ratio of wavenumbers that share meshes and modes
@@ -115,8 +116,12 @@ class _Range:
             outputs = Outputs(system, self._task.probes)
         local = system.space.local_sets()
         found = []
-        with TiledSolver(system.matrix, local, settings.petsc_options, comm) as solver:
+        with (
+            Progress("waves", len(waves)) as progress,
+            TiledSolver(system.matrix, local, settings.petsc_options, comm) as solver,
+        ):
             for wave in waves:
+                progress.show(len(found))
                 with together(comm):
                     load, lighting = system.lit_by(wave)
 

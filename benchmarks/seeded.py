@@ -1,0 +1,106 @@
+"""Both error estimates on seeded crystals; `seeded.py NAME ...` picks sections.
+
+The estimates were built on other seeds, from 1000 up.
+"""
+
+import sys
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import hmm_helmholtz as hh
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from multipoles import Multipoles
+from seeded_crystals import crystal
+from setups import deviation
+
+MOST_MULTIPOLES = 4500  # unknowns of the dense reference
+
+
+def print_table(headings: list[str], rows: dict[str, list], columns) -> None:
+    """One Markdown row for each kind; `columns` turns its array (n, m) into texts."""
+    lines = [headings, ["---"] * len(headings)]
+    lines += [[kind, *columns(np.array(found))] for kind, found in rows.items()]
+    print("\n".join(f"| {' | '.join(line)} |" for line in lines), flush=True)
+
+
+def between(values: np.ndarray) -> str:
+    """The range of some numbers, to two digits."""
+    return f"{values.min():.2g} to {values.max():.2g}"
+
+
+def model_error() -> bool:
+    """The HMM's `model_error` against its true error at 200 points."""
+    rows = defaultdict(list)
+    for seed in range(96):
+        kind, problem, k, probes = crystal(seed)
+        solver = hh.Solver(method="resolved", tolerance=1e-3 if k > 0.1 else 1e-5)
+        truth = hh.solve(problem, k, solver, probes=probes).field(probes)
+        model = hh.solve(problem, k, probes=probes)
+        error = deviation(model.field(probes), truth)
+        is_silent = error > 0.05 and not any("differs" in w for w in model.warnings)
+        rows[kind].append((error, model.model_error / min(error, 1), is_silent))
+    headings = ["Kind", "True error", "`model_error` / true", "Silent above 5%"]
+    print_table(
+        headings,
+        rows,
+        lambda f: [between(f[:, 0]), between(f[:, 1]), f"{f[:, 2].sum():g}"],
+    )
+    _, ratios, silent = np.vstack(list(rows.values())).T
+    return ratios.min() >= 1 / 3 and ratios.max() <= 10 and not silent.any()
+
+
+def reference(solution: hh.Solution, tolerance: float, probes: np.ndarray):
+    """Multiple scattering where it fits, else a run 100 times tighter; and its name."""
+    problem, k = solution.problem, solution.wavenumber
+    rods, centres = problem.crystal, solution.answer.layout.rod_centres()
+    is_plain = isinstance(rods.rod, hh.Disk) and rods.rod.center == (0, 0)
+    if is_plain and rods.host_permittivity == 1:
+        radius = rods.rod.radius
+        radius = radius(*centres.T) if callable(radius) else radius
+        inner = k * np.max(radius) * abs(rods.permittivity) ** 0.5
+        # Each order gains about this, between neighbours.
+        gain = np.exp(-np.arccosh(0.5 / np.max(radius)))
+        order = int(inner + np.log(tolerance / 100) / np.log(gain)) + 1
+        if len(centres) * (2 * order + 1) < MOST_MULTIPOLES:
+            angle = problem.incident.angle
+            exact = Multipoles(k, centres, radius, rods.permittivity, order, angle)
+            return exact, "multipoles"
+    solver = hh.Solver(method="resolved", tolerance=tolerance / 100)
+    return hh.solve(problem, k, solver, probes=probes), "a tighter run"
+
+
+def real_rods() -> bool:
+    """The `error_estimate` of the real rods, against the field and both widths."""
+    rows = defaultdict(list)
+    for seed in range(100, 164):
+        is_wide = seed >= 148
+        _, problem, k, probes = crystal(seed, *((100, 220) if is_wide else (4, 16)))
+        tolerance = 1e-3 if is_wide else (1e-2, 1e-3, 1e-5)[seed % 3]
+        solver = hh.Solver(method="resolved", tolerance=tolerance)
+        solution = hh.solve(problem, k, solver, probes=probes)
+        exact, name = reference(solution, tolerance, probes)
+        error = max(
+            deviation(solution.field(probes), exact.field(probes)),
+            deviation(solution.scattering_width, exact.scattering_width),
+            deviation(solution.absorption_width, exact.absorption_width),
+        )
+        kind = f"{'100 to 220' if is_wide else '4 to 16'} rods across, against {name}"
+        rows[kind].append((error / tolerance, solution.error_estimate / error))
+    headings = ["Crystals", "Number", "Largest error / tolerance", "Estimate / error"]
+    print_table(
+        headings,
+        rows,
+        lambda f: [str(len(f)), f"{f[:, 0].max():.2g}", between(f[:, 1])],
+    )
+    return np.vstack(list(rows.values()))[:, 0].max() <= 1
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", hh.ModelWarning)
+    sections = {section.__name__: section for section in (model_error, real_rods)}
+    passed = [sections[name]() for name in sys.argv[1:] or sections]
+    sys.exit(0 if all(passed) else "an estimate is out of its bounds")
