@@ -35,7 +35,7 @@ for name, colour, curve, dots in (
     ("absorption", "C1", hmm.absorption_width, resolved.absorption_width),
 ):
     bottom.plot(ghz, curve, colour, label=f"{name}, HMM")
-    bottom.plot(checked, dots, f"{colour}o", label=f"{name}, every rod meshed")
+    bottom.plot(checked, dots, f"{colour}o", label=f"{name}, real rods")
 bottom.set(xlabel="frequency (GHz)", ylabel="width (mm)")
 for plot in (top, bottom):
     plot.axvspan(*gaps[0], color="0.87")

@@ -1,6 +1,6 @@
 """A flat lens whose rods grow towards the axis focuses a plane wave.
 
-It is solved by the HMM, and with every rod meshed.
+It is solved by the HMM, and for the real rods.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ x = np.linspace(-1, 3, 801)
 axis = np.column_stack([x, np.zeros_like(x)])
 plot = Figure().add_subplot(xlabel="x, along the axis", ylabel="|u|")
 peaks = []
-for name, solution in (("HMM", both.hmm), ("every rod meshed", both.resolved)):
+for name, solution in (("HMM", both.hmm), ("real rods", both.resolved)):
     modulus = abs(solution.field(axis))
     plot.plot(x, modulus, label=name)
     peaks.append((solution.unknowns, x[modulus.argmax()], modulus.max()))
@@ -30,6 +30,4 @@ save(plot.figure, "axis")
 if IS_ROOT:
     window = (0.7, 0), (3.4, 2.6)  # its centre and its size
     hh.plot_field(both.hmm, FOLDER / "hmm.png", *window, title="HMM")
-    hh.plot_field(
-        both.resolved, FOLDER / "resolved.png", *window, title="Every rod meshed"
-    )
+    hh.plot_field(both.resolved, FOLDER / "resolved.png", *window, title="Real rods")

@@ -57,7 +57,7 @@ class TiledMatrix:
         return self.product(vector, SELF)
 
     def product(self, vector: Array, comm: Comm) -> Array:
-        """That with a vector that all ranks hold; they share the work if it is large."""
+        """That with a vector that all ranks hold; they share a large one's work."""
         if self.size < _WORTH_SHARING:
             comm = SELF
         result = np.zeros(self.size, dtype=complex)

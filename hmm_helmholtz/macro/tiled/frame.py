@@ -9,6 +9,7 @@ Inside the box the unknown is the total wave, and in the frame the outgoing one.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,14 @@ _TURN = np.exp(0.25j * np.pi)  # damps travelling and decaying waves alike
 _SPARE_DEGREES = 2  # of the rule on the box, beyond those of its edges
 
 
+class Absorption(NamedTuple):
+    """An echo of about exp(−`strength`), from the `lowest` to the `highest` k."""
+
+    strength: float
+    lowest: float
+    highest: float
+
+
 @dataclass(frozen=True, eq=False)
 class _Tensor:
     """A rectangle, condensed: `extension` gives all products of two bases on lines."""
@@ -35,7 +44,7 @@ class _Tensor:
 
 
 class Frame:
-    """The frame at one k, whose reflection is about exp(−`strength`).
+    """The frame at one k.
 
     Attributes:
         dofs: its global unknowns: those on the box, then its own from `first` on.
@@ -44,7 +53,12 @@ class Frame:
     """
 
     def __init__(
-        self, box: Box, edge_dofs: list[Array], first: int, k: float, strength: float
+        self,
+        box: Box,
+        edge_dofs: list[Array],
+        first: int,
+        k: float,
+        absorption: Absorption,
     ) -> None:
         self.box, self._k = box, k
         degree = edge_dofs[0].shape[1] - 1
@@ -52,7 +66,7 @@ class Frame:
         self.depth = float(box.steps.max())
         on_box, slots = np.unique(np.concatenate(edge_dofs), return_inverse=True)
         self._edges = np.split(slots, np.cumsum([len(e) for e in edge_dofs])[:-1])
-        outward = self._outward(strength)
+        outward = self._outward(absorption)
         self._spokes, size = [], len(on_box)
         for edges in self._edges:
             shape = (len(edges) + 1, len(outward[0]) - 1)
@@ -149,9 +163,9 @@ class Frame:
         stiffness, mass = trace.gram(trace, derivative=True), trace.gram(trace)
         return shapes.T @ np.array([stiffness / length, mass * length]) @ shapes
 
-    def _outward(self, strength: float) -> Array:
+    def _outward(self, absorption: Absorption) -> Array:
         """The same from the box to the frame's outer edge, where the wave is zero."""
-        lengths = _absorbers(self._k, self.depth, np.hypot(*self.box.size), strength)
+        lengths = _absorbers(self.depth, np.hypot(*self.box.size), absorption)
         real = self._basis.modes + 2
         matrices = np.zeros(
             (2, real + len(lengths), real + len(lengths)), dtype=complex
@@ -209,12 +223,13 @@ class Frame:
         yield Tiles(self._corner.matrix[None], dofs)
 
 
-def _absorbers(k: float, depth: float, diagonal: float, strength: float) -> Array:
+def _absorbers(depth: float, diagonal: float, absorption: Absorption) -> Array:
     """The complex lengths of the layers, from the inside out."""
+    strength, k, highest = absorption
     # The mirror image of a source must be damped along a side too, at a grazing angle.
     thickness = 1.5 * max(np.sqrt(diagonal * strength / (2 * k)), strength / k)
     # What decays faster than this is gone after twice the strip and the ring of tiles.
-    shortest = min(16 * depth / strength, 1 / k)
+    shortest = min(16 * depth / strength, 1 / highest)
     ratio = np.exp(_DAMPING / strength)
     count = np.log(1 + thickness * (ratio - 1) / shortest) / np.log(ratio)
     return _TURN * shortest * ratio ** np.arange(np.ceil(count))

@@ -9,7 +9,7 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import Part, projected
 from hmm_helmholtz.fem.tiled.matrix import TiledMatrix, Tiles
-from hmm_helmholtz.macro.tiled.frame import Frame
+from hmm_helmholtz.macro.tiled.frame import Absorption, Frame
 from hmm_helmholtz.macro.tiled.rest import SingularPart
 from hmm_helmholtz.macro.tiled.sampling import Sampler
 from hmm_helmholtz.macro.tiled.space import Group, TiledSpace
@@ -45,14 +45,14 @@ class Lighting:
 
 
 class TiledSystem:
-    """For a frame whose echo is about exp(−`strength`). Building it is collective.
+    """Building it is collective.
 
     Attributes:
         rest_matrix: that of the rest in its own nodes, or None.
     """
 
     def __init__(
-        self, space: TiledSpace, k: float, strength: float, comm: Comm
+        self, space: TiledSpace, k: float, absorption: Absorption, comm: Comm
     ) -> None:
         self.space, self.k = space, k
         self._shared: dict[tuple[CellModel, Part], Array] = {}
@@ -81,7 +81,7 @@ class TiledSystem:
         if box is None:
             self.matrix = TiledMatrix(space.size, self._cells, sparse)
         else:
-            self.frame = Frame(box, space.box_dofs, space.size, k, strength)
+            self.frame = Frame(box, space.box_dofs, space.size, k, absorption)
             with_frame = self._cells + self.frame.tiles
             self.matrix = TiledMatrix(self.frame.size, with_frame, sparse)
 

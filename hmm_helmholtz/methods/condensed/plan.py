@@ -15,6 +15,7 @@ from hmm_helmholtz.cell.condensed.patches import patch_for
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.estimate import Errors, rest_surplus
+from hmm_helmholtz.macro.tiled.frame import Absorption
 from hmm_helmholtz.macro.tiled.rest_mesh import rest_mesh
 from hmm_helmholtz.macro.tiled.space import EdgeAims, TiledSpace
 from hmm_helmholtz.macro.tiled.system import TiledSystem
@@ -37,7 +38,6 @@ class Plan:
 
     Attributes:
         interpolation: the relative error allowed to an interpolated matrix.
-        strength: the frame is to reflect exp(−strength).
         phase: by which the wave in the host turns in a period.
     """
 
@@ -49,7 +49,7 @@ class Plan:
     interpolation: float
     edges: EdgeAims
     rest: Mesh | None
-    strength: float
+    absorption: Absorption
     phase: float
 
     @classmethod
@@ -77,6 +77,7 @@ class Plan:
         rest = on_root(comm, lambda: rest_mesh(tiling, rods, degree - 1, tolerance))
         served = first_designs(tiling, rods, ks, aims, comm)
         strength = min(np.log(100 / tolerance), _MOST_STRENGTH)
+        absorption = Absorption(strength, ks[0], ks[-1])
         phase = in_host * period
         return cls(
             tiling,
@@ -87,7 +88,7 @@ class Plan:
             aims.matrix,
             edges,
             rest,
-            strength,
+            absorption,
             phase,
         )
 
@@ -133,8 +134,9 @@ class Plan:
             )
         if errors.edges > share and self.edges.plain_degree < _MOST_PLAIN_DEGREE:
             changes["edges"] = _finer_edges(self.edges, 2 * errors.edges / share)
-        if errors.frame > share and self.strength < _MOST_STRENGTH:
-            changes["strength"] = self.strength + np.log(5 * errors.frame / share)
+        if errors.frame > share and self.absorption.strength < _MOST_STRENGTH:
+            strength = self.absorption.strength + np.log(5 * errors.frame / share)
+            changes["absorption"] = self.absorption._replace(strength=strength)
         if errors.iteration > share and self.edges.far_reaching > self.edges.smallest:
             edges = changes.get("edges", self.edges)
             assert isinstance(edges, EdgeAims)

@@ -77,7 +77,7 @@ def _long_period(period: float, ks: Array, result: Effective) -> Iterator[Warnin
                 f"the period is not small against the wavelength {where}, which is "
                 f"down to {1 / waves.max():.3g} periods at {span(ks[coarse])}; "
                 f"homogenization loses accuracy below {_PERIODS_PER_WAVELENGTH}, "
-                'so check with method = "resolved"'
+                'so check with method = "auto"'
             )
 
 
@@ -88,7 +88,7 @@ def _mean_zero_modes(
     if near.any():
         yield ModelWarning(
             f"the rod has a mode of mean zero near {span(ks[near])}; μ_eff does not "
-            'see it but the true field does, so check with method = "resolved"'
+            'see it but the true field does, so check with method = "auto"'
         )
 
 
@@ -104,13 +104,13 @@ def _contrast(ks: Array, result: Effective) -> Iterator[Warning]:
         yield ModelWarning(
             "the rod's permittivity is not large against the host's at "
             f"{span(ks[leaky])}; the model takes it as infinite, which puts a_eff off "
-            f'by about {worst:.0%}, so use method = "resolved"'
+            f'by about {worst:.0%}, so use method = "auto"'
         )
     elif lossy.any():
         yield ModelWarning(
             f"absorption comes out too low at {span(ks[lossy])}, where the loss of "
             "the electric field in the rods matters, which the model leaves out; "
-            'check with method = "resolved"'
+            'check with method = "auto"'
         )
 
 

@@ -98,8 +98,9 @@ def test_many_waves_and_sweeps():
     for wave, solution in zip(waves, hh.solve_many(problem, 0.5, waves, RESOLVED)):
         exact = Multipoles(0.5, centres, 0.3, 200 + 5j, 6, angle=wave.angle)
         assert deviation(solution.field(POINTS), exact.field(POINTS)) < 1e-3
-    spectrum = hh.sweep(problem, np.linspace(0.2, 0.7, 24), RESOLVED, probes=POINTS)
+    spectrum = hh.sweep(problem, np.linspace(0.33, 0.7, 70), RESOLVED, probes=POINTS)
     assert set(spectrum.method) == {"resolved"}
+    assert spectrum.true_solves < 45
     for k, field in zip(spectrum.wavenumbers[::3], spectrum.field[::3]):
         exact = Multipoles(k, centres, 0.3, 200 + 10j * k, 6)
         assert deviation(field, exact.field(POINTS)) < 1e-3
