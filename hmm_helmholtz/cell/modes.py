@@ -8,12 +8,15 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.eigenpairs import eigenpairs
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.rod_waves import rod_wavenumber
-from hmm_helmholtz.cell.samples import Cells, describe, is_metallic
+from hmm_helmholtz.cell.samples import Cells, describe, is_metallic, varies_in_cell
 from hmm_helmholtz.cell.system import RodPencil
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
-from hmm_helmholtz.meshing.mesh import ROD
+from hmm_helmholtz.meshing.cell_mesh import coarsest_cell_mesh
+from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.mesh import ROD, Mesh
+from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import SELF
 
@@ -37,6 +40,7 @@ _LARGEST_MISMATCH = 0.5  # a step that changes sign further from λ_n is no root
 _LARGEST_JUMP = 10  # in grid spacings; a step that jumps more has passed a pole
 _SHARP_WIDTHS = 3  # loss blurs a mode once the angle of λ passes so many widths
 _SAMPLED_RODS = 24  # of a graded crystal, since each takes an eigenvalue solve
+_ROUGH_CURVING = Curving.for_tolerance(1)
 _AREA_RULE = 4  # the degree of quadrature; a rough area will do
 
 
@@ -116,22 +120,48 @@ def _gather_means(
     return strengths
 
 
+def check_mode_count(crystal: Crystal, position: Array, ks: Array) -> None:
+    """Refuse a range `ks` (n,) with too many modes to search, before any solve.
+
+    The cell is that at `position` (1, 2). A single wavenumber has no search.
+    """
+    if ks.min() == ks.max():
+        return
+    top = _shortest_wave(describe(crystal, position, ks))
+    if top is None:
+        return
+    _, rod_varies = varies_in_cell(crystal)
+    if not rod_varies and _weyl_count(abs(top.spectral[0]), area=1) <= limits.MODES:
+        return  # not even a rod that fills the cell has so many
+    mesh = coarsest_cell_mesh(crystal, top.geometry[0], _ROUGH_CURVING)
+    _refuse_many_modes(_count_on(mesh, crystal, top), top)
+
+
+def _shortest_wave(cells: Cells) -> Cells | None:
+    """The cell with the most modes below its wavenumber; None for a metal."""
+    sizes = np.where(is_metallic(cells.spectral), 0, abs(cells.spectral))
+    return cells[[int(sizes.argmax())]] if sizes.any() else None
+
+
+def _refuse_many_modes(expected: float, cell: Cells) -> None:
+    if expected > limits.MODES:
+        raise InputError(
+            f"the rod has about {expected:.0f} modes below k = {cell.k[0]:.6g}, more "
+            f"than the limit of {limits.MODES} for a range; check the units, end the "
+            "range lower, or solve one wavenumber at a time"
+        )
+
+
 def modes_between(
     family: CellFamily, position: Array, low: float, high: float
 ) -> list[Mode]:
     """The modes whose wavenumber, a root of λ(k) = λ_n, has Re k in [low, high]."""
     ks = np.linspace(low, high, _SEARCH_POINTS)
     cells = describe(family.crystal, position, ks)
-    sizes = np.where(is_metallic(cells.spectral), 0, abs(cells.spectral))
-    if not sizes.any():
+    top = _shortest_wave(cells)
+    if top is None:
         return []
-    top = cells[[int(sizes.argmax())]]
-    expected = _mode_count(family, top)
-    if expected > limits.MODES:
-        raise InputError(
-            f"the rod has about {expected:.0f} modes below k = {top.k[0]:.6g}, more "
-            f"than the limit of {limits.MODES}; check the units, or narrow the range"
-        )
+    _refuse_many_modes(_mode_count(family, top), top)
     modes = rod_modes(family, position, top.k[0], _REACH_OF_SEARCH)
     eigenvalues = modes.eigenvalues
     if np.ptp(cells.profile, axis=0).any():
@@ -205,20 +235,30 @@ def _near_in_one_rod(family: CellFamily, cells: Cells, width: float) -> Array:
     """`near_mean_zero_mode` for cells that differ in λ alone."""
     top = cells[[int(abs(cells.spectral).argmax())]]
     expected = _mode_count(family, top)
-    if expected * (1 + width) ** 2 <= _COUNT_AT_SECOND_MODE:
-        return np.zeros(len(cells), dtype=bool)
-    reach = _REACH * min(1, _DENSE_FROM / expected)
-    modes = rod_modes(family, top.positions, top.k[0], reach)
-    of_mean_zero = modes.eigenvalues[modes.strengths == 0]
-    detuning = np.sqrt(cells.spectral[:, None] / of_mean_zero) - 1
     modes_below = expected * abs(cells.spectral / top.spectral)
-    return (abs(detuning) < width).any(axis=1) | (modes_below > _DENSE_FROM)
+    near = modes_below > _DENSE_FROM
+    in_doubt = ~near & (modes_below * (1 + width) ** 2 > _COUNT_AT_SECOND_MODE)
+    if in_doubt.any():
+        highest = cells[[int(np.where(in_doubt, modes_below, 0).argmax())]]
+        modes = rod_modes(family, highest.positions, highest.k[0])
+        of_mean_zero = modes.eigenvalues[modes.strengths == 0]
+        detuning = np.sqrt(cells.spectral[:, None] / of_mean_zero) - 1
+        near |= (abs(detuning) < width).any(axis=1)
+    return near
 
 
 def _mode_count(family: CellFamily, cell: Cells) -> float:
     """Weyl's estimate of the number of modes up to the cell's wavenumber."""
     ((model, _),) = family.assign(cell, SELF)
     mesh = model.design.mesh.moved(cell.geometry[0] - model.design.anchor)
+    return _count_on(mesh, family.crystal, cell)
+
+
+def _count_on(mesh: Mesh, crystal: Crystal, cell: Cells) -> float:
     rod = np.flatnonzero(mesh.regions == ROD)
     area = Quadrature(mesh, rod, _AREA_RULE).weights.sum()
-    return rod_wavenumber(family.crystal, mesh, cell) ** 2 * area / (4 * np.pi)
+    return _weyl_count(rod_wavenumber(crystal, mesh, cell) ** 2, area)
+
+
+def _weyl_count(eigenvalue: float, area: float) -> float:
+    return eigenvalue * area / (4 * np.pi)

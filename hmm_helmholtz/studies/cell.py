@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import find_bands, scan
+from hmm_helmholtz.cell.modes import check_mode_count
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
 from hmm_helmholtz.methods.hmm.notes import cell_notes, pole_message
 from hmm_helmholtz.methods.notes import announce
@@ -43,11 +44,12 @@ def solve_cell(
     low, high = float(ks.min()), float(ks.max())
     where = _cell_position(crystal, position)
     with one_blas_thread():
+        with_scan = np.concatenate([ks, scan(low, high)])
         with together(comm):
+            check_mode_count(crystal, where, with_scan)
             coated = with_coatings(crystal, where, ks)
             settings = Settings.of(solver, crystal.period)
             family = CellFamily(coated, settings.cell)
-        with_scan = np.concatenate([ks, scan(low, high)])
         family = family.to_tolerance(where, ks, solver.tolerance, comm, with_scan)
         everywhere = family.effective(where, ks, comm)
 

@@ -9,6 +9,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
+from hmm_helmholtz.cell.modes import check_mode_count
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
@@ -61,6 +62,8 @@ class Homogenized:
         self._missed_features = np.empty((0, 2))
         self._positions, self._wavenumbers = layout.survey_cells(task.ks)
         with together(comm):
+            if not self._graded:  # only a uniform crystal has its modes searched
+                check_mode_count(layout.problem.crystal, self._positions[:1], task.ks)
             crystal = with_coatings(
                 layout.problem.crystal, self._positions, self._wavenumbers
             )
