@@ -6,9 +6,11 @@ lengths are in any one unit, k is in its inverse, and angles are in degrees.
 
 import contextlib
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from hmm_helmholtz.runtime.launcher import launcher_rank
+from hmm_helmholtz.runtime.threads import in_turn
 
 __version__ = "0.1.0"
 
@@ -108,8 +110,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = importlib.import_module(f"{__name__}.{_HOMES[name]}")
-    return getattr(home, name)
+    module = f"{__name__}.{_HOMES[name]}"
+    # Libraries that two threads load at once can meet each other half loaded.
+    with contextlib.nullcontext() if module in sys.modules else in_turn():
+        return getattr(importlib.import_module(module), name)
 
 
 def __dir__() -> list[str]:

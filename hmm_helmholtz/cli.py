@@ -14,10 +14,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hmm_helmholtz import __version__
-from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning, SolveError
-from hmm_helmholtz.runtime.interrupt import exit_interrupted, watching_for_interrupt
+from hmm_helmholtz.errors import (
+    AccuracyWarning,
+    InputError,
+    ModelWarning,
+    SolveError,
+    UnsavedError,
+)
+from hmm_helmholtz.runtime.interrupt import watching_for_interrupt
 from hmm_helmholtz.runtime.launcher import launcher_rank
-from hmm_helmholtz.runtime.progress import ticking
+from hmm_helmholtz.runtime.progress import say, ticking
+from hmm_helmholtz.runtime.scratch import lack_of_room, remove_scratch, temporary_folder
+from hmm_helmholtz.runtime.streams import prepare_streams, write
 
 if TYPE_CHECKING:
     from hmm_helmholtz.reading.case import Case
@@ -75,30 +83,43 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the one in `sys.argv`, and return its exit status.
 
-    That is 0, 2 for bad input, 1 for a failed computation, or 130 if interrupted.
+    That is 0, 2 for bad input, or 1 for a failed computation or output. Ctrl-C ends the
+    process with 130, and SIGTERM with 143.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
-    speaks = not launcher_rank()
-    with contextlib.ExitStack() as silence:
-        if not speaks:
-            silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
-            silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
-        options = _parser().parse_args(arguments)
+    prepare_streams()
+    try:
+        options = _parse(arguments)
         if options.command == "example":
             example = _EXAMPLES / f"{options.name}.toml"
-            print(example.read_text(encoding="utf-8"), end="")
-            return 0
-    # Idle threads would spin beside the ranks.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Loading the libraries makes many objects that last, and little garbage.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    try:
+            return _print(example.read_text(encoding="utf-8"))
+        # Idle threads would spin beside the ranks.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Loading the libraries makes many objects that last, and little garbage.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         with watching_for_interrupt():
             return _run(options)
-    except KeyboardInterrupt:
-        exit_interrupted()
+    finally:
+        write(sys.stderr, "")  # if it is full, that must not change the status
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """The options; or print the help, the version or the usage once, and exit."""
+    output, errors = io.StringIO(), io.StringIO()
+    try:
+        with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
+            return _parser().parse_args(arguments)
+    except SystemExit as stop:
+        if stop.code:
+            say(errors.getvalue().rstrip())
+        raise SystemExit(stop.code or _print(output.getvalue())) from None
+
+
+def _print(text: str, comfort: str = "") -> int:
+    """Print from the first rank, and return the exit status."""
+    if launcher_rank() or not (reason := write(sys.stdout, text)):
+        return 0
+    say(f"error: cannot print to standard output ({reason}){comfort}")
+    return _FAILED
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -113,17 +134,30 @@ def _run(options: argparse.Namespace) -> int:
         with together(WORLD):
             case = load_case(options.case)
         result = _compute(case, folder, options)
+    except KeyboardInterrupt:
+        # The launcher kills all ranks once one has gone, and they may have a state to
+        # save. One that is stuck is ended by its watcher.
+        remove_scratch()
+        _all_arrive(roll_call)
+        raise
+    except UnsavedError as error:
+        from hmm_helmholtz.commands.summary import summary
+
+        if WORLD.rank == 0:  # the screen is the last place left for the numbers
+            write(sys.stdout, summary(case, error.result) + "\n")
+            _report_warnings(error.result)
+        return _report_failure(error, roll_call)
     except Exception as error:
         return _report_failure(error, roll_call)
-    if WORLD.rank == 0:
-        _report_result(case, result, folder)
-    return 0
+    return _report_result(case, result, folder) if WORLD.rank == 0 else 0
 
 
 def _compute(case: "Case", folder: Path, options: argparse.Namespace) -> dict[str, Any]:
     # Imported only now, so that a faulty case is refused before DOLFINx loads.
     from hmm_helmholtz.commands.run import run_case
 
+    if not options.json_only:
+        _stand_in_for_home()
     with ticking(), warnings.catch_warnings():
         # These are printed at the end, from the result.
         warnings.simplefilter("ignore", AccuracyWarning)
@@ -131,31 +165,49 @@ def _compute(case: "Case", folder: Path, options: argparse.Namespace) -> dict[st
         return run_case(case, folder, options.command, json_only=options.json_only)
 
 
-def _report_result(case: "Case", result: dict[str, Any], folder: Path) -> None:
+def _stand_in_for_home() -> None:
+    """Give matplotlib and Mesa a place for their caches, if the home has none."""
+    for name, usual in (("XDG_CONFIG_HOME", ".config"), ("XDG_CACHE_HOME", ".cache")):
+        if lack_of_room(Path(os.getenv(name) or os.path.expanduser(f"~/{usual}"))):
+            os.environ.setdefault("MESA_SHADER_CACHE_DISABLE", "true")
+            with contextlib.suppress(OSError):
+                os.environ.setdefault("MPLCONFIGDIR", str(temporary_folder()))
+
+
+def _report_result(case: "Case", result: dict[str, Any], folder: Path) -> int:
     from hmm_helmholtz.commands.summary import summary
     from hmm_helmholtz.writing.folder import earlier_outputs
 
-    print(f"{summary(case, result)}\nResults are in {folder}", flush=True)
-    for text in result["warnings"]:
-        print(f"warning: {text}", file=sys.stderr)
+    text = f"{summary(case, result)}\nResults are in {folder}\n"
+    status = _print(text, f"; the results are in {folder}")
+    _report_warnings(result)
     if earlier := ", ".join(earlier_outputs(folder, case.files)):
-        print(f"note: {earlier} in {folder} stem from an earlier run", file=sys.stderr)
+        say(f"note: {earlier} in {folder} stem from an earlier run")
+    return status
+
+
+def _report_warnings(result: dict[str, Any]) -> None:
+    for text in result["warnings"]:
+        say(f"warning: {text}")
 
 
 def _report_failure(error: Exception, roll_call: "Comm") -> int:
     """Print the error once, and return the exit status."""
     from hmm_helmholtz.runtime.parallel import WORLD
 
-    if isinstance(error, InputError | SolveError):
+    if isinstance(error, InputError | SolveError | OSError):
         message = f"error: {error}"
+    elif isinstance(error, MemoryError):
+        message = "error: out of memory; loosen the tolerance, or ask for less"
     else:
         message = "".join(traceback.format_exception(error)).rstrip()
     status = _BAD_INPUT if isinstance(error, InputError) else _FAILED
     # Errors are meant to reach all ranks. If this one did not, the others are stuck.
     all_here = _all_arrive(roll_call)
     if WORLD.rank == 0 or not all_here:
-        print(message, file=sys.stderr, flush=True)
+        write(sys.stderr, message + "\n")
     if not all_here:
+        remove_scratch()
         WORLD.Abort(status)
     return status
 

@@ -1,5 +1,7 @@
 """The package's exceptions and warnings."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """The problem is described wrongly; the message names the cause and the cure."""
@@ -11,6 +13,12 @@ class PoleError(InputError):
 
 class SolveError(RuntimeError):
     """A valid problem could not be computed."""
+
+
+class UnsavedError(SolveError):
+    """A `result` was computed, but its file could not be written."""
+
+    result: dict[str, Any]
 
 
 class AccuracyWarning(UserWarning):

@@ -14,12 +14,12 @@ class Computed(NamedTuple):
     Attributes:
         entries: those of `result.json`, after its heading.
         write_files: writes tables and pictures to the folder; called on rank 0 alone.
-        checkpoint: a file to remove once `result.json` is safe.
+        clean_up: drops a checkpoint once `result.json` is safe; on rank 0 alone.
     """
 
     entries: dict[str, Any]
     write_files: Callable[[], None]
-    checkpoint: Path | None = None
+    clean_up: Callable[[], None] = lambda: None
 
 
 class Command(NamedTuple):

@@ -1,18 +1,21 @@
 """Running a case: the table of commands, and the steps that they all share."""
 
+import errno
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz import __version__
 from hmm_helmholtz.commands import cell, solve
 from hmm_helmholtz.commands.command import Command, Computed
-from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case import Case, load_case
 from hmm_helmholtz.results.encoding import FORMAT
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, together
+from hmm_helmholtz.runtime.threads import in_turn
 from hmm_helmholtz.writing.folder import check_writable
 from hmm_helmholtz.writing.results import write_result
 
@@ -22,6 +25,7 @@ COMMANDS: dict[str, Command] = {
 }
 
 
+@in_turn()
 def run_case(
     case: Case | str | os.PathLike[str] | Mapping[str, Any],
     folder: str | os.PathLike[str],
@@ -66,16 +70,27 @@ def _write(
     try:
         write_result(result, result_file)
     except OSError as error:
-        raise SolveError(
-            f"cannot write to {folder} ({error.strerror}); make room there"
-        ) from None
-    if computed.checkpoint is not None:
-        computed.checkpoint.unlink(missing_ok=True)
+        unsaved = UnsavedError(f"cannot write {result_file} ({_reason(error)})")
+        unsaved.result = dict(result)
+        raise unsaved from None
+    with suppress(OSError):  # a checkpoint that stays does no harm
+        computed.clean_up()
     if json_only:
         return
     try:
         computed.write_files()
-    except (OSError, InputError, SolveError) as error:
+    except (OSError, MemoryError, InputError, SolveError) as error:
         raise SolveError(
-            f"the numbers are in {result_file}, but other output failed: {error}"
+            f"the numbers are in {result_file}, but other output failed: "
+            f"{_reason(error)}"
         ) from None
+
+
+def _reason(error: Exception) -> str:
+    if not isinstance(error, OSError):
+        return str(error) or "out of memory"
+    if error.errno == errno.EFBIG:
+        return f"{error.strerror}; raise the limit on the size of files, ulimit -f"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{error.strerror}; make room there"
+    return str(error)

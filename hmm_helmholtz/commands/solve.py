@@ -1,5 +1,7 @@
 """The command `solve`: the scattering problem, at one wavenumber or over a range."""
 
+import hashlib
+import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +19,12 @@ from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.results.spectrum import COLUMNS
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import Comm, on_root
+from hmm_helmholtz.runtime.progress import say
+from hmm_helmholtz.studies.journal import Journal
 from hmm_helmholtz.studies.solve import solve_many
 from hmm_helmholtz.studies.sweep import sweep
+
+_OWNER_DIGITS = 12  # few cases share a folder
 
 
 def check(case: Case) -> None:
@@ -85,7 +91,7 @@ def _check_sweep(case: Case) -> None:
 
 def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
     _check_sweep(case)
-    checkpoint = folder / "unfinished-sweep.jsonl"
+    checkpoint = Journal(folder / "unfinished-sweep.jsonl", _owner(case))
     by_wave, notes = [], []
     for wave in case.waves:
         spectrum = sweep(
@@ -113,4 +119,15 @@ def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
         write_tables(case, entries, folder)
         draw_spectra(case, by_wave, spectrum.band_gaps or (), folder)
 
-    return Computed(entries, write_files, checkpoint)
+    def clean_up() -> None:
+        if left := checkpoint.drop_own():
+            say(f"note: {checkpoint.path} still holds {left} point(s) of another case")
+
+    return Computed(entries, write_files, clean_up)
+
+
+def _owner(case: Case) -> str:
+    """A name for the case's sweep, by which it finds its own points to drop."""
+    tables = {key: value for key, value in case.tables.items() if key != "title"}
+    text = json.dumps(tables, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_OWNER_DIGITS]

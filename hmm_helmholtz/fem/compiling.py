@@ -1,11 +1,12 @@
 """Compiling a UFL form, with a cache that ranks and runs can safely share."""
 
-import functools
 import hashlib
 import os
 import platform
 import shutil
 import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,14 @@ import numpy as np
 import ufl
 
 from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.runtime.scratch import lack_of_room, scratch, temporary_folder
+from hmm_helmholtz.runtime.streams import catching_errors
 
 # FFCx rounds table entries near 0 and ±1 by default, which shows at tight tolerances.
 _EXACT = {"scalar_type": np.complex128, "table_rtol": 1e-14, "table_atol": 1e-14}
 _PORTABLE_FLAGS = ["-O2", "-g0"]
 _NATIVE_FLAGS = ["-march=native", "-ftree-vectorize", "-fcx-limited-range"]
+_COMPILER_BYTES = 2**22  # above the largest file that compiling a form makes
 _KEY_LENGTH = 24  # hexadecimal digits
 
 
@@ -46,45 +50,58 @@ def compile_form(form: ufl.Form) -> Any:
         options = {"cache_dir": folder, "cffi_extra_compile_args": flags, "timeout": 1}
         return dolfinx.fem.compile_form(MPI.COMM_SELF, form, dict(_EXACT), options)
 
-    published = _cache_folder() / key
-    if published.is_dir():
+    _read_option_files()
+    cache = Path(dolfinx.jit.get_options()["cache_dir"], "hmm_helmholtz")
+    if os.path.isdir(cache / key):
         try:
-            return load(published)
+            return load(cache / key)
         except (OSError, ImportError, RuntimeError):
-            shutil.rmtree(published, ignore_errors=True)
-    private = Path(tempfile.mkdtemp(prefix="compiling-", dir=published.parent))
+            shutil.rmtree(cache / key, ignore_errors=True)
+    printed: list[str] = []
     try:
-        compiled = load(private)
-        if not published.exists():
-            private.rename(published)
-    except OSError as error:
-        if not published.is_dir():
-            raise SolveError(
-                f"the form cache {published.parent} failed ({error}); "
-                "set XDG_CACHE_HOME"
-            ) from None
-        compiled = load(published)
+        if lack_of_room(cache, _COMPILER_BYTES):
+            cache = temporary_folder()
+        with catching_errors(printed):
+            return _publish(load, cache / key)
     except Exception as error:
-        raise SolveError(
-            f"a form did not compile ({error}); install gcc and Python's headers"
-        ) from error
-    finally:
-        shutil.rmtree(private, ignore_errors=True)
+        raise SolveError(_diagnosis(error, printed, cache)) from error
+
+
+def _publish(load: Callable[[Path], Any], published: Path) -> Any:
+    private = Path(tempfile.mkdtemp(prefix="compiling-", dir=published.parent))
+    with scratch(private):
+        compiled = load(private)
+        with suppress(OSError):  # another rank was faster
+            private.rename(published)
     return compiled
 
 
-def _cache_folder() -> Path:
-    folder = Path(dolfinx.jit.get_options()["cache_dir"], "hmm_helmholtz")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return _temporary_folder()
-    return folder if os.access(folder, os.W_OK) else _temporary_folder()
+def _diagnosis(error: Exception, printed: list[str], cache: Path) -> str:
+    """One line for a failed compilation, given the lines that the compiler printed."""
+    # The compiler keeps its own files in the second.
+    for folder in (cache, Path(os.getenv("TMPDIR") or "/tmp")):
+        if reason := lack_of_room(folder, _COMPILER_BYTES):
+            return (
+                f"cannot compile a form in {folder} ({reason}); make room, raise the "
+                "limit on the size of files, or set XDG_CACHE_HOME and TMPDIR"
+            )
+    cause = next((line for line in printed if "error" in line), error)
+    return f"a form did not compile ({cause}); install gcc and Python's headers"
 
 
-@functools.cache
-def _temporary_folder() -> Path:
-    return Path(tempfile.mkdtemp(prefix="hmm_helmholtz-"))
+def _read_option_files() -> None:
+    """Have DOLFINx and FFCx read theirs, which they do once.
+
+    They allow for a missing file, but not for a home that is no folder or is locked.
+    """
+    for read in (dolfinx.jit.get_options, ffcx.get_options):
+        try:
+            read()
+        except OSError:
+            from unittest.mock import patch
+
+            with patch.dict(os.environ, XDG_CONFIG_HOME=str(temporary_folder())):
+                read()
 
 
 def _compiler_flags() -> tuple[list[str], str]:

@@ -15,6 +15,7 @@ from hmm_helmholtz.formulas.dimensions import LENGTH, Dimension, check_dimension
 from hmm_helmholtz.formulas.operations import CONSTANTS, FUNCTIONS, OPERATORS
 from hmm_helmholtz.formulas.quantities import to_python
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.threads import in_turn
 
 _INTEGER_BITS = 1000  # a float ends at 2^1024
 
@@ -59,7 +60,7 @@ def parse(
     known = {**CONSTANTS, **(constants or {})}
     source = to_python(text, unit, dimension)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with in_turn(), warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(

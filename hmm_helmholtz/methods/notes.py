@@ -13,6 +13,7 @@ from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.runtime.parallel import Comm
+from hmm_helmholtz.runtime.threads import in_turn
 
 _FIXED_MESH_ERROR = 0.1  # beyond such an error, its estimate cannot be trusted
 _DIAGONAL = 1.4  # about √2: a structured mesh's size is its squares' diagonal
@@ -22,8 +23,9 @@ def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
     """Issue each distinct warning on rank 0, and return the texts."""
     distinct = {str(note): note for note in notes}
     if comm.rank == 0:
-        for note in distinct.values():
-            warnings.warn(note, stacklevel=3)
+        with in_turn():  # another thread may have changed the filters for a moment
+            for note in distinct.values():
+                warnings.warn(note, stacklevel=3)
     return list(distinct)
 
 

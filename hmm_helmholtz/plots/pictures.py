@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.plots.sheet import Panel, draw
 from hmm_helmholtz.results.solution import Solution
+from hmm_helmholtz.runtime.threads import in_turn
 from hmm_helmholtz.writing.vtk import field_window, image
 
 # Smooth maps need fewer pixels than a field, and each pixel costs an evaluation.
@@ -19,6 +20,7 @@ _MODE_PIXELS = 200
 _UNIT_CELL = np.array([[-0.5, -0.5], [0.5, 0.5]])
 
 
+@in_turn()
 def plot_field(
     solution: Solution,
     path: str | os.PathLike[str],

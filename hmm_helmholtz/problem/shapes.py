@@ -14,6 +14,7 @@ from hmm_helmholtz.problem.figures import Combination, Figure
 from hmm_helmholtz.problem.parameters import Angular, Round, Shape
 from hmm_helmholtz.problem.values import Pair, Varying, Where
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.threads import in_turn
 
 
 def is_graded(shape: Shape) -> bool:
@@ -203,7 +204,8 @@ class MeshFile:
             raise InputError(
                 f"a mesh must be the path of a .geo or .msh file, not {self.path!r}"
             )
-        values.store(self, groups=tuple(groups), path=Path(self.path).absolute())
+        with in_turn():
+            values.store(self, groups=tuple(groups), path=Path(self.path).absolute())
 
 
 def _lengths(pair: Pair, name: str, where: Where) -> tuple[Array, Array]:

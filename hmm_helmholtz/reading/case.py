@@ -27,6 +27,7 @@ from hmm_helmholtz.reading.case_waves import (
 from hmm_helmholtz.reading.entries import Context, Entries
 from hmm_helmholtz.reading.probe_files import read_probes
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.threads import in_turn
 
 _TABLES = (
     "title",
@@ -71,6 +72,7 @@ class Case:
     files: list[Path]
 
 
+@in_turn()
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
     """Read a case file, the case in a `result.json`, or its tables as a dictionary."""
     top = _top_table(source)

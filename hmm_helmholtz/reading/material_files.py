@@ -13,6 +13,7 @@ from hmm_helmholtz.formulas import units
 from hmm_helmholtz.problem.materials import Measured
 from hmm_helmholtz.reading.material_yaml import read_yaml_blocks
 from hmm_helmholtz.reading.tables import Block, read_table, real_values
+from hmm_helmholtz.runtime.threads import in_turn
 
 _EPS = r"(eps|epsilon|ε|e|permittivity)r?"
 _HEADINGS = {
@@ -44,6 +45,7 @@ class _Curve(NamedTuple):
         return bool(self.values.imag.any())
 
 
+@in_turn()
 def load_material(path: str | os.PathLike[str], unit: str | None = None) -> Measured:
     """A measured permittivity as a function of k in 1/`unit`.
 

@@ -9,8 +9,10 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.reading.text import read_text
 from hmm_helmholtz.results.encoding import FORMAT, RECORD_LISTS, decode
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.threads import in_turn
 
 
+@in_turn()
 def load_result(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a `result.json`, given its path or the folder that holds it.
 

@@ -12,6 +12,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.runtime.parallel import SELF, Comm
+from hmm_helmholtz.runtime.threads import in_turn
 
 
 class Solution:
@@ -47,19 +48,23 @@ class Solution:
         self.extinction_width = answer.extinction_width
         self.warnings = list(warnings)
 
+    @in_turn()
     def macro(self, points: ArrayLike) -> Array:
         """The total macro field u (n,); for the real rods, the field itself."""
         return self.answer.field.jet(as_points(points), derivatives=False)[0]
 
+    @in_turn()
     def macro_gradient(self, points: ArrayLike) -> Array:
         """∇u, as (n, 2)."""
         return self.answer.field.jet(as_points(points))[1:].T
 
+    @in_turn()
     def field(self, points: ArrayLike, reconstruction: int = 1) -> Array:
         """The total field (n,), with the cells' detail restored to order 0 or 1."""
         values.one_of(reconstruction, "reconstruction", (0, 1))
         return self.answer.field.detailed(as_points(points), reconstruction)
 
+    @in_turn()
     def correctors(self, points: ArrayLike, in_cell: ArrayLike) -> tuple[Array, Array]:
         """The paper's u₁ = ∇u·w_j in the host and u₂ = k²u w in the rod, each (n,).
 
@@ -69,11 +74,13 @@ class Solution:
         field = self.answer.field.two_scale("correctors")
         return field.correctors(as_points(points), as_points(in_cell, "in_cell"))
 
+    @in_turn()
     def effective(self, points: ArrayLike) -> tuple[Array, Array]:
         """a_eff (n, 2, 2) and μ_eff (n,); outside Ω, those of vacuum."""
         field = self.answer.field.two_scale("effective parameters")
         return field.effective(as_points(points))
 
+    @in_turn()
     def far_field(self, angles: ArrayLike) -> Array:
         """F at `angles` in degrees; the scattered wave tends to F exp(ikr) / √r."""
         if self.problem.boundary != "open":
@@ -81,6 +88,7 @@ class Solution:
         radians = np.radians(np.asarray(angles, dtype=float))
         return self.answer.field.far_field(radians)
 
+    @in_turn()
     def l2_norm(
         self, minus: "Solution | None" = None, reconstruction: int | None = None
     ) -> float:
@@ -100,6 +108,7 @@ class Solution:
             squared += samples.weights @ abs(difference) ** 2
         return float(np.sqrt(squared))
 
+    @in_turn()
     def h1_norm(self, minus: "Solution | None" = None) -> float:
         """(‖∇v‖² + k²‖v‖²)^½ over G for v = u − `minus`, on this solution's mesh."""
         factors = np.array([self.wavenumber**2, 1, 1])
@@ -111,6 +120,7 @@ class Solution:
             squared += factors @ abs(difference) ** 2 @ samples.weights
         return float(np.sqrt(squared))
 
+    @in_turn()
     def energy_norm(self, minus: "Solution | None" = None) -> float:
         """The paper's two-scale energy norm of (u, u₁, u₂) − `minus`.
 
@@ -121,6 +131,7 @@ class Solution:
         other = None if minus is None else minus.answer.field.two_scale(wanted)
         return own.energy_norm(other)
 
+    @in_turn()
     def function(self, comm: Comm = SELF) -> Any:
         """The total macro field as a `dolfinx.fem.Function`, spread over `comm`."""
         return self.answer.field.on_mesh().function(comm)

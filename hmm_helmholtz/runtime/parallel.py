@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.runtime.progress import Progress
+from hmm_helmholtz.runtime.threads import in_turn
 
 Comm = MPI.Intracomm
 SELF = MPI.COMM_SELF
@@ -132,6 +133,9 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS to one thread: more would only compete with the ranks for cores."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    """Take this thread's turn, and keep BLAS to one thread. Every study enters it.
+
+    More threads of BLAS would only compete with the ranks for cores.
+    """
+    with in_turn(), _thread_pools().limit(limits=1, user_api="blas"):
         yield

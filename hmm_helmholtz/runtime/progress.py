@@ -31,7 +31,7 @@ _last_counted = 0.0
 
 def say(text: str) -> None:
     """Print one line on standard error, from the first rank alone."""
-    if not launcher_rank():
+    if not launcher_rank() and sys.stderr is not None:
         with suppress(OSError, ValueError):  # a closed stream must not end the work
             print(text, file=sys.stderr, flush=True)
 
@@ -50,6 +50,8 @@ def _duration(seconds: float) -> str:
 
 
 def _is_visible() -> bool:
+    if sys.stderr is None or sys.stderr.closed:
+        return False
     rank = launcher_rank()
     if rank is None:
         return sys.stderr.isatty()

@@ -4,18 +4,20 @@ import ast
 import dataclasses
 import hashlib
 import inspect
-import json
 import numbers
 import os
 import types
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hmm_helmholtz import __version__
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.errors import AccuracyWarning, InputError
+from hmm_helmholtz.meshing.files import read_cell
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
@@ -23,6 +25,7 @@ from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.results.encoding import decode, encode
 from hmm_helmholtz.results.record import Record
+from hmm_helmholtz.studies.journal import Journal
 
 # Functions are sampled again for each wavenumber, so the samples are few.
 _MATERIAL_SAMPLES = 500
@@ -34,8 +37,11 @@ _DEEPEST_FUNCTION = 3  # ends the descent into functions that call themselves
 class Checkpoint:
     """A JSON line for each point, marked with a digest of all that it depends on.
 
-    A function enters by its code and by samples of its values. Lines of other problems
-    are left alone.
+    A mesh file enters by the mesh that it gives, and a function by its code and by
+    samples of its values. Lines of other problems are left alone. One rank uses it.
+
+    Attributes:
+        notes: a warning, if points could not be saved.
     """
 
     def __init__(
@@ -47,54 +53,64 @@ class Checkpoint:
         reconstruction: int,
     ) -> None:
         """The file at `path`, for a sweep with these settings and `probes` (n, 2)."""
-        self._path = Path(path)
-        self._problem = problem = layout.problem
+        self._file = path if isinstance(path, Journal) else Journal(Path(path))
+        self._layout, self._problem = layout, layout.problem
+        self._settings = solver, reconstruction, probes
         stride = 1 + len(layout.survey) // _MATERIAL_SAMPLES
         self._positions = layout.survey[::stride]
         self._in_cell = np.random.default_rng(0).random(self._positions.shape) - 0.5
-        rods = crystals.rod_parameters(problem.crystal, layout.survey)
-        description = (__version__, problem, solver, reconstruction, probes, rods)
-        self._digest = hashlib.sha256()
-        for part in _fingerprint(description):
-            self._digest.update(part + b";")
+        self.notes: list[Warning] = []
 
     def read(self, ks: Array) -> dict[float, Record]:
         """The records that belong to this problem and the wavenumbers `ks` (n,)."""
         found = {}
         wanted = set(ks.tolist())
         try:
-            for line in self._lines():
-                try:
-                    entry = json.loads(line)
-                    mark, k = entry["mark"], entry["record"]["wavenumber"]
-                except (ValueError, KeyError, TypeError):
-                    continue  # cut off by the interruption
-                if k in wanted and mark == self._mark(k):
-                    found[k] = decode(entry["record"])
+            entries = self._file.read()
         except OSError as error:
             raise InputError(
-                f"cannot write {self._path} ({error.strerror}); choose another place"
+                f"cannot write {self._file.path} ({error.strerror}); "
+                "choose another place"
             ) from None
+        _ = self._digest  # now, since a mesh file may be edited while the sweep runs
+        for entry in entries:
+            try:
+                mark, k = entry["mark"], entry["record"]["wavenumber"]
+            except (KeyError, TypeError):
+                continue
+            if k in wanted and mark == self._mark(k):
+                found[k] = decode(entry["record"])
         return found
 
     def append(self, records: list[Record]) -> None:
-        """Add finished points to the file."""
-        with self._path.open("a", encoding="utf-8") as stream:
-            for record in records:
-                mark = self._mark(record["wavenumber"])
-                line = json.dumps({"mark": mark, "record": encode(record)})
-                stream.write(line + "\n")
+        """Add finished points to the file. Without room, the sweep goes on unsaved."""
+        entries = [
+            {"mark": self._mark(record["wavenumber"]), "record": encode(record)}
+            for record in records
+        ]
+        try:
+            self._file.append(entries)
+        except OSError as error:
+            text = (
+                f"not all points could be kept in {self._file.path} "
+                f"({error.strerror}); a later run would solve them again"
+            )
+            self.notes = [AccuracyWarning(text)]
 
-    def _lines(self) -> Iterator[str]:
-        """Opens for writing too, to fail before the work and to end a cut-off line."""
-        with self._path.open("a+", encoding="utf-8", errors="replace") as stream:
-            stream.seek(0)
-            is_cut_off = False
-            for line in stream:
-                is_cut_off = not line.endswith("\n")
-                yield line
-            if is_cut_off:
-                stream.write("\n")
+    @cached_property
+    def _digest(self) -> Any:
+        layout, crystal = self._layout, self._problem.crystal
+        shapes = crystals.rod_parameters(crystal, layout.survey)
+        cell_mesh = None
+        if isinstance(crystal.rod, MeshFile):
+            cell_mesh = read_cell(crystal.rod, layout.curving)
+        geometry = (shapes, cell_mesh, layout.given_mesh)
+        digest = hashlib.sha256()
+        for part in _fingerprint(
+            (__version__, self._problem, self._settings, geometry)
+        ):
+            digest.update(part + b";")
+        return digest
 
     def _mark(self, k: float) -> str:
         digest = self._digest.copy()
@@ -113,6 +129,10 @@ class Checkpoint:
         return digest.hexdigest()[:_MARK_DIGITS]
 
 
+def _is_of_k_alone(part: Any) -> bool:
+    return callable(part) and values.variables_of(part) == {"k"}
+
+
 def _fingerprint(thing: object, depth: int = 0) -> Iterator[bytes]:
     """All of a description that is the same in every run.
 
@@ -128,7 +148,11 @@ def _fingerprint(thing: object, depth: int = 0) -> Iterator[bytes]:
         case ast.AST():
             yield ast.dump(thing).encode()
         case MeshFile():
-            parts = [thing.groups, Path(thing.path).read_bytes()]
+            pass  # its mesh stands for it
+        case crystals.Crystal():
+            # A table or a model enters each mark by its value at that wavenumber.
+            fields = (getattr(thing, field.name) for field in dataclasses.fields(thing))
+            parts = [None if _is_of_k_alone(part) else part for part in fields]
         case tuple():
             parts = list(thing)
         case Mapping() if depth == 0:

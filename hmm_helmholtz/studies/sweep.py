@@ -55,6 +55,7 @@ def sweep(
         rows = [records[k] for k in solved.tolist()]
         notes = method.notes(solved, rows)
         bands = _bands(method, notes)
+        notes += on_root(comm, lambda: store.notes if store else [])
     skipped = {k: str(failures[k]) for k in sorted(failures)}
     notes += map(AccuracyWarning, skipped.values())
     return Spectrum(

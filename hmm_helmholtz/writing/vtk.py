@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.threads import in_turn
 from hmm_helmholtz.writing.atomic import atomic
 
 _PIXELS_PER_PERIOD = 6  # with fewer, the rods alias
@@ -23,19 +24,28 @@ _ROUNDING = 1e-9  # so that exactly that many are enough
 _PIXEL_SAMPLES = 13
 _PIXEL_STRIDES = (1, 8)
 _NUDGE = 1e-6  # in barycentric coordinates: above rounding, below what a picture shows
-_END_TAG = b"</VTKFile>"
-_TAIL_BYTES = 20  # holds the end tag and its line break
+_COMPRESSION = 1  # zlib's fastest level; more gains little on floating-point numbers
 
 
 def save_grid(grid: Any, path: Path) -> None:
     """Save a pyvista grid as an XML file of VTK, whole or not at all."""
+    import pyvista
+    from vtkmodules import vtkIOXML
+
+    writer: vtkIOXML.vtkXMLWriter
+    if isinstance(grid, pyvista.ImageData):
+        writer = vtkIOXML.vtkXMLImageDataWriter()
+    else:
+        writer = vtkIOXML.vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetDataModeToBinary()
+    writer.SetCompressionLevel(_COMPRESSION)
+    # On a full disk VTK crashes, or stops without a word. So Python writes the file.
+    writer.WriteToOutputStringOn()
+    if not writer.Write():
+        raise SolveError(f"VTK could not encode {path.name}")
     with atomic(path) as scratch:
-        grid.save(scratch)
-        with scratch.open("rb") as written:
-            written.seek(max(scratch.stat().st_size - _TAIL_BYTES, 0))
-            tail = written.read()
-        if _END_TAG not in tail:  # VTK does not report a full disk
-            raise OSError(f"{path} could not be written whole; make room on the disk")
+        scratch.write_text(writer.GetOutputString(), encoding="utf-8")
 
 
 def add_complex(arrays: Any, name: str, numbers: Array) -> None:
@@ -65,6 +75,7 @@ def image(bounds: Array, pixels: int) -> tuple[Any, Array]:
     return grid, points.reshape(-1, 2)
 
 
+@in_turn()
 def field_window(
     solution: Solution,
     center: ArrayLike | None = None,

@@ -19,7 +19,7 @@ def test_one_entry_in_the_table_makes_a_command(tmp_path, monkeypatch):
         checkpoint = folder / "unfinished"
         checkpoint.touch()
         entries = {"waves": len(case.waves)}
-        return Computed(entries, (folder / "more.txt").touch, checkpoint)
+        return Computed(entries, (folder / "more.txt").touch, checkpoint.unlink)
 
     monkeypatch.setitem(COMMANDS, "count", Command(compute))
     hh.run_case(CASE, tmp_path, "count")

@@ -168,4 +168,4 @@ def test_points_that_failed_are_no_bad_input_and_are_tried_again(tmp_path):
     )
     with pytest.raises(hh.SolveError, match="did not converge"):
         hh.sweep(disk(), [2, 3], solver, checkpoint=tmp_path / "points")
-    assert (tmp_path / "points").read_text() == ""
+    assert not (tmp_path / "points").exists()
