@@ -46,6 +46,7 @@ def run_case(
 
     computed = COMMANDS[command].compute(loaded, path, comm)
     result = _heading(loaded, command) | computed.entries
+    result["warnings"] = [*loaded.warnings, *result.get("warnings", [])]
     on_root(comm, lambda: _write(result, computed, path, json_only))
     return result
 

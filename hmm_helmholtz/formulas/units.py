@@ -1,6 +1,7 @@
 """Lengths and frequencies with units, and their conversion to wavenumbers."""
 
 import math
+import re
 
 from hmm_helmholtz.errors import InputError
 
@@ -34,6 +35,15 @@ NAMES = (*_METRES, *_HERTZ)
 _SPELLINGS = {name.casefold(): name for name in NAMES}
 _SPELLINGS |= dict.fromkeys(("um", "micron", "microns"), "µm")
 _SPELLINGS |= {"angstrom": "Å", "inches": "inch", "rad_per_s": "rad/s"}
+_PREFIXES = {"kilo": "k", "": "", "centi": "c", "milli": "m", "micro": "µ", "nano": "n"}
+_SPELLINGS |= {
+    f"{prefix}{word}": f"{letter}m"
+    for prefix, letter in _PREFIXES.items()
+    for word in ("meter", "meters", "metre", "metres")
+}
+_SPELLINGS |= {"hertz": "Hz", "megahertz": "MHz", "gigahertz": "GHz"}
+_SPELLINGS |= {"terahertz": "THz", "angstroms": "Å"}
+_PER_LENGTH = re.compile(r"(?:1|rad)? ?/ ?(\w+)|(\w+) ?(?:\^|\*\*)?[({]?-1[)}]?")
 
 
 def find_unit(text: str) -> str | None:
@@ -41,6 +51,13 @@ def find_unit(text: str) -> str | None:
     if text.strip() == "mHz":
         raise InputError("'mHz' could be millihertz or megahertz; write MHz or Hz")
     return _SPELLINGS.get(text.strip().casefold())
+
+
+def per_length(text: str) -> str | None:
+    """The length unit in "1/cm", "rad/cm", "cm^-1" or "cm-1"; else None."""
+    parts = _PER_LENGTH.fullmatch(text.strip())
+    unit = find_unit(parts[1] or parts[2]) if parts else None
+    return unit if unit in _METRES else None
 
 
 def is_length(unit: str) -> bool:

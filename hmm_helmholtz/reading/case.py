@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from hmm_helmholtz.problem.scattering import METHODS, Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
-from hmm_helmholtz.reading.case_text import read_case_file, with_backslashes
+from hmm_helmholtz.reading.case_text import plain_title, read_case_file
 from hmm_helmholtz.reading.case_waves import (
     WAVE_KEYS,
     Axis,
@@ -25,6 +25,7 @@ from hmm_helmholtz.reading.case_waves import (
     read_waves,
 )
 from hmm_helmholtz.reading.entries import Context, Entries
+from hmm_helmholtz.reading.notes import collecting, note
 from hmm_helmholtz.reading.probe_files import read_probes
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
@@ -41,7 +42,7 @@ _TABLES = (
     "output",
 )
 _LATTICE_KEYS = ("period", "origin", "host_permittivity")
-_SOLVER_KEYS = tuple(field.name for field in fields(Solver))
+_SOLVER_KEYS = tuple(setting.name for setting in fields(Solver))
 _OUTPUT_KEYS = ("probes", "reconstruction", "far_field", "window", "cell_position")
 
 
@@ -52,7 +53,8 @@ class Case:
     `problem` is None without a scatterer. `tables` is the input with its defaults
     filled in, and `files` are the files that it names. Lengths are in `unit`:
     `wavenumbers` has shape (n,) in 1/`unit`, and `probes` has shape (points, 2).
-    `far_field` holds angles in degrees, shape (angles,).
+    `far_field` holds angles in degrees, shape (angles,). `warnings` are the doubts
+    that came up in reading.
     """
 
     crystal: Crystal
@@ -70,12 +72,26 @@ class Case:
     axis: Axis
     tables: dict[str, Any]
     files: list[Path]
+    warnings: list[str] = field(default_factory=list)
 
 
 @in_turn()
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
     """Read a case file, the case in a `result.json`, or its tables as a dictionary."""
-    top = _top_table(source)
+    case = read_case(source)
+    for text in case.warnings:
+        note(text)
+    return case
+
+
+def read_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
+    """As `load_case`, but the warnings are only kept in the case, and not issued."""
+    with collecting() as texts:
+        case = _case(_top_table(source))
+    return replace(case, warnings=texts)
+
+
+def _case(top: Entries) -> Case:
     if "unit" in top:
         top.context.unit = units.length_unit(top.raw("unit"))
     title = _title(top)
@@ -129,8 +145,7 @@ def _title(top: Entries) -> str:
     title = top.filled.get("title", "")
     if not isinstance(title, str):
         raise InputError("the title must be text, in quotes")
-    lines = [with_backslashes(line) for line in title.split("\n")]
-    return " ".join(word for line in lines for word in line.split())
+    return plain_title(title)
 
 
 def _problem(top: Entries, crystal: Crystal, wave: Wave) -> Problem | None:

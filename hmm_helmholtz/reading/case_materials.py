@@ -8,21 +8,20 @@ from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.materials import Drude, Lorentz
 from hmm_helmholtz.reading.entries import Entries
 from hmm_helmholtz.reading.material_files import load_material
+from hmm_helmholtz.reading.workbooks import OTHER_SPREADSHEETS, WORKBOOK_SUFFIXES
 
 _MODELS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "drude": (Drude, ("plasma", "damping")),
     "lorentz": (Lorentz, ("strength", "resonance", "damping")),
 }
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".yml", ".yaml")
-_SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
+_SPREADSHEETS = (*WORKBOOK_SUFFIXES, *OTHER_SPREADSHEETS)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".yml", ".yaml", *_SPREADSHEETS)
 _MODEL_KEYS = ("model", "background", "plasma", "damping", "strength", "resonance")
 
 
 def read_material(entries: Entries, key: str, default: float | None = None) -> Any:
     """The permittivity under `key`, in a form that `Crystal` takes."""
     raw = entries.raw(key, default)
-    if _has_suffix(raw, _SPREADSHEET_SUFFIXES):
-        raise InputError(f"{entries.name} {key} names a spreadsheet; save it as CSV")
     is_scaled = key == "scaled_permittivity"
     is_file = _has_suffix(raw, _TABLE_SUFFIXES)
     is_model = isinstance(raw, dict)

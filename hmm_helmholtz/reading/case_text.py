@@ -16,6 +16,8 @@ _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\n\\]|\\.)*"|'[^'\n]*'|#.*)""")
 _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 _ODD_SPACE = re.compile("[\u00a0\u202f\u2009]")
 _CONTROL_IN_WORD = re.compile(r"[\b\t\n\f\r](?=\w)")
+_MATHEMATICS = re.compile(r"\$[^$]*\$")
+_LINE_BREAK = re.compile(r"\n(?!(?:u|abla|eq)(?![a-z]))")  # but not LaTeX's \nu
 _BARE_TITLE = re.compile(r"\A(\s*)([^\n=\[#]+\n)")
 _TRUTH_VALUE = re.compile(r"\b(true|false)\b", re.IGNORECASE)
 _LEADING_POINT = re.compile(r"(?<=[-+=\[,;\s])\.(?=\d)")
@@ -70,6 +72,13 @@ def with_backslashes(text: str) -> str:
     return _CONTROL_IN_WORD.sub(lambda found: json.dumps(found[0]).strip('"'), text)
 
 
+def plain_title(title: str) -> str:
+    """A title as it was typed, on one line."""
+    title = _MATHEMATICS.sub(lambda formula: with_backslashes(formula[0]), title)
+    lines = [with_backslashes(line) for line in _LINE_BREAK.split(title)]
+    return " ".join(word for line in lines for word in line.split())
+
+
 def _repaired(text: str) -> str:
     """Line for line, so that errors keep their place. Valid files never come here."""
     text = _edited(text, code=lambda part: part.translate(_STRAIGHT_QUOTES))
@@ -100,6 +109,8 @@ def _repaired_string(string: str) -> str:
         try:
             tomllib.loads(f"key = {string}")
         except tomllib.TOMLDecodeError:  # a Windows path, or LaTeX
+            if "$" in string:  # where some backslashes may be doubled already
+                return re.sub(r'\\\\|\\(?!")', r"\\\\", string)
             return re.sub(r'\\(?!")', r"\\\\", string)
     return string
 

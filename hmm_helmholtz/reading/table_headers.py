@@ -4,24 +4,26 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 
-_NAME_AND_UNIT = re.compile(
-    r"(?P<name>.*?)\s*"
-    r"(?:[(\[](?P<bracketed>.*)[)\]]|(?:/|_| in | )\s*(?P<appended>[^\W_]+))?"
-)
-_POSSIBLE_UNIT = re.compile(r"(?:\bin |\bunits?\W+|[(\[_/] ?)([^\W\d_]+)")
+_BRACKETED_UNIT = re.compile(r"(?P<name>.*?)\s*[(\[](?P<unit>[^(\[]*|.*)[)\]]")
+_BEFORE_UNIT = re.compile(r" in |\s*[/_, ]\s*")
+_CONDUCTIVITY = re.compile(r"(?i)[mμuk]?S(/[cd]?m|[ *.]?c?m\^?-1)")
+_NO_UNIT = ("", "unitless", "dimensionless", "none", "a.u.", "deg", "°")
 _COORDINATE = re.compile(r"(?<![^\W\d_])([xyzr]|theta|phi)(?![^\W\d_])|^#")
 _START_OF_NUMBER = re.compile(r"[-+.]*\d")
 _LONGEST_HEADING = 100  # a longer cell is prose, and slow to match
 
 
 class Heading(NamedTuple):
-    """The place of a column, from 0, and the text of its unit, which may be empty."""
+    """The place of a column, from 0, and the text of its unit, which may be empty.
+
+    `twin` is the place of a further column of the same name.
+    """
 
     position: int
     unit: str
+    twin: int | None = None
 
 
 Header = dict[str, Heading]
@@ -35,49 +37,71 @@ def read_header(cells: list[str], name_of: NameOf) -> Header:
     """The known columns of a row; empty unless there are at least two."""
     header: Header = {}
     for position, cell in enumerate(cells):
-        if cell[:1].isdigit() or len(cell) > _LONGEST_HEADING:
+        if _is_no_heading(cell):
             continue
         name, unit = _name_and_unit(cell, name_of)
         if name in header:
-            raise InputError(f"two columns give {name}; keep one of them")
-        if name is not None:
+            header[name] = header[name]._replace(twin=position)
+        elif name is not None:
             header[name] = Heading(position, unit)
     return header if len(header) > 1 else {}
+
+
+def _is_no_heading(cell: str) -> bool:
+    is_numeric = cell[:1].isdigit() and not cell.startswith("1/")
+    return is_numeric or len(cell) > _LONGEST_HEADING
+
+
+def _is_unit(text: str) -> bool:
+    is_compound = units.per_length(text) or _CONDUCTIVITY.fullmatch(text)
+    return bool(is_compound or units.find_unit(text))
 
 
 def _name_and_unit(cell: str, name_of: NameOf) -> tuple[str | None, str]:
     name = name_of(cell.casefold())
     if name is not None:
-        return name, ""
-    parts = _NAME_AND_UNIT.fullmatch(cell)
-    if parts is None:
-        return None, ""
-    unit = (parts["bracketed"] or parts["appended"] or "").strip()
-    if parts["appended"] and not units.find_unit(unit):  # as in "x error"
-        return None, ""
-    return name_of(parts["name"].casefold()), unit
+        bare = cell.strip("()[]")
+        return name, bare if _is_unit(bare) else ""  # a unit alone can be a heading
+    if parts := _BRACKETED_UNIT.fullmatch(cell):
+        return name_of(parts["name"].casefold()), parts["unit"].strip()
+    for gap in _BEFORE_UNIT.finditer(cell):
+        unit = cell[gap.end() :]
+        if _is_unit(unit):  # and not a word, as in "x error"
+            return name_of(cell[: gap.start()].casefold()), unit
+    return None, ""
+
+
+def with_units_joined(cells: list[str], width: int) -> list[str]:
+    """Headings for `width` columns, where "wavelength, nm" was split in two cells."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if _is_unit(cell):
+            if joined[-1] == "in" and len(joined) > 1:
+                joined.pop()
+            joined[-1] += f" ({cell})"
+        else:
+            joined.append(cell)
+    return joined if width <= len(joined) else cells
 
 
 def is_unit_row(cells: list[str]) -> bool:
     """Whether every cell is a unit, a dash or empty."""
-    return all(
-        not cell.strip("()[]-") or units.find_unit(cell.strip("()[]")) for cell in cells
-    )
+    texts = [cell.strip("()[]-") for cell in cells]
+    return all(text.lower() in _NO_UNIT or _is_unit(text) for text in texts)
 
 
 def add_units(header: Header, cells: list[str]) -> None:
     """Give the columns that have no unit the one in a row of units."""
-    for name, (position, unit) in header.items():
-        if not unit and position < len(cells):
-            header[name] = Heading(position, cells[position].strip("()[]-"))
+    for name, heading in header.items():
+        if not heading.unit and heading.position < len(cells):
+            unit = cells[heading.position].strip("()[]-")
+            header[name] = heading._replace(unit=unit)
 
 
 def may_describe_columns(cells: list[str], width: int) -> bool:
-    """Whether taking a row for a title could lose a unit, the column order, or data."""
-    text = " ".join(cells).lower()
-    if any(units.find_unit(word) for word in _POSSIBLE_UNIT.findall(text)):
-        return True
+    """Whether taking a row for a title could lose the column order, or data."""
     if len(cells) != width:
         return False
-    names_coordinate = _COORDINATE.search(text) is not None
-    return names_coordinate or all(_START_OF_NUMBER.match(cell) for cell in cells)
+    names_coordinate = _COORDINATE.search(" ".join(cells).lower()) is not None
+    with_units = all(map(_BRACKETED_UNIT.fullmatch, cells))
+    return names_coordinate or with_units or all(map(_START_OF_NUMBER.match, cells))

@@ -11,6 +11,7 @@ _REAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
 NUMBER = re.compile(rf"[-+]?{_REAL}(?:[-+]{_REAL}[ij]|[ij])?")
 """A real or complex number, in the form that `compact` gives it."""
 
+_LEADING_IMAGINARY_UNIT = re.compile(rf"(?<=[-+])[ij] ?\*? ?({_REAL})$")
 _POWER_OF_TEN = re.compile(
     r"(?:(?<=\d) ?([*x]) ?|(?<![\w.]))10\^(?:\(([-+]?\d+)\)|([-+]?\d+))"
 )
@@ -44,7 +45,7 @@ def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     """The rows that are not empty, without the empty cells at their ends."""
     for number, line in enumerate(lines, 1):
         is_comment = _is_comment(line.lstrip())
-        content = line.lstrip(" #%" if is_comment else " ")
+        content = line.lstrip(" #%!/" if is_comment else " ")
         cells = _cells(content, delimiter)
         while cells and not cells[-1]:
             cells.pop()
@@ -53,7 +54,7 @@ def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
+    return line.startswith(("#", "%", "!", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -72,7 +73,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _unquoted(cell: str) -> str:
     # A quote at the end alone is a prime, as in eps'.
-    return cell.strip("\"'") if cell.startswith(('"', "'")) else cell
+    if cell.startswith(('"', "'")):
+        return cell[1:].removesuffix(cell[0])
+    return cell
 
 
 def compact(cell: str) -> str:
@@ -83,6 +86,8 @@ def compact(cell: str) -> str:
         text = text.strip("()")
     if " " in text:
         text = re.sub(r"\s*([-+])\s*", r"\1", text)
+    if "j" in text or "i" in text:
+        text = _LEADING_IMAGINARY_UNIT.sub(r"\1j", text)
     return text
 
 

@@ -1,150 +1,146 @@
 """Tables of numbers as spreadsheets and instruments write them."""
 
 import csv
+import itertools
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.reading.table_headers import (
-    Header,
-    Heading,
-    NameOf,
-    add_units,
-    is_unit_row,
-    may_describe_columns,
-    read_header,
-)
+from hmm_helmholtz.reading.notes import note
+from hmm_helmholtz.reading.table_blocks import Block, Column, real_values
+from hmm_helmholtz.reading.table_headers import Header, NameOf
+from hmm_helmholtz.reading.table_remarks import Remark, remarks_in
 from hmm_helmholtz.reading.table_rows import (
     NUMBER,
     Row,
     compact,
-    is_data,
     is_number,
     plain_lines,
-    split_rows,
     to_number,
 )
+from hmm_helmholtz.reading.table_sections import (
+    OPENING_LINES,
+    Section,
+    drop_footer,
+    named_sections,
+    unnamed_sections,
+)
 from hmm_helmholtz.reading.text import read_text
+from hmm_helmholtz.reading.workbooks import (
+    OTHER_SPREADSHEETS,
+    WORKBOOK_SUFFIXES,
+    read_sheets,
+)
 from hmm_helmholtz.runtime import limits
 
-_DELIMITERS = ";\t|, "  # commas and spaces come last, since cells can hold them
-_OPENING_LINES = 200  # a table must begin within these
-_QUOTED_LENGTH = 60  # of a faulty line, in a message
+__all__ = ["Block", "Column", "read_table", "real_values"]
+
+_QUOTED_LENGTH = 60  # of a faulty cell, in a message
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-
-
-class Column(NamedTuple):
-    """Values of shape (rows,), and the text that the heading gives as their unit."""
-
-    unit: str
-    values: Array
-
-
-class Block(dict[str, Column]):
-    """The known columns under one header row, by name."""
-
-    unknown: tuple[str, ...] = ()
-    """The headings of the columns that were passed over."""
-
-
-class _Section(NamedTuple):
-    """A header, all the cells of its row, and the rows below it."""
-
-    header: Header
-    headings: list[str]
-    body: list[Row]
+_LINE_WITH_DIGIT = re.compile(r"\n[^#%!\n\d]*+\d")
+_SEPARATORS = re.compile(r"""[;|,\s"']+""")
 
 
 def read_table(
-    path: Path, name_of: NameOf, unnamed: tuple[str, ...] = ()
+    path: Path,
+    name_of: NameOf,
+    unnamed: tuple[str, ...] = (),
+    most_rows: int | None = None,
 ) -> list[Block]:
     """The columns under each header row, named by `name_of` from their headings.
 
-    Titles above a header, comments, empty rows and unknown columns are passed over.
-    A table without a header must have just the columns `unnamed`.
+    The file is text or a workbook. Titles, comments, empty rows and unknown columns are
+    passed over; `Block.unit_of` finds the units that they state. A table without a
+    header must have just the columns `unnamed`. More than `most_rows` rows are refused
+    before they are read.
     """
-    lines = plain_lines(read_text(path, limits.TEXT_FILE_BYTES))
-    try:
-        return _named_blocks(lines, name_of) or _unnamed_blocks(lines, unnamed)
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+    suffix = path.suffix.lower()
+    if suffix in OTHER_SPREADSHEETS:
+        raise InputError(f"{path}: {suffix} is not read; save it as .xlsx or CSV")
+    if suffix in WORKBOOK_SUFFIXES:
+        sheets = read_sheets(path)
+    else:
+        sheets = {"": read_text(path, limits.TEXT_FILE_BYTES)}
 
-
-def real_values(column: Column, name: str, path: Path) -> Array:
-    """The values of a column that must be real, shape (rows,)."""
-    if column.values.imag.any():
-        raise InputError(
-            f"{path}: the column {name} has complex numbers; it must be real"
-        )
-    return column.values.real
-
-
-def _named_blocks(lines: list[str], name_of: NameOf) -> list[Block]:
-    for delimiter in _DELIMITERS:
-        opening = split_rows(lines[:_OPENING_LINES], delimiter)
-        if not any(read_header(row.cells, name_of) for row in opening):
-            continue
-        rows = list(split_rows(lines, delimiter))
-        if sections := _sections(rows, name_of):
-            return [_block(section) for section in sections]
-    return []
-
-
-def _sections(rows: list[Row], name_of: NameOf) -> list[_Section]:
-    """The headers that have rows below them."""
-    sections: list[_Section] = []
-    has_plain_header = False
-    for row in rows:
-        starts_with_number = any(map(NUMBER.fullmatch, row.cells[:2]))
-        header = {} if starts_with_number else read_header(row.cells, name_of)
-        if header:
-            if row.is_comment and has_plain_header:
-                continue
-            sections.append(_Section(header, row.cells, body=[]))
-            has_plain_header = not row.is_comment
-        elif sections:
-            current = sections[-1]
-            if not current.body and is_unit_row(row.cells):
-                add_units(current.header, row.cells)
-            elif not row.is_comment:
-                current.body.append(row)
-    return [section for section in sections if section.body]
-
-
-def _unnamed_blocks(lines: list[str], names: tuple[str, ...]) -> list[Block]:
-    if not names:
+    tables: dict[str, list[Block] | InputError] = {}
+    for sheet, text in sheets.items():
+        try:
+            if most_rows is not None:
+                _check_row_count(text, most_rows)
+            if blocks := _blocks(plain_lines(text), name_of, unnamed, path):
+                tables[sheet] = blocks
+        except (InputError, csv.Error) as error:
+            place = f"sheet {sheet!r}: " if sheet else ""
+            tables[sheet] = InputError(f"{path}: {place}{error}")
+    if not tables:
         return []
-    for delimiter in _DELIMITERS:
-        opening = split_rows(lines[:_OPENING_LINES], delimiter)
-        if any(map(is_data, opening)):
-            rows = list(split_rows(lines, delimiter))
-            return [_block(_unnamed_section(rows, names))]
-    return []
+    first, *others = tables
+    table = tables[first]
+    if isinstance(table, InputError):
+        raise table
+    if others:
+        note(
+            f"{path.name}: the sheet {first!r} is read, and not "
+            f"{', '.join(map(repr, others))}; move the one that you mean to the front"
+        )
+    return table
 
 
-def _unnamed_section(rows: list[Row], names: tuple[str, ...]) -> _Section:
-    first = next(index for index, row in enumerate(rows) if is_data(row))
-    while first > 0 and any(map(is_number, rows[first - 1].cells)):
-        first -= 1  # a faulty row of data is no title
-    for title in rows[:first]:
-        if may_describe_columns(title.cells, len(names)):
-            text = " ".join(title.cells)[:_QUOTED_LENGTH]
-            example = ", ".join(f"{name} (mm)" for name in names)
+def _check_row_count(text: str, most: int) -> None:
+    """Count without splitting the text, which takes many times its size in memory."""
+    if text.count("\n") < most:
+        return
+    opening = list(itertools.islice(re.finditer(r"(?m)^.*$", text), OPENING_LINES))
+    cells = (_SEPARATORS.split(line[0]) for line in opening)
+    count = sum(sum(map(is_number, row)) > 1 for row in cells)
+    later_rows = _LINE_WITH_DIGIT.finditer(text, opening[-1].end())
+    count += sum(1 for _ in itertools.islice(later_rows, most + 1))
+    if count > most:
+        raise InputError(f"it has more rows than the limit of {most:,}; give fewer")
+
+
+def _blocks(
+    lines: list[str], name_of: NameOf, unnamed: tuple[str, ...], path: Path
+) -> list[Block]:
+    sections = named_sections(lines, name_of) or unnamed_sections(lines, unnamed)
+    blocks: list[Block] = []
+    end_of_previous = 0
+    for section in sections:
+        for row in drop_footer(section):
+            if len(row.cells) > 1:
+                note(f"{path.name}: line {row.line} has no numbers and is passed over")
+        block = _block(section)
+        prose = [*range(end_of_previous + 1, block.lines[0])]
+        end_of_previous = block.lines[-1]
+        if section is sections[-1]:
+            prose += range(end_of_previous + 1, len(lines) + 1)[:OPENING_LINES]
+        prose = [line for line in prose if line not in section.header_lines]
+        inherited = blocks[0].remarks if blocks else ()
+        block.remarks = _remarks(lines, prose, name_of) or inherited
+        blocks.append(block)
+    return blocks
+
+
+def _remarks(
+    lines: list[str], numbers: list[int], name_of: NameOf
+) -> tuple[Remark, ...]:
+    return tuple(
+        remark
+        for number in numbers
+        for remark in remarks_in(number, lines[number - 1], name_of)
+    )
+
+
+def _block(section: Section) -> Block:
+    header, headings, body, _ = section
+    for name, heading in header.items():
+        if heading.twin is not None:
             raise InputError(
-                f"line {title.line}, {text!r}, is no header that can be read; "
-                f"head the columns like {example}, above plain numbers"
+                f"two columns give {name}, {headings[heading.position]!r} and "
+                f"{headings[heading.twin]!r}; keep one of them"
             )
-    header = {name: Heading(position, "") for position, name in enumerate(names)}
-    body = [row for row in rows[first:] if not row.is_comment]
-    return _Section(header, list(names), body)
-
-
-def _block(section: _Section) -> Block:
-    header, headings, body = section
     texts = [_number_texts(row, header, headings) for row in body]
     _check_commas(body, texts)
     values = np.array([[to_number(text) for text in row] for row in texts])
@@ -159,6 +155,7 @@ def _block(section: _Section) -> Block:
     block.unknown = tuple(
         text for position, text in enumerate(headings) if text and position not in known
     )
+    block.lines = np.array([row.line for row in body])
     return block
 
 
@@ -171,15 +168,22 @@ def _number_texts(row: Row, header: Header, headings: list[str]) -> list[str]:
             "commas, separate the columns by semicolons"
         )
     texts = []
-    for name, (position, _) in header.items():
+    for name, heading in header.items():
+        position = heading.position
         text = compact(row.cells[position]) if position < len(row.cells) else ""
         if not NUMBER.fullmatch(text):
             raise InputError(
-                f"line {row.line} has {text!r} where {name} needs a number; "
-                "correct or remove it"
+                f"line {row.line} has {text[:_QUOTED_LENGTH]!r} where {name} needs a "
+                f"number, in column {position + 1}; {_cure(text)}"
             )
         texts.append(text)
     return texts
+
+
+def _cure(text: str) -> str:
+    if text.startswith("="):
+        return "open and save the workbook, so that it stores its formulas' results"
+    return "correct it, or remove the row"
 
 
 def _check_commas(body: list[Row], texts: list[list[str]]) -> None:

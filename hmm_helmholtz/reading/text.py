@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 import unicodedata
 from pathlib import Path
 
@@ -16,7 +15,12 @@ _MARKS = {
 }
 _SAMPLE_BYTES = 200  # enough to recognise UTF-16 without a mark
 _MEBIBYTE = 2**20
-_LINE_ENDING = re.compile("\r\r?\n?")
+_LINE_ENDINGS = ("\r\r\n", "\r\n", "\r\r", "\r")
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace")
+    for byte in range(0x80, 0x100)
+}
+"""From the stand-ins that "surrogateescape" leaves, to Windows-1252."""
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -41,7 +45,9 @@ def read_text(path: Path, limit: int) -> str:
             f"{path} is not a text file; save it as plain text, best in UTF-8"
         )
     text = text.replace("\N{BYTE ORDER MARK}", "").replace("\N{ZERO WIDTH SPACE}", "")
-    return _LINE_ENDING.sub("\n", text).rstrip(_DOS_END_OF_FILE)
+    for ending in _LINE_ENDINGS:
+        text = text.replace(ending, "\n")
+    return text.rstrip(_DOS_END_OF_FILE)
 
 
 def _decode(data: bytes) -> str:
@@ -56,7 +62,8 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeError:
-        return data.decode("cp1252", errors="replace")
+        # Byte by byte, since text is pasted from one encoding into the other.
+        return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def find_file(name: str, folder: Path) -> Path:

@@ -164,7 +164,6 @@ def test_probe_headings_give_order_and_unit(tmp_path):
         "x (cm),z (cm)",
         "r,theta",
         "x,y (cm)",
-        "# points in cm",
         "3 cm,1 cm",
         "#N/A,1",
         "(1),2",

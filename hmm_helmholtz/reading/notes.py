@@ -1,0 +1,37 @@
+"""Warnings about input that can be read, but may not mean what its author meant."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from hmm_helmholtz.runtime.launcher import launcher_rank
+
+_PACKAGE = str(Path(__file__).parents[1])
+_collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not in the way that it was meant."""
+
+
+def note(text: str) -> None:
+    """Hand a warning to `collecting`, or else issue it on rank 0."""
+    collected = _collected.get()
+    if collected is None:
+        if not launcher_rank():
+            warnings.warn(InputWarning(text), skip_file_prefixes=(_PACKAGE,))
+    elif text not in collected:
+        collected.append(text)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's distinct notes in a list, and issue none."""
+    texts: list[str] = []
+    token = _collected.set(texts)
+    try:
+        yield texts
+    finally:
+        _collected.reset(token)
