@@ -9,7 +9,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from hmm_helmholtz.runtime.launcher import launcher_rank
+from hmm_helmholtz.runtime.launcher import launcher_rank, prepare_mpi
 from hmm_helmholtz.runtime.threads import in_turn
 
 __version__ = "0.1.0"
@@ -120,7 +120,7 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-if launcher_rank() is not None:
+if prepare_mpi() is None and launcher_rank() is not None:
     # Starting PETSc is collective, so under mpirun it cannot wait for a first use on
     # one rank. A broken installation is still reported on first use.
     with contextlib.suppress(RuntimeError):

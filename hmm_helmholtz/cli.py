@@ -22,7 +22,7 @@ from hmm_helmholtz.errors import (
     UnsavedError,
 )
 from hmm_helmholtz.runtime.interrupt import watching_for_interrupt
-from hmm_helmholtz.runtime.launcher import launcher_rank
+from hmm_helmholtz.runtime.launcher import launcher_rank, prepare_mpi
 from hmm_helmholtz.runtime.progress import say, ticking
 from hmm_helmholtz.runtime.scratch import lack_of_room, remove_scratch, temporary_folder
 from hmm_helmholtz.runtime.streams import prepare_streams, write
@@ -92,6 +92,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "example":
             example = _EXAMPLES / f"{options.name}.toml"
             return _print(example.read_text(encoding="utf-8"))
+        if obstacle := prepare_mpi():
+            say(f"error: {obstacle}")
+            return _FAILED
         # Idle threads would spin beside the ranks.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Loading the libraries makes many objects that last, and little garbage.
@@ -144,8 +147,8 @@ def _run(options: argparse.Namespace) -> int:
         from hmm_helmholtz.commands.summary import summary
 
         if WORLD.rank == 0:  # the screen is the last place left for the numbers
-            write(sys.stdout, summary(case, error.result) + "\n")
-            _report_warnings(error.result)
+            notes = [f"warning: {text}" for text in error.result["warnings"]]
+            write(sys.stdout, "\n".join([summary(case, error.result), *notes, ""]))
         return _report_failure(error, roll_call)
     except Exception as error:
         return _report_failure(error, roll_call)
@@ -179,16 +182,13 @@ def _report_result(case: "Case", result: dict[str, Any], folder: Path) -> int:
     from hmm_helmholtz.writing.folder import earlier_outputs
 
     text = f"{summary(case, result)}\nResults are in {folder}\n"
-    status = _print(text, f"; the results are in {folder}")
-    _report_warnings(result)
+    if status := _print(text, f"; the results and any warnings are in {folder}"):
+        return status
+    for warning in result["warnings"]:
+        say(f"warning: {warning}")
     if earlier := ", ".join(earlier_outputs(folder, case.files)):
         say(f"note: {earlier} in {folder} stem from an earlier run")
-    return status
-
-
-def _report_warnings(result: dict[str, Any]) -> None:
-    for text in result["warnings"]:
-        say(f"warning: {text}")
+    return 0
 
 
 def _report_failure(error: Exception, roll_call: "Comm") -> int:

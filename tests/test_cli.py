@@ -54,8 +54,11 @@ def test_a_failure_gives_one_line_and_its_status(tmp_path, old, new, ranks, stat
     assert done.stderr.count("\n") == 1
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
+def test_a_signal_ends_a_sweep_cleanly_and_the_next_run_goes_on(
+    tmp_path, ranks, number
+):
     (tmp_path / "case.toml").write_text(
         DISK_CASE.replace("6.7", "{ start = 3, stop = 5, count = 150 }")
     )
@@ -78,11 +81,13 @@ def test_ctrl_c_ends_a_sweep_cleanly_and_the_next_run_goes_on(tmp_path, ranks):
         while not points.exists() or points.read_text().count("\n") < 5:
             assert process.poll() is None
             time.sleep(0.01)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         printed = "".join(process.communicate(timeout=200))
     assert printed.count("interrupted") == 1
     assert "Traceback" not in printed
-    assert process.returncode == 130
+    assert process.returncode == 128 + number
+    assert "BAD TERMINATION" not in printed
+    assert list(points.parent.iterdir()) == [points]
     assert cli(*arguments, cwd=tmp_path).returncode == 0
     widths = [
         entry["scattering_width"]

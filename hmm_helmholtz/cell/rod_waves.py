@@ -9,6 +9,7 @@ from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.progress import forewarn
 
 _THIN_SKIN = 20.0  # decay per period
 _DAMPED = 0.3  # Im κ / |κ| from which a wave dies within about one wavelength
@@ -17,6 +18,10 @@ _SKIN_SLACK = 3  # a decay needs fewer elements than an oscillation
 # A skin changes μ_eff by about its depth, so elements need not shrink further than
 # this multiple of the accuracy.
 _FINEST_SKIN = 30
+# A cell is factorised several times, also at the next degree. From a disk of 28
+# wavelengths to a period, which took 470,000 unknowns.
+_SECONDS_PER_UNKNOWN = 1e-4
+_BYTES_PER_UNKNOWN = 11_000
 
 
 def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: Cells) -> float:
@@ -45,7 +50,10 @@ def resolve_waves(
     waves = wavenumber / (2 * np.pi)
     what = f"the wave inside a rod ({waves:.3g} wavelengths to a period)"
     cure = "check the units of the wavenumber and the permittivity"
-    limits.check_unknowns(needed, what, cure, limits.CELL_UNKNOWNS)
+    limits.check_unknowns(
+        needed, what, cure, limits.CELL_UNKNOWNS, bytes_each=_BYTES_PER_UNKNOWN
+    )
+    forewarn(what, needed * _SECONDS_PER_UNKNOWN)
     sizes = np.where(in_rod, unit_size / wavenumber, np.inf)
     mesh = refine.limited(mesh, sizes, periodic=True)
     while True:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import gmsh
 
 from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.runtime.interrupt import keeping_handlers
 
 # Set for every model, so that a caller's own options cannot change our meshes.
 _OPTIONS = {
@@ -54,7 +55,8 @@ def gmsh_model(curving: Curving) -> Iterator[None]:
     """Make an empty model the current one; gmsh's errors in it become `SolveError`."""
     is_ours = not gmsh.isInitialized()
     if is_ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        with keeping_handlers():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
     previous_model = gmsh.model.getCurrent()
     previous = {name: gmsh.option.getNumber(name) for name in _OPTIONS}
     options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": curving.segments}

@@ -144,8 +144,8 @@ class _Sheet:
         """The image of `counts` (2,) values along x and y, its colour bar and title."""
         low, high = _colour_range(panel)
         colours = "RdBu_r" if panel.signed else "viridis"
-        fractions = (panel.values - low) / (high - low)
-        self._add_image(fractions.reshape(counts[::-1]), corner, extent, colours)
+        values = _reduced(np.asarray(panel.values).reshape(counts[::-1]))
+        self._add_image((values - low) / (high - low), corner, extent, colours)
 
         left, bottom = corner
         bar_left = left + extent[0] + _BAR_GAP
@@ -222,6 +222,19 @@ class _Sheet:
         )
         getattr(actor.prop, f"SetJustificationTo{across.title()}")()
         getattr(actor.prop, f"SetVerticalJustificationTo{up.title()}")()
+
+
+def _reduced(values: Array) -> Array:
+    """Means over blocks of `values` (rows, columns), if a panel cannot show each."""
+    block = max(values.shape) // _SIDE
+    if block < 2:
+        return values
+    for axis, count in enumerate(values.shape):
+        starts = np.linspace(0, count, max(count // block, 2), endpoint=False)
+        starts = starts.astype(int)
+        sizes = np.expand_dims(np.diff(starts, append=count), 1 - axis)
+        values = np.add.reduceat(values, starts, axis) / sizes
+    return values
 
 
 def _colour_range(panel: Panel) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Ending a command on Ctrl-C or SIGTERM, also while compiled code is running."""
 
+import ctypes
 import os
 import signal
 import threading
@@ -12,6 +13,7 @@ from hmm_helmholtz.runtime.launcher import launcher_rank
 from hmm_helmholtz.runtime.scratch import remove_scratch
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)  # a scheduler sends the second
+_LEAVE_SIGNALS = "-no_signal_handler"
 _SIGNALLED = 128  # shells expect this plus the signal's number as the exit status
 _GRACE_SECONDS = 3  # for Python to unwind by itself, if it can
 # The launcher kills all ranks once one has gone, so the one that speaks goes first.
@@ -53,6 +55,11 @@ def watching_for_interrupt() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    # PETSc would take the signals over when it starts. Under a launcher it has already.
+    options = os.getenv("PETSC_OPTIONS", "")
+    if _LEAVE_SIGNALS not in options:
+        os.environ["PETSC_OPTIONS"] = f"{_LEAVE_SIGNALS} {options}"
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     _standard_error = os.dup(2)
     reading, writing = os.pipe()
     os.set_blocking(writing, False)
@@ -74,6 +81,26 @@ def watching_for_interrupt() -> Iterator[None]:
         signal.set_wakeup_fd(previous)
         os.close(writing)
         os.close(_standard_error)
+
+
+@contextmanager
+def keeping_handlers() -> Iterator[None]:
+    """Undo what a library does to the handlers of SIGTERM and SIGPIPE as it starts.
+
+    Without them, either signal would end the process without a word.
+    """
+    # Unlike the module `signal`, these work in any thread and on handlers written in C.
+    pointer, integer = ctypes.c_void_p, ctypes.c_int
+    get = ctypes.PYFUNCTYPE(pointer, integer)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(pointer, integer, pointer)(
+        ("PyOS_setsig", ctypes.pythonapi)
+    )
+    handlers = {number: get(number) for number in (signal.SIGTERM, signal.SIGPIPE)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            put(number, handler)
 
 
 def _interrupt(number: int, _: object) -> None:

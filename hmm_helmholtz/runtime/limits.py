@@ -1,6 +1,7 @@
 """Limits far above real use, to refuse a typo before it costs time or memory."""
 
 import os
+import resource
 from pathlib import Path
 
 from hmm_helmholtz.errors import InputError
@@ -27,8 +28,11 @@ BYTES_PER_UNKNOWN = 3500
 
 
 def memory_bytes() -> int:
-    """This machine's memory, or the container's share of it, in bytes."""
+    """This machine's memory, or the share of the container or process, in bytes."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    allowed, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if allowed != resource.RLIM_INFINITY:
+        total = min(total, allowed)
     try:
         return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):
@@ -44,10 +48,15 @@ def check_count(count: float, limit: int, what: str) -> None:
 
 
 def check_unknowns(
-    unknowns: float, what: str, cure: str, limit: int = UNKNOWNS, machines: int = 1
+    unknowns: float,
+    what: str,
+    cure: str,
+    limit: int = UNKNOWNS,
+    machines: int = 1,
+    bytes_each: float = BYTES_PER_UNKNOWN,
 ) -> None:
     """Refuse a problem that is past the limit or would not fit in memory."""
-    needed = unknowns * BYTES_PER_UNKNOWN
+    needed = unknowns * bytes_each
     available = memory_bytes() * machines
     fits = unknowns <= limit and needed <= available  # false for NaN too
     if not fits:

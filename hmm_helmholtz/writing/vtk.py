@@ -1,6 +1,5 @@
 """Solutions as pyvista grids, ready to be saved as VTK files."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,10 @@ from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
 from hmm_helmholtz.writing.atomic import atomic
+from hmm_helmholtz.writing.pixels import Pixels
 
 _PIXELS_PER_PERIOD = 6  # with fewer, the rods alias
 _ROUNDING = 1e-9  # so that exactly that many are enough
-# A Fibonacci lattice covers a pixel evenly, and does not fall in step with the rods.
-_PIXEL_SAMPLES = 13
-_PIXEL_STRIDES = (1, 8)
 _NUDGE = 1e-6  # in barycentric coordinates: above rounding, below what a picture shows
 _COMPRESSION = 1  # zlib's fastest level; more gains little on floating-point numbers
 
@@ -59,6 +56,11 @@ def image(bounds: Array, pixels: int) -> tuple[Any, Array]:
 
     `bounds` (2, 2) are its lower and upper corner; its longer side has `pixels`.
     """
+    grid, xs, ys = _image_axes(bounds, pixels)
+    return grid, np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+
+
+def _image_axes(bounds: Array, pixels: int) -> tuple[Any, Array, Array]:
     import pyvista
 
     low, high = bounds
@@ -71,8 +73,7 @@ def image(bounds: Array, pixels: int) -> tuple[Any, Array]:
     )
     xs = low[0] + step[0] * (np.arange(counts[0]) + 0.5)
     ys = low[1] + step[1] * (np.arange(counts[1]) + 0.5)
-    points = np.stack(np.meshgrid(xs, ys), axis=-1)
-    return grid, points.reshape(-1, 2)
+    return grid, xs, ys
 
 
 @in_turn()
@@ -108,14 +109,15 @@ def field_window(
         values.one_of(reconstruction, "reconstruction", (0, 1))
 
     bounds = np.array([center - size / 2, center + size / 2])
-    grid, points = image(bounds, pixels)
+    grid, xs, ys = _image_axes(bounds, pixels)
     shows_rods = step * _PIXELS_PER_PERIOD <= layout.lattice.period * (1 + _ROUNDING)
     view = solution.answer.field.view(reconstruction, shows_rods)
-    field = _where_defined(solution, points, view.values)
-    if view.averaged and (is_rough := view.averaged(points) & np.isfinite(field)).any():
-        spots = points[is_rough] + step * _across_a_pixel()[:, None]
-        samples = _where_defined(solution, spots.reshape(-1, 2), view.values)
-        field[is_rough] = samples.reshape(len(spots), -1).mean(axis=0)
+    field = Pixels(solution, view, xs, ys, step).values()
+    if np.isnan(field).all():
+        raise InputError(
+            "the window lies outside the domain G; "
+            "move its center, or use an open boundary"
+        )
     add_complex(grid.point_data, "field", field)
     grid.field_data["view"] = [view.name]
     return grid
@@ -131,33 +133,6 @@ def _window(
     if size is not None:
         sides = np.array(values.real_pair(size, "size", positive=True))
     return middle, sides
-
-
-def _across_a_pixel() -> Array:
-    """Offsets (n, 2) from the middle of a pixel, in pixels."""
-    steps = np.outer(np.arange(_PIXEL_SAMPLES), _PIXEL_STRIDES)
-    from_corner = ((steps + 0.5) / _PIXEL_SAMPLES) % 1
-    return from_corner - 0.5
-
-
-def _where_defined(
-    solution: Solution, points: Array, function: Callable[[Array], Array]
-) -> Array:
-    """The function's values (n,), or NaN beyond the boundary and on a line source."""
-    layout = solution.answer.layout
-    defined = np.ones(len(points), dtype=bool)
-    if not layout.disk:  # only open space goes on beyond G
-        defined = layout.domain.contains(points)
-    if not defined.any():
-        raise InputError(
-            "the window lies outside the domain G; "
-            "move its center, or use an open boundary"
-        )
-    if isinstance(solution.incident, LineSource):
-        defined &= (points != solution.incident.position).any(axis=1)
-    field = np.full(len(points), complex(np.nan, np.nan))
-    field[defined] = function(points[defined])
-    return field
 
 
 def mesh_grid(solution: Solution) -> Any:
