@@ -18,6 +18,8 @@ from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
 
 _INTEGER_BITS = 1000  # a float ends at 2^1024
+_LEAST_SIMILARITY = 0.8  # below it, cot would be taken for a misspelt cos
+_COMMON_NAMES = {"ln": "log", "lg": "log10", "re": "real", "im": "imag", "k0": "k"}
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,9 @@ def _check_call(name: str, given: int, text: str) -> None:
 
 
 def _unknown(kind: str, name: str, text: str, known: Collection[str]) -> str:
-    if nearest := difflib.get_close_matches(name, known, n=1):
+    if _COMMON_NAMES.get(name) in known:
+        hint = f"write {_COMMON_NAMES[name]!r}"
+    elif nearest := difflib.get_close_matches(name, known, 1, _LEAST_SIMILARITY):
         hint = f"did you mean {nearest[0]!r}?"
     else:
         hint = f"allowed here: {', '.join(sorted(known))}"

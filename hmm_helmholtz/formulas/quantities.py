@@ -17,6 +17,8 @@ _QUANTITY = re.compile(
     rf"(?<![\w.])({_DIGITS})({_EXPONENT})?\s*([^\W\d]\w*|°)({_EXPONENT})?"
 )
 _PER_UNIT = re.compile(r"(?:(?<=\d)\s+1\s*|\s*rad\s*|\s*)/\s*([^\W\d]+)\s*$")
+_BARE_MINUS_ONE = re.compile(r"(?i)(?<=[\d)]) ?([cmnuμ]?m)-1$")  # as in "1000 cm-1"
+_LEADING_IMAGINARY_UNIT = re.compile(rf"(?i)(?<![\w.])[ij] ?({_DIGITS})")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
 _PLAIN_SIGNS = str.maketrans("−–×·", "--**")
 _WORD = re.compile(r"[^\W\d]+")
@@ -54,6 +56,11 @@ def to_python(text: str, unit: str | None, dimension: Dimension) -> str:
     source = _joined_units(text).replace("^", "**")
     source = " ".join(source.split())
     source = _with_decimal_points(source)
+    if imaginary := _LEADING_IMAGINARY_UNIT.search(source):
+        raise InputError(
+            f"in {text!r} the imaginary unit stands before its number; write "
+            f"{imaginary[1]}j. Loss has a plus sign, as the time factor is exp(−iωt)"
+        )
     if dimension in ("wavenumber", "frequency"):
         source = _convert_per_length(source, text, unit, dimension)
     convert = functools.partial(_convert, text=text, base=unit, dimension=dimension)
@@ -75,6 +82,7 @@ def _convert_per_length(
     source: str, text: str, base: str | None, dimension: Dimension
 ) -> str:
     """Convert an ending such as "/mm", "1/mm" or "rad/mm"."""
+    source = _BARE_MINUS_ONE.sub(r"/\1", source)
     ending = _PER_UNIT.search(source)
     if ending is None:
         return source
@@ -89,7 +97,8 @@ def _convert_per_length(
 
 def _spectroscopic(text: str) -> InputError:
     return InputError(
-        f"{text!r} may or may not hold a factor 2π; give it in Hz, rad/s or eV"
+        f"{text!r} may or may not hold a factor 2π; give it in Hz, rad/s or eV. "
+        "In spectroscopy, 1 cm^-1 stands for 29.9792458 GHz"
     )
 
 

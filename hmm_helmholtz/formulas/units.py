@@ -43,6 +43,7 @@ _SPELLINGS |= {
 }
 _SPELLINGS |= {"hertz": "Hz", "megahertz": "MHz", "gigahertz": "GHz"}
 _SPELLINGS |= {"terahertz": "THz", "angstroms": "Å"}
+_CONDUCTIVITY = re.compile(r"[mμuk]?[Ss](/[cm]?m|[ *.]?c?m\^?-1)")
 _PER_LENGTH = re.compile(r"(?:1|rad)? ?/ ?(\w+)|(\w+) ?(?:\^|\*\*)?[({]?-1[)}]?")
 
 
@@ -58,6 +59,11 @@ def per_length(text: str) -> str | None:
     parts = _PER_LENGTH.fullmatch(text.strip())
     unit = find_unit(parts[1] or parts[2]) if parts else None
     return unit if unit in _METRES else None
+
+
+def is_conductivity(text: str) -> bool:
+    """Whether `text` is S/m, mS/cm or the like."""
+    return _CONDUCTIVITY.fullmatch(text) is not None
 
 
 def is_length(unit: str) -> bool:

@@ -12,6 +12,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.formulas.expressions import parse
 from hmm_helmholtz.formulas.quantities import unit_in
+from hmm_helmholtz.problem.index_formulas import IndexFormula
 from hmm_helmholtz.problem.values import real_number
 
 _TABLE_SLACK = 1e-9  # relative: an end of a table, converted from other units, is in it
@@ -87,6 +88,8 @@ class Measured:
         values: at those wavenumbers (n,).
         is_index: whether the values are indices, whose square is ε.
         source, extent: the table's name and its range, as messages give them.
+        conducts: whether the loss is a conductivity, so that k Im ε is what is linear.
+        formula: gives n in place of the values' real part, where it holds.
     """
 
     wavenumbers: Array
@@ -94,6 +97,8 @@ class Measured:
     is_index: bool
     source: str
     extent: str
+    conducts: bool = False
+    formula: IndexFormula | None = None
 
     def __call__(self, k: Array) -> Array:
         """The relative permittivity at the wavenumbers `k`, in their shape."""
@@ -107,4 +112,21 @@ class Measured:
                 "stay in that range or extend the table"
             )
         values = np.interp(k, self.wavenumbers, self.values)
+        if self.conducts:
+            conduction = self.wavenumbers * self.values.imag
+            values = values.real + 1j * np.interp(k, self.wavenumbers, conduction) / k
+        if self.formula is not None:
+            values = self._with_formula(self.formula, k, values)
         return values**2 if self.is_index else values
+
+    def _with_formula(self, formula: IndexFormula, k: Array, tabulated: Array) -> Array:
+        holds = (formula.span[0] <= k) & (k <= formula.span[1])
+        index = np.where(holds, formula(k) + 1j * tabulated.imag, tabulated)
+        is_finite = np.isfinite(index)
+        if not is_finite.all():
+            wavelength = 2 * np.pi / k[~is_finite].flat[0] / formula.micrometre
+            raise InputError(
+                f"the formula in {self.source} has no finite value at "
+                f"{wavelength:.6g} µm; check its coefficients and its range"
+            )
+        return index

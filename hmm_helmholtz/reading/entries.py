@@ -1,6 +1,5 @@
 """The tables of a case file: forgiving about spelling, strict about unknown keys."""
 
-import difflib
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,22 +12,20 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.dimensions import Dimension
+from hmm_helmholtz.formulas.doubts import doubt
 from hmm_helmholtz.formulas.expressions import Expression, parse
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case_text import with_backslashes
+from hmm_helmholtz.reading.hints import key_hint, word_hint
+from hmm_helmholtz.reading.notes import note
 from hmm_helmholtz.reading.text import find_file
 from hmm_helmholtz.runtime import limits
 
-_CURES = {
-    "unit": "move it to the top, before the first table",
-    "step": "give the count of values instead",
-}
 _SPELLINGS = {"centre": "center", "semiaxes": "semi_axes"}
 
 _NAME_WORDS = 9  # a table's name gains a word with each level of nesting
 _LIST_DEPTH = 2  # a list of points is the deepest that a case needs
 _QUOTED_LENGTH = 60  # of the user's text, in a message
-_LEAST_SIMILARITY = 0.55  # a little under difflib's own, since keys are short
 
 
 @dataclass
@@ -62,7 +59,7 @@ class Entries:
             key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
             key = _SPELLINGS.get(key, key)
             if key not in keys:
-                cure = _CURES.get(key) or _suggestion(key, keys)
+                cure = key_hint(key, keys)
                 raise InputError(f"unknown key {typed!r} in {name}; {cure}")
             if key in self.filled:
                 raise InputError(f"{key!r} is given twice in {name}; keep one")
@@ -128,7 +125,7 @@ class Entries:
         if word not in choices:
             raise InputError(
                 f"{self.name} {key} cannot be {word[:_QUOTED_LENGTH]!r}; "
-                f"{_suggestion(word, choices)}"
+                f"{word_hint(word, choices)}"
             )
         self.filled[key] = word
         return word
@@ -172,7 +169,13 @@ class Entries:
         """
         raw = self.raw(key, default)
         with self.about(key):
-            return self._convert(raw, dimension, variables, depth=0)
+            value = self._convert(raw, dimension, variables, depth=0)
+        listed = raw if isinstance(raw, list | tuple) else [raw]
+        texts = (item for item in listed if isinstance(item, str))
+        doubts = (doubt(text, self.context.unit, dimension) for text in texts)
+        if first := next(filter(None, doubts), None):
+            note(f"{self.name} {key}: {first}")
+        return value
 
     def series(
         self, key: str, dimension: Dimension, most: int, positive: bool = False
@@ -220,9 +223,3 @@ class Entries:
                 return value
             return value.real
         return values.real_number(raw, "this")
-
-
-def _suggestion(word: str, known: Collection[str]) -> str:
-    if nearest := difflib.get_close_matches(word, known, n=1, cutoff=_LEAST_SIMILARITY):
-        return f"did you mean {nearest[0]!r}?"
-    return f"use one of {', '.join(known)}"

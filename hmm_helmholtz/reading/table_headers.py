@@ -8,7 +8,6 @@ from hmm_helmholtz.formulas import units
 
 _BRACKETED_UNIT = re.compile(r"(?P<name>.*?)\s*[(\[](?P<unit>[^(\[]*|.*)[)\]]")
 _BEFORE_UNIT = re.compile(r" in |\s*[/_, ]\s*")
-_CONDUCTIVITY = re.compile(r"(?i)[mμuk]?S(/[cd]?m|[ *.]?c?m\^?-1)")
 _NO_UNIT = ("", "unitless", "dimensionless", "none", "a.u.", "deg", "°")
 _COORDINATE = re.compile(r"(?<![^\W\d_])([xyzr]|theta|phi)(?![^\W\d_])|^#")
 _START_OF_NUMBER = re.compile(r"[-+.]*\d")
@@ -53,7 +52,7 @@ def _is_no_heading(cell: str) -> bool:
 
 
 def _is_unit(text: str) -> bool:
-    is_compound = units.per_length(text) or _CONDUCTIVITY.fullmatch(text)
+    is_compound = units.per_length(text) or units.is_conductivity(text)
     return bool(is_compound or units.find_unit(text))
 
 
@@ -76,7 +75,7 @@ def with_units_joined(cells: list[str], width: int) -> list[str]:
     joined = cells[:1]
     for cell in cells[1:]:
         if _is_unit(cell):
-            if joined[-1] == "in" and len(joined) > 1:
+            if joined[-1] in ("in", "/") and len(joined) > 1:
                 joined.pop()
             joined[-1] += f" ({cell})"
         else:
@@ -100,8 +99,11 @@ def add_units(header: Header, cells: list[str]) -> None:
 
 def may_describe_columns(cells: list[str], width: int) -> bool:
     """Whether taking a row for a title could lose the column order, or data."""
+    coordinates = _COORDINATE.findall(" ".join(cells).lower())
+    if len(coordinates) > 1 and coordinates[:2] != ["x", "y"]:
+        return True
     if len(cells) != width:
         return False
-    names_coordinate = _COORDINATE.search(" ".join(cells).lower()) is not None
+    names_coordinate = bool(coordinates)
     with_units = all(map(_BRACKETED_UNIT.fullmatch, cells))
     return names_coordinate or with_units or all(map(_START_OF_NUMBER.match, cells))

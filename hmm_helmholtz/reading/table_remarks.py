@@ -8,7 +8,9 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.reading.table_headers import NameOf
 
-_UNIT = re.compile(r"(?<![^\W\d_])(?:rad/s\b|(?:1/|rad/)?[^\W\d_]+(?:\^?-1\b)?)")
+_UNIT = re.compile(
+    r"(?<![^\W\d_])(?:rad/s\b|(?:1/|rad/|[mμuk]?S/)?[^\W\d_]+(?:\^?-1\b)?)"
+)
 _INTRODUCTION = re.compile(r"(?i)(\bin|\bunits?( of| is| are)?|[(\[/_:=,]|^\W*)\s*$")
 _ENDS_IN_NUMBER = re.compile(r"\d[\s-]*$")
 _NUMBER_FOLLOWS = re.compile(r"[)\]]?\s*[:=,;]?\s*[-+.]?\d")
@@ -64,7 +66,8 @@ def remarks_in(line: int, text: str, name_of: NameOf) -> Iterator[Remark]:
 def _unit(word: str) -> str | None:
     if word in ("M", "mHz"):  # an initial, and a word that find_unit refuses
         return None
-    return word if units.per_length(word) else units.find_unit(word)
+    is_compound = units.per_length(word) or units.is_conductivity(word)
+    return word if is_compound else units.find_unit(word)
 
 
 def _subject(before: str, name_of: NameOf) -> tuple[str, ...]:

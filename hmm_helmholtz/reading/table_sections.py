@@ -80,7 +80,11 @@ def _sections(rows: list[Row], name_of: NameOf) -> list[Section]:
             width = next((len(r.cells) for r in below if is_data(r)), len(row.cells))
             cells = with_units_joined(row.cells, width)
             header = read_header(cells, name_of)
-            sections.append(Section(header, cells, [], [row.line]))
+            if row.is_comment and _is_prose(header, below):
+                continue
+            # In a comment, "x, y in cm" gives the unit of both.
+            header_lines = [] if row.is_comment else [row.line]
+            sections.append(Section(header, cells, [], header_lines))
             has_plain_header = not row.is_comment
         elif sections:
             current = sections[-1]
@@ -89,6 +93,12 @@ def _sections(rows: list[Row], name_of: NameOf) -> list[Section]:
             elif not row.is_comment:
                 current.body.append(row)
     return [section for section in sections if section.body and section.header]
+
+
+def _is_prose(header: Header, below: list[Row]) -> bool:
+    """Whether the rows end before the columns that a comment seems to head."""
+    width = max((len(row.cells) for row in below if not row.is_comment), default=0)
+    return any(heading.position >= width for heading in header.values())
 
 
 def _gives_units(row: Row, section: Section) -> bool:
@@ -108,7 +118,7 @@ def unnamed_sections(lines: list[str], names: tuple[str, ...]) -> list[Section]:
 
 def _unnamed_section(rows: list[Row], names: tuple[str, ...]) -> Section:
     first = next(index for index, row in enumerate(rows) if is_data(row))
-    while first > 0 and _holds_number(rows[first - 1]):
+    while first > 0 and _may_be_data(rows[first - 1], len(names)):
         first -= 1  # a faulty row of data is no title
     for title in rows[:first]:
         if may_describe_columns(title.cells, len(names)):
@@ -121,6 +131,12 @@ def _unnamed_section(rows: list[Row], names: tuple[str, ...]) -> Section:
     header = {name: Heading(position, "") for position, name in enumerate(names)}
     body = [row for row in rows[first:] if not row.is_comment]
     return Section(header, list(names), body, [])
+
+
+def _may_be_data(row: Row, width: int) -> bool:
+    words = sum(cell.isalpha() for cell in row.cells)
+    is_sentence = len(row.cells) > width and words > 1
+    return _holds_number(row) and not is_sentence
 
 
 def drop_footer(section: Section) -> list[Row]:

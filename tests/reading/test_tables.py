@@ -173,3 +173,31 @@ def test_a_row_that_may_matter_is_not_taken_for_a_title(tmp_path, first):
     (tmp_path / "a.csv").write_text(f"{first}\n1,2\n")
     with pytest.raises(hh.InputError, match=r"a\.csv"):
         read_probes(tmp_path / "a.csv", "mm")
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "# points in cm",
+        "# x, y in cm",
+        "# x and y in cm",
+        "Unit: cm\nx,y",
+        "Probe positions [cm]\n\nx,y",
+        "x,y\n% all coordinates in centimetres",
+        "# x, y in cm\nx,y",
+        "# units: m\nx (cm),y (cm)",
+    ],
+)
+def test_probes_take_the_unit_that_is_stated(tmp_path, top):
+    (tmp_path / "a.csv").write_text(f"{top}\n3,4\n")
+    assert read_probes(tmp_path / "a.csv", "mm").tolist() == [[30, 40]]
+
+
+def test_rows_are_counted_before_they_are_read(tmp_path, monkeypatch):
+    monkeypatch.setattr("hmm_helmholtz.runtime.limits.PROBES", 300)
+    text = "Scan 7\nx,y\n" + "1,2\n\n# 3\n" * 300
+    (tmp_path / "a.csv").write_text(text)
+    assert len(read_probes(tmp_path / "a.csv", None)) == 300
+    (tmp_path / "a.csv").write_text(text + "1,faulty\n")
+    with pytest.raises(hh.InputError, match="limit of 300"):
+        read_probes(tmp_path / "a.csv", None)
