@@ -13,6 +13,7 @@ from hmm_helmholtz.cell.system import RodPencil
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.meshing.cell_mesh import coarsest_cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
@@ -107,16 +108,16 @@ def _gather_means(
     weakest = false_mean**2 * abs(pencil.mean.sum())
     strengths = np.zeros(len(values))
     for group in np.split(np.arange(len(values)), np.flatnonzero(is_apart) + 1):
-        span = vectors[:, group]
-        means = pencil.mean @ span
-        bright = np.linalg.solve(span.T @ (pencil.mass @ span), means)
+        equal = vectors[:, group]
+        means = pencil.mean @ equal
+        bright = np.linalg.solve(equal.T @ (pencil.mass @ equal), means)
         strength = means @ bright
         if abs(strength) > weakest:
             _, _, directions = np.linalg.svd(means[None])
             of_mean_zero = directions[1:].conj().T
             strengths[group[0]] = abs(strength)
             values[group] = (means * bright) @ values[group] / strength
-            vectors[:, group] = span @ np.c_[bright, of_mean_zero]
+            vectors[:, group] = equal @ np.c_[bright, of_mean_zero]
     return strengths
 
 
@@ -146,7 +147,7 @@ def _shortest_wave(cells: Cells) -> Cells | None:
 def _refuse_many_modes(expected: float, cell: Cells) -> None:
     if expected > limits.MODES:
         raise InputError(
-            f"the rod has about {expected:.0f} modes below k = {cell.k[0]:.6g}, more "
+            f"the rod has about {expected:.0f} modes below {span(cell.k[0])}, more "
             f"than the limit of {limits.MODES} for a range; check the units, end the "
             "range lower, or solve one wavenumber at a time"
         )

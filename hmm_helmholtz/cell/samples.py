@@ -88,7 +88,7 @@ def describe(crystal: Crystal, positions: Array, k: Array | float) -> Cells:
     where = crystals.place(positions, np.zeros((1, 2)), k)
     positions = np.column_stack([where["x"], where["y"]])
     ks = np.asarray(where["k"])
-    geometry = crystals.rod_parameters(crystal, positions)
+    geometry = crystals.varying_parameters(crystal, positions)
     host_varies, rod_varies = varies_in_cell(crystal)
     host_scale = rod_scale = np.ones(len(positions), dtype=complex)
     names: set[str] = set()

@@ -11,6 +11,7 @@ from hmm_helmholtz import __version__
 from hmm_helmholtz.commands import cell, solve
 from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
+from hmm_helmholtz.formulas.wording import in_terms_of
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case import Case, load_case
 from hmm_helmholtz.results.encoding import FORMAT
@@ -44,7 +45,8 @@ def run_case(
     inputs_at_risk = () if json_only else loaded.files
     on_root(comm, lambda: check_writable(path, inputs_at_risk))
 
-    computed = COMMANDS[command].compute(loaded, path, comm)
+    with in_terms_of(loaded.axis.name, loaded.axis.unit, loaded.axis.of):
+        computed = COMMANDS[command].compute(loaded, path, comm)
     result = _heading(loaded, command) | computed.entries
     result["warnings"] = [*loaded.warnings, *result.get("warnings", [])]
     on_root(comm, lambda: _write(result, computed, path, json_only))

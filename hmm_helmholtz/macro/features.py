@@ -89,7 +89,7 @@ class Features:
         crystal = self._crystal
         columns = []
         if crystals.has_graded_shape(crystal):
-            columns.append(crystals.rod_parameters(crystal, points))
+            columns.append(crystals.varying_parameters(crystal, points))
         columns += self._permittivities(
             *crystals.rod_material(crystal), points, _IN_ROD
         )

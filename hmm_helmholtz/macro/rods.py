@@ -46,7 +46,7 @@ class RealRods:
         positions, wavenumbers = layout.survey_cells(ks)
         with together(comm):
             crystal = with_coatings(layout.problem.crystal, positions, wavenumbers)
-            crystals.rod_parameters(crystal, positions)
+            crystals.varying_parameters(crystal, positions)
         rod, drawn = crystal.rod, None
         if isinstance(rod, MeshFile):
             cell = on_root(comm, lambda: read_cell(rod, layout.curving))
@@ -57,7 +57,7 @@ class RealRods:
         """The rod, then the interfaces, in the unit cell of the cell at `centre`."""
         if self.drawn is not None:
             return (self.drawn,)
-        parameters = crystals.rod_parameters(self.crystal, centre[None])[0]
+        parameters = crystals.varying_parameters(self.crystal, centre[None])[0]
         return cell_figures(self.crystal, parameters).pieces
 
     def layers(self, centres: Array) -> list[Layer]:

@@ -11,7 +11,12 @@ from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
 from hmm_helmholtz.meshing.refine import limited
 from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
 from hmm_helmholtz.meshing.torus import rod_shifts
-from hmm_helmholtz.problem.crystal import Crystal, cell_drawing, has_graded_shape
+from hmm_helmholtz.problem.crystal import (
+    Crystal,
+    cell_drawing,
+    has_graded_shape,
+    rod_parameters,
+)
 from hmm_helmholtz.problem.figures import Combination, Outline
 from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.runtime import limits
@@ -22,7 +27,12 @@ _DENSITY = 1.1  # gmsh's meshes have about as many unknowns as a grid this much 
 
 
 def cell_figures(crystal: Crystal, parameters: Array) -> Combination:
-    """The rod, then the interfaces, as the pieces of one figure in the unit cell."""
+    """The rod, then the interfaces, as the pieces of one figure in the unit cell.
+
+    A drawing that is not graded needs no `parameters` (m,).
+    """
+    if len(parameters) == 0:
+        parameters = rod_parameters(crystal, np.zeros((1, 2)))[0]
     drawing = cell_drawing(crystal)
     figure = None if drawing is None else figure_of(drawing, parameters)
     if not isinstance(figure, Combination):

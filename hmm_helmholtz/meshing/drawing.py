@@ -10,9 +10,10 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.meshing.gmsh_mesh import generate
 from hmm_helmholtz.meshing.gmsh_model import Curving, gmsh_model
 from hmm_helmholtz.meshing.mesh import PADDING, Mesh, build_mesh
-from hmm_helmholtz.meshing.opencascade import Entities, draw, draw_chain
+from hmm_helmholtz.meshing.opencascade import Chains, Entities, draw, draw_chain
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.problem.figures import Figure, Oval
+from hmm_helmholtz.meshing.smoothing import shares_an_edge, smoothed
+from hmm_helmholtz.problem.figures import Figure, Oval, Traced, primitives
 
 # The box that picks out a side of the unit cell, in periods.
 _BOX_REACH = 0.6  # past both ends of the side
@@ -51,9 +52,15 @@ def mesh_layers(
     bounds = np.array([bounds.min(axis=0), bounds.max(axis=0)])
     center = bounds.mean(axis=0)
     extent = np.ptp(bounds, axis=0).max()
+    chains = _smooth_chains(layers, min(sizes.values()), curving)
     with gmsh_model(curving):
         drawn = [
-            draw(layer.figure, layer.scale / extent, (layer.offset - center) / extent)
+            draw(
+                layer.figure,
+                layer.scale / extent,
+                (layer.offset - center) / extent,
+                chains,
+            )
             for layer in layers
         ]
         regions = _fragment(layers, drawn, bounding)
@@ -65,6 +72,35 @@ def mesh_layers(
             _pair_sides()
         mesh = generate(regions, curving.order)
     return replace(mesh, nodes=center + extent * mesh.nodes)
+
+
+def _smooth_chains(layers: Sequence[Layer], size: float, curving: Curving) -> Chains:
+    """Curves for the traced outlines, given the smallest triangles' `size`."""
+    chains: dict[Figure, Array] = {}
+    known: dict[bytes, Array] = {}
+    for layer in layers:
+        for figure in primitives(layer.figure):
+            if not isinstance(figure, Traced):
+                continue
+            key = figure.parameters.tobytes()  # equal rods are fitted once
+            if key not in known:
+                scale = min(np.ptp(figure.bounds(), axis=0).max(), size / layer.scale)
+                deviation = curving.deviation * scale
+                others = [o for o in _in_same_place(layer, layers) if o is not figure]
+                is_tied = shares_an_edge(figure, others, deviation)
+                known[key] = figure.segments if is_tied else smoothed(figure, deviation)
+            chains[figure] = known[key]
+    return chains
+
+
+def _in_same_place(layer: Layer, layers: Sequence[Layer]) -> list[Figure]:
+    """The figures of all layers that are scaled and moved as that one."""
+    return [
+        figure
+        for other in layers
+        if other.scale == layer.scale and np.array_equal(other.offset, layer.offset)
+        for figure in primitives(other.figure)
+    ]
 
 
 def padded(mesh: Mesh, disk: Oval, size: float, curving: Curving) -> Mesh:

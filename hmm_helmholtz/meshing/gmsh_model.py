@@ -31,23 +31,30 @@ _OPTIONS = {
 # start. Below each of these tolerances, curves are followed more closely.
 _TIGHT = 1e-4
 _VERY_TIGHT = 1e-7
+_MOST_DEVIATION = 4e-4
 
 
 @dataclass(frozen=True)
 class Curving:
-    """Curves are followed by polynomials of `order`, `segments` to a full turn."""
+    """Curves are followed by polynomials of `order`, `segments` to a full turn.
+
+    They may stray from a traced outline by `deviation` times the size of a triangle.
+    """
 
     order: int
     segments: int
+    deviation: float = 0.0
 
     @classmethod
     def for_tolerance(cls, tolerance: float) -> "Curving":
         """A curving whose error is negligible against the relative `tolerance`."""
+        # What a curve leaves out has mean zero, so its effect is far smaller still.
+        deviation = min(tolerance**0.75 / 10, _MOST_DEVIATION)
         if tolerance >= _TIGHT:
-            return cls(order=4, segments=8)
+            return cls(4, 8, deviation)
         if tolerance >= _VERY_TIGHT:
-            return cls(order=6, segments=12)
-        return cls(order=6, segments=24)
+            return cls(6, 12, deviation)
+        return cls(6, 24, deviation)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, cross
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.problem.figures import Figure, Outline, Oval, primitives
+from hmm_helmholtz.problem.figures import Figure, Outline, Oval, Traced, primitives
 
 _MOST_STRETCH = 2.3  # a triangle stretched or squeezed by more has lost its shape
 _LARGEST_TEAR = 1e-10  # in periods; anything less is rounding
@@ -65,7 +65,7 @@ def morph(mesh: Mesh, drawing: Figure) -> Morph:
         tears.append(disagreement[fixed[vertices]])
         vertex_motion[vertices] = moves
         fixed[vertices] = True
-        if isinstance(part, Oval):
+        if isinstance(part, Oval | Traced):
             cells, sides = np.nonzero(on_part[:, along].all(axis=2))
             rows, nodes = cells[:, None], along[sides]
             curved.append((rows, nodes, motion[rows, nodes]))

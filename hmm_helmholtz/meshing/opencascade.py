@@ -1,6 +1,7 @@
 """Figures drawn into the current gmsh model, with its OpenCASCADE kernel."""
 
 import math
+from collections.abc import Mapping
 
 import gmsh
 import numpy as np
@@ -13,19 +14,22 @@ from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
 Entities = list[tuple[int, int]]
 """gmsh's pairs of a dimension and a tag."""
 
+Chains = Mapping[Figure, Array]
+"""The nodes (e, order + 1, 2) of curves that are drawn in place of some polygons."""
+
 _ROUND = 1e-12  # axes that differ by a smaller share have no direction but by rounding
 _STRAIGHT = 1e-9  # a bulge below this share of an edge's length is rounding
 
 
-def draw(figure: Figure, scale: float, offset: Array) -> Entities:
+def draw(figure: Figure, scale: float, offset: Array, chains: Chains) -> Entities:
     """Add the surfaces of `figure`, multiplied by `scale`, then moved by `offset`."""
     match figure:
         case Oval():
             return [_oval(figure, scale, offset)]
         case Outline():
-            return [_surface(offset + scale * figure.segments)]
+            return [_surface(offset + scale * chains.get(figure, figure.segments))]
         case Combination():
-            return _combination(figure, scale, offset)
+            return _combination(figure, scale, offset, chains)
         case MeshRegion():
             return _mesh_region(figure, scale, offset)
     raise TypeError(f"cannot draw {figure!r}")
@@ -60,9 +64,15 @@ def _oval(oval: Oval, scale: float, offset: Array) -> tuple[int, int]:
     return 2, tag
 
 
-def _combination(figure: Combination, scale: float, offset: Array) -> Entities:
-    pieces = [part for piece in figure.pieces for part in draw(piece, scale, offset)]
-    holes = [part for hole in figure.holes for part in draw(hole, scale, offset)]
+def _combination(
+    figure: Combination, scale: float, offset: Array, chains: Chains
+) -> Entities:
+    pieces = [
+        part for piece in figure.pieces for part in draw(piece, scale, offset, chains)
+    ]
+    holes = [
+        part for hole in figure.holes for part in draw(hole, scale, offset, chains)
+    ]
     if len(pieces) > 1:
         pieces, _ = gmsh.model.occ.fuse(pieces[:1], pieces[1:])
     if holes:

@@ -9,10 +9,11 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.condensed.cost import Cost
 from hmm_helmholtz.methods.condensed.setup import resolved
 from hmm_helmholtz.methods.hmm.medium import Homogenized
-from hmm_helmholtz.methods.notes import accuracy_notes, span
+from hmm_helmholtz.methods.notes import accuracy_notes
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Answer, Measure, Method, Point
 from hmm_helmholtz.methods.task import Task

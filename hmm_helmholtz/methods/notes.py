@@ -9,6 +9,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import AccuracyWarning
 from hmm_helmholtz.fem.resolution import element_size
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.methods.settings import Settings
@@ -27,14 +28,6 @@ def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
             for note in distinct.values():
                 warnings.warn(note, stacklevel=3)
     return list(distinct)
-
-
-def span(ks: Array) -> str:
-    """Words for one or more wavenumbers (n,), to go into a message."""
-    ks = np.unique(ks)
-    if len(ks) == 1:
-        return f"k = {ks[0]:.6g}"
-    return f"{len(ks)} wavenumbers from {ks[0]:.6g} to {ks[-1]:.6g}"
 
 
 def accuracy_notes(
@@ -68,7 +61,7 @@ def resolution_notes(grid: Discretisation, k: float, index: float) -> list[Warni
         if size > allowed:
             text = (
                 f"the fixed mesh breaks the resolution condition {where} at "
-                f"k = {k:.6g}: elements of degree {grid.degree} are {size:.3g} across "
+                f"{span(k)}: elements of degree {grid.degree} are {size:.3g} across "
                 f"and should be below {allowed:.3g}, so even the error estimate may "
                 "be too low; refine the mesh or raise the degree"
             )

@@ -16,7 +16,7 @@ from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.shapes import MeshFile
-from hmm_helmholtz.problem.waves import LineSource, Wave, check_gradient
+from hmm_helmholtz.problem.waves import LineSource, Wave, check_gradient, check_phases
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
@@ -60,6 +60,7 @@ class Task:
         if isinstance(scatterer, MeshFile):
             given_mesh = on_root(comm, lambda: read_domain(scatterer, curving))
         with together(comm):
+            check_phases(points, ks.max(), "probe")
             layout = Layout(problem, ks.max(), curving, given_mesh)
             _check_probes(layout, points)
             for wave in waves:
@@ -87,6 +88,7 @@ def _check_wave(layout: Layout, wave: Wave, probes: Array, k: float) -> None:
     check_gradient(wave, layout.survey[::20], k)
     if not isinstance(wave, LineSource):
         return
+    check_phases(np.array([wave.position]), k, "line source")
     around = wave.position + _SOURCE_ON_EDGE * layout.reach * _DIAGONALS
     if layout.scatterer.contains(around).any():
         raise InputError(

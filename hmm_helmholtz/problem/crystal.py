@@ -132,6 +132,13 @@ def rod_parameters(crystal: Crystal, positions: Array) -> Array:
     return parameters
 
 
+def varying_parameters(crystal: Crystal, positions: Array) -> Array:
+    """Those of `rod_parameters` if the drawing is graded, and else none: (n, 0)."""
+    if has_graded_shape(crystal):
+        return rod_parameters(crystal, positions)
+    return np.empty((len(positions), 0))
+
+
 def _misfit(crystal: Crystal, position: Array, reach: float) -> InputError:
     culprit = "the rod or an interface" if crystal.interfaces else "the rod"
     place = f" at {format_point(position)}" if has_graded_shape(crystal) else ""

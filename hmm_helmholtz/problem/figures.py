@@ -5,7 +5,7 @@ Lengths are in the unit of a figure's parameters: the problem's, or periods for 
 
 import functools
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import shapely
@@ -107,6 +107,7 @@ class Outline:
     """A polygon. Its parameters are the coordinates of its vertices."""
 
     parameters: Array
+    on_edge: ClassVar[float] = _ON_EDGE
 
     @property
     def vertices(self) -> Array:
@@ -154,7 +155,7 @@ class Outline:
         weights = np.zeros(distance.shape)
         weights[rows, edge] = 1 - fraction[rows, edge]
         weights[rows, (edge + 1) % len(start)] = fraction[rows, edge]
-        on_boundary = distance[rows, edge] < _ON_EDGE
+        on_boundary = distance[rows, edge] < self.on_edge
         return on_boundary, np.kron(weights[:, None], np.eye(2))
 
     def is_simple(self) -> bool:
@@ -165,6 +166,13 @@ class Outline:
             return False
         polygon = self.polygon()
         return bool(polygon.is_valid and polygon.area > _LEAST_AREA * (along**2).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Traced(Outline):
+    """A polygon of many vertices, which a mesh may follow by smooth curves."""
+
+    on_edge = 5e-4  # periods; more than such a curve strays
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,14 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.figures import Combination, Figure
+from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Traced
 from hmm_helmholtz.problem.parameters import Angular, Round, Shape
 from hmm_helmholtz.problem.values import Pair, Varying, Where
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
+
+_SAME_VERTEX = 2e-6  # of a polygon's size; the mesher cannot draw a shorter edge
+_FEW_VERTICES = 24
 
 
 def is_graded(shape: Shape) -> bool:
@@ -122,8 +126,7 @@ class Polygon(Angular):
         given = self.vertices if is_list else ()
         limits.check_count(len(given), limits.POLYGON_VERTICES, "polygon vertices")
         vertices = [values.graded_pair(vertex, "each of vertices") for vertex in given]
-        if len(vertices) > 1 and vertices[0] == vertices[-1]:
-            vertices.pop()
+        vertices = _without_repeats(vertices)
         if len(vertices) < 3:
             raise InputError("a polygon needs a list of at least three vertices (x, y)")
         values.store(self, vertices=tuple(vertices))
@@ -135,10 +138,27 @@ class Polygon(Angular):
         coordinates = [value for vertex in self.vertices for value in vertex]
         return (*self.center, self.rotation, *coordinates)
 
+    def take_figure(self, parameters: Iterator[float]) -> Figure:
+        """The polygon of the next 2v parameters."""
+        figure = super().take_figure(parameters)
+        assert isinstance(figure, Outline)
+        is_traced = len(self.vertices) > _FEW_VERTICES and self._fixed is not None
+        return Traced(figure.parameters) if is_traced else figure
+
+    @cached_property
+    def _fixed(self) -> Array | None:
+        """The vertices as complex numbers, unless they are graded."""
+        if any(callable(value) for vertex in self.vertices for value in vertex):
+            return None
+        return np.array(self.vertices) @ np.array([1, 1j])
+
     def _corner_count(self) -> int:
         return len(self.vertices)
 
     def _corners(self, where: Where) -> list[Array]:
+        if self._fixed is not None:
+            return list(self._fixed[:, None])
+
         def coordinate(value: Varying) -> Array:
             return values.evaluate_real(value, "vertices", where)
 
@@ -206,6 +226,26 @@ class MeshFile:
             )
         with in_turn():
             values.store(self, groups=tuple(groups), path=Path(self.path).absolute())
+
+
+def _without_repeats(vertices: list[Pair]) -> list[Pair]:
+    """Without those that repeat the one before to rounding, or the last the first."""
+    fixed = [vertex for vertex in vertices if not any(map(callable, vertex))]
+    rounding = _SAME_VERTEX * np.ptp(np.array(fixed), axis=0).max() if fixed else 0.0
+
+    def is_same(first: Pair, second: Pair) -> bool:
+        return all(
+            a == b if callable(a) or callable(b) else abs(a - b) <= rounding
+            for a, b in zip(first, second)
+        )
+
+    kept = vertices[:1]
+    for vertex in vertices[1:]:
+        if not is_same(vertex, kept[-1]):
+            kept.append(vertex)
+    while len(kept) > 1 and is_same(kept[0], kept[-1]):
+        kept.pop()
+    return kept
 
 
 def _lengths(pair: Pair, name: str, where: Where) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.expressions import Expression
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.runtime import limits
 
 Varying = complex | Callable[..., ArrayLike]
@@ -209,7 +210,11 @@ def refuse(bad: Array, cause: str, cure: str, value: Varying, where: Where) -> N
     names = variables_of(value)
     if names & POSITION:
         names |= POSITION
-    place = [f"{v} = {where[v][first]:.6g}" for v in VARIABLE_ORDER if v in names]
+    place = [
+        span(where[v][first]) if v == "k" else f"{v} = {where[v][first]:.6g}"
+        for v in VARIABLE_ORDER
+        if v in names
+    ]
     if place:
         cause += f" at {', '.join(place)}"
     raise InputError(f"{cause}; {cure}")

@@ -13,6 +13,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 
+_MOST_PHASE = 1e11  # radians, which rounding changes by 1e-5
 _DIFFERENCE_STEP = 1e-4  # of the shortest length: central differences err by 1e-8
 _GRADIENT_MISMATCH = 1e-3  # relative: lets constants of a few digits pass
 
@@ -116,4 +117,15 @@ def check_gradient(wave: Wave, points: Array, k: float) -> None:
         raise InputError(
             "the incident wave's gradient is not the derivative of its value; "
             "correct it"
+        )
+
+
+def check_phases(points: Array, k: float, what: str) -> None:
+    """Refuse points (n, 2) so far out that rounding spoils a wave's phase."""
+    distances = abs(points).max(axis=1, initial=0)
+    if k * distances.max(initial=0) > _MOST_PHASE:
+        raise InputError(
+            f"the {what} {format_point(points[distances.argmax()])} is over "
+            f"{_MOST_PHASE / (2 * np.pi):.0e} wavelengths from the origin, where "
+            "rounding spoils the phase; move it closer, or ask for the far field"
         )

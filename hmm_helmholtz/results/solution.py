@@ -11,6 +11,7 @@ from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.waves import check_phases
 from hmm_helmholtz.runtime.parallel import SELF, Comm
 from hmm_helmholtz.runtime.threads import in_turn
 
@@ -48,21 +49,26 @@ class Solution:
         self.extinction_width = answer.extinction_width
         self.warnings = list(warnings)
 
+    def _points(self, points: ArrayLike) -> Array:
+        checked = as_points(points)
+        check_phases(checked, self.wavenumber, "point")
+        return checked
+
     @in_turn()
     def macro(self, points: ArrayLike) -> Array:
         """The total macro field u (n,); for the real rods, the field itself."""
-        return self.answer.field.jet(as_points(points), derivatives=False)[0]
+        return self.answer.field.jet(self._points(points), derivatives=False)[0]
 
     @in_turn()
     def macro_gradient(self, points: ArrayLike) -> Array:
         """∇u, as (n, 2)."""
-        return self.answer.field.jet(as_points(points))[1:].T
+        return self.answer.field.jet(self._points(points))[1:].T
 
     @in_turn()
     def field(self, points: ArrayLike, reconstruction: int = 1) -> Array:
         """The total field (n,), with the cells' detail restored to order 0 or 1."""
         values.one_of(reconstruction, "reconstruction", (0, 1))
-        return self.answer.field.detailed(as_points(points), reconstruction)
+        return self.answer.field.detailed(self._points(points), reconstruction)
 
     @in_turn()
     def correctors(self, points: ArrayLike, in_cell: ArrayLike) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError, SolveError
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.choice import choose
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.protocol import Method, Point
@@ -97,7 +98,7 @@ def _reported(point: Point) -> Exception:
     """A point's failure, with its wavenumber named."""
     if isinstance(point.failure, PoleError):
         return point.failure
-    return SolveError(f"k = {point.k:.9g} failed: {point.failure}")
+    return SolveError(f"{span(point.k, 9)} failed: {point.failure}")
 
 
 def _column(rows: list[Record], name: str) -> Any:

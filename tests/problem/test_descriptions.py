@@ -71,7 +71,7 @@ ROD = hh.Disk(0.3)
         ),
         (
             lambda: hh.solve(paper(10**4), 29, hh.Solver(method="resolved")),
-            r"1e\+08 rods would take about .* GB",
+            r"1e\+08 real rods would take about .* GB",
         ),
         (lambda: hh.solve(disk(lambda x: 1 + x[0]), 3), "vectorise"),
     ],

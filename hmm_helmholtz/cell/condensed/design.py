@@ -1,7 +1,7 @@
 """Choosing a cell's mesh: by its wavelengths, and then against one degree less."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +96,7 @@ def meshes_for(
     filling: Filling, cells: Cells, aims: Aims
 ) -> Iterator[tuple[Mesh, Array, Array]]:
     """Meshes, each with its anchor and with the rows of the rods it can be moved to."""
-    curving = Curving(_CURVE_ORDER, Curving.for_tolerance(aims.field).segments)
+    curving = replace(Curving.for_tolerance(aims.field), order=_CURVE_ORDER)
     waiting = [np.arange(len(cells))]
     while waiting:
         rows = waiting.pop()

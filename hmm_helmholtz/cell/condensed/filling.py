@@ -90,7 +90,7 @@ class Filling:
         geometry = np.empty((len(ks), 0))
         columns = [(ks / self.k) ** 2]
         if self.kind == Kind.ROD:
-            geometry = crystals.rod_parameters(self.crystal, centres)
+            geometry = crystals.varying_parameters(self.crystal, centres)
             columns += list(geometry.T / _GEOMETRY_SCALE)
             rod = values.variables_of(crystals.rod_material(self.crystal)[1])
             if rod & values.IN_CELL:

@@ -10,8 +10,8 @@ from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.modes import near_mean_zero_mode
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import AccuracyWarning, ModelWarning
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.meshing.layout import Layout
-from hmm_helmholtz.methods.notes import span
 
 _PERIODS_PER_WAVELENGTH = 10  # the model's error grows with period / wavelength
 _FEWEST_CELLS_ACROSS = 6  # with fewer, most cells lie at the rim
@@ -31,9 +31,9 @@ _NO_LOSS = 1e-12  # a relative loss that is only rounding
 def pole_message(k: float, place: str = "") -> str:
     """The cause and the cure for k at a resonance; `place` reads " at (x, y)"."""
     return (
-        f"k = {k:.9g} is at a resonance of the lossless rod{place}, where μ_eff is "
+        f"{span(k, 9)} is at a resonance of the lossless rod{place}, where μ_eff is "
         "infinite; give the permittivity a small positive imaginary part, or choose "
-        "another wavenumber"
+        "another value"
     )
 
 

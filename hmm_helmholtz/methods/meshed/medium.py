@@ -17,7 +17,13 @@ from hmm_helmholtz.methods.meshed.field import MeshedField
 from hmm_helmholtz.methods.on_mesh.medium import answer_of
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.methods.task import Task
-from hmm_helmholtz.problem.figures import Figure, Outline, grid_inside, primitives
+from hmm_helmholtz.problem.figures import (
+    Figure,
+    Outline,
+    Traced,
+    grid_inside,
+    primitives,
+)
 from hmm_helmholtz.runtime.parallel import Comm, machine_count, on_root, together
 
 _ROD_GRID = 32  # points across; enough for a rod's area
@@ -147,7 +153,7 @@ def _triangles_around(rod: Figure, corner_rounds: int) -> int:
         return _TRIANGLES_PER_EDGE * edges + per_corner * corners
     count = 0
     for part in primitives(rod):
-        if isinstance(part, Outline):
+        if isinstance(part, Outline) and not isinstance(part, Traced):
             count += len(part.vertices) * (_TRIANGLES_PER_VERTEX + per_corner)
         else:
             count += _TRIANGLES_PER_CURVE

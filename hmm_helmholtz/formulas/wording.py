@@ -1,0 +1,43 @@
+"""Wavenumbers in messages, in the quantity and the unit that the user thinks in."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmm_helmholtz.arrays import Array
+
+
+class _Quantity(NamedTuple):
+    name: str
+    unit: str
+    of: Callable[[Array], Array]
+
+
+_WAVENUMBER = _Quantity("wavenumber", "", np.asarray)
+_PLURALS = {"frequency": "frequencies"}
+_quantity = ContextVar("quantity", default=_WAVENUMBER)
+
+
+@contextmanager
+def in_terms_of(name: str, unit: str, of: Callable[[Array], Array]) -> Iterator[None]:
+    """Within the block, `span` gives the quantity `name`, which is `of` wavenumbers."""
+    token = _quantity.set(_Quantity(name, unit, of))
+    try:
+        yield
+    finally:
+        _quantity.reset(token)
+
+
+def span(ks: ArrayLike, digits: int = 6) -> str:
+    """Words for one or more wavenumbers, to go into a message."""
+    name, unit, of = _quantity.get()
+    values = np.unique(of(np.atleast_1d(ks)))
+    first, last = (f"{value:.{digits}g}" for value in values[[0, -1]])
+    if len(values) > 1:
+        plural = _PLURALS.get(name, f"{name}s")
+        return f"{len(values)} {plural} from {first} to {last} {unit}".rstrip()
+    return f"{'k' if name == 'wavenumber' else name} = {first} {unit}".rstrip()
