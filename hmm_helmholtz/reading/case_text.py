@@ -32,6 +32,8 @@ def read_case_file(path: Path) -> Mapping[str, Any]:
     is_json = path.suffix.lower() == ".json"
     limit = limits.RESULT_FILE_BYTES if is_json else limits.CASE_FILE_BYTES
     text = read_text(path, limit)
+    if not text.strip():
+        raise InputError(f"{path} is empty; `hmm-helmholtz example` prints a case")
     try:
         if text.lstrip().startswith("{"):
             stored = json.loads(text)

@@ -48,6 +48,7 @@ def _entries(path: Path) -> list[_Entry]:
     import yaml
 
     text = read_text(path, limits.CASE_FILE_BYTES).expandtabs(_TAB_WIDTH)
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         document = yaml.compose(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:

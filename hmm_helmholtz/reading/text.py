@@ -2,10 +2,12 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.reading.notes import note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -21,6 +23,8 @@ _STRAY_BYTES = {
     for byte in range(0x80, 0x100)
 }
 """From the stand-ins that "surrogateescape" leaves, to Windows-1252."""
+_OTHER_SCRIPT = re.compile(r"[^\0-\x7f]{3}")  # Western words seldom have three in a row
+_CODE_FENCE = re.compile(r"(?m)^```\w*$")  # copied along from a web page
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -37,7 +41,7 @@ def read_text(path: Path, limit: int) -> str:
             f"{path} is larger than the limit of {limit // _MEBIBYTE} MiB; shorten it"
         )
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeError:
         text = None
     if text is None or "\0" in text:
@@ -47,10 +51,12 @@ def read_text(path: Path, limit: int) -> str:
     text = text.replace("\N{BYTE ORDER MARK}", "").replace("\N{ZERO WIDTH SPACE}", "")
     for ending in _LINE_ENDINGS:
         text = text.replace(ending, "\n")
+    if "```" in text:
+        text = _CODE_FENCE.sub("", text)
     return text.rstrip(_DOS_END_OF_FILE)
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
@@ -62,8 +68,14 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeError:
-        # Byte by byte, since text is pasted from one encoding into the other.
-        return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+        text = data.decode("utf-8", errors="surrogateescape")
+    if _OTHER_SCRIPT.search(text):
+        note(
+            f"{path.name} is not in UTF-8 and is read as Windows-1252, which may "
+            "garble its words; save it in UTF-8"
+        )
+    # Byte by byte, since text is pasted from one encoding into the other.
+    return text.translate(_STRAY_BYTES)
 
 
 def find_file(name: str, folder: Path) -> Path:

@@ -146,3 +146,14 @@ def test_any_value_gives_a_case_or_an_input_error(place, value):
         return
     assert np.isfinite(case.wavenumbers).all()
     assert np.isfinite(case.probes).all()
+
+
+def test_another_code_page_warns(tmp_path):
+    (tmp_path / "a.toml").write_text(f'title = "Стержни"{CASE}', encoding="cp1251")
+    with pytest.warns(InputWarning, match="save it in UTF-8"):
+        hh.load_case(tmp_path / "a.toml")
+
+
+def test_a_case_copied_with_its_fence(tmp_path):
+    (tmp_path / "a.toml").write_text(f"```toml{CASE}```\n")
+    assert hh.load_case(tmp_path / "a.toml").wavenumbers.tolist() == [0.05]

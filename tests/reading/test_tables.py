@@ -70,6 +70,7 @@ def test_probes_read_the_same_however_they_were_saved(
     assert read_probes(path, None).tolist() == [list(point) for point in points]
 
 
+@pytest.mark.filterwarnings("ignore:.*not in UTF-8")
 @given(
     st.binary(max_size=40) | st.text('xy,;.\n\t 019-e"', max_size=40).map(str.encode)
 )
