@@ -1,129 +1,162 @@
-"""Opening a user's .geo or .msh file, with checks for what gmsh would not survive."""
+"""A user's .geo or .msh file in gmsh. All of this runs in a process of its own."""
 
+import os
 import re
-import shutil
 import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import gmsh
-import numpy as np
 
-from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.meshing.gmsh_mesh import extract, generate
-from hmm_helmholtz.meshing.gmsh_model import Curving, gmsh_model
+from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.meshing.gmsh_log import Log
+from hmm_helmholtz.meshing.gmsh_mesh import extract, is_discrete
+from hmm_helmholtz.meshing.gmsh_model import Curving, gmsh_errors, set_options
+from hmm_helmholtz.meshing.gmsh_remesh import dissolve_compounds, script_mesh
+from hmm_helmholtz.meshing.gmsh_text import NOT_UTF8, is_script, uses_word
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.problem.shapes import MeshFile
-from hmm_helmholtz.runtime import limits
 
-_NOT_UTF8 = "gmsh cannot read its text; save the file as UTF-8"
-_STRING_OR_COMMENT = re.compile(rb'(?s)"[^"\n]*"|/\*.*?\*/|//[^\n]*')
-_EXIT_COMMAND = re.compile(rb"\bExit\s*;")
-_TAIL_BYTES = 200  # enough to hold the marker that closes the last section
+_HEAD_BYTES = 2**16  # of a saved mesh, which begins with its format and names
+_NAMED_SURFACES_IN_FORMAT_2 = re.compile(
+    rb'(?s)\$MeshFormat\s+2\..*\$PhysicalNames[^$]*\n2 \d+ "'
+)
 
 
-def load(file: MeshFile, chosen: int, other: int, curving: Curving) -> Mesh:
-    """The file's mesh, with the region `chosen` in its groups and `other` elsewhere."""
-    path = Path(file.path)
+@dataclass(frozen=True)
+class Contents:
+    """What a file describes.
+
+    Attributes:
+        meshes: that of all surfaces; then, if some are in no physical group, that of
+            the rest, which is what gmsh saves. One that failed is its error.
+        ungrouped: the tags of those surfaces.
+        sources: the files on which all this may depend.
+        notes: what gmsh has skipped without a word.
+    """
+
+    meshes: list[Mesh | InputError]
+    ungrouped: list[int]
+    sources: set[Path]
+    notes: list[str]
+
+
+def open_model(path: Path, text: bytes | None) -> None:
+    """Start gmsh and run the file, or `text` in its place."""
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    set_options()
+    gmsh.option.setNumber("General.AbortOnError", 0)  # the log is judged afterwards
+    gmsh.option.setNumber("General.NoPopup", 1)  # a question takes its default
+    gmsh.logger.start()
+    name = str(path)
+    if text is not None:
+        with tempfile.TemporaryFile() as copy:
+            copy.write(text)
+            name = f"/dev/fd/{os.dup(copy.fileno())}"
+    elif not is_script(path):
+        # By its name, gmsh would also run a script NAME.msh.opt that lies beside it.
+        name = f"/dev/fd/{os.open(path, os.O_RDONLY)}"
     try:
-        _check_file(path)
-        with gmsh_model(curving):
-            _open(path)
-            if gmsh.model.getDimension() == 3:
-                raise InputError(
-                    "the mesh is three-dimensional; give a cross-section of the rods"
-                )
-            regions = {tag: other for _, tag in gmsh.model.getEntities(2)}
-            regions |= dict.fromkeys(_surfaces_in(file), chosen)
-            if _is_script(path):
-                return generate(regions, curving.order)
-            mesh, _ = extract(regions)
-            return mesh
+        gmsh.merge(name)
     except UnicodeError:
-        raise InputError(_NOT_UTF8) from None
+        raise InputError(NOT_UTF8) from None
+    except Exception:
+        if not gmsh.logger.getLastError():
+            raise
 
 
-def _is_script(path: Path) -> bool:
-    return path.suffix.lower() == ".geo"
-
-
-def _check_file(path: Path) -> None:
-    if path.suffix.lower() not in (".geo", ".msh"):
-        raise InputError("this is not a .geo or .msh file; export one from gmsh")
+def model_contents(
+    path: Path, groups: Sequence[str | int], chosen: int, other: int, curving: Curving
+) -> Contents:
+    """Mesh the open model; the region is `chosen` in `groups`, else `other`."""
     try:
-        limits.check_count(path.stat().st_size, limits.MESH_FILE_BYTES, "bytes")
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"the file cannot be read ({error.strerror}); check the path"
-        ) from None
-    if _is_script(path):
-        _check_script(data)
-    else:
-        _check_saved_mesh(data)
+        log = Log(path)
+        log.check()
+        regions = _regions(log, groups, chosen, other)
+    except UnicodeError:
+        raise InputError(NOT_UTF8) from None
+    groups_of = partial(gmsh.model.getPhysicalGroupsForEntity, 2)
+    ungrouped = [tag for tag in regions if not len(groups_of(tag))]
+    meshes = [_mesh(path, regions, curving)]
+    if ungrouped and not gmsh.option.getNumber("Mesh.SaveAll"):
+        gmsh.model.removeEntities([(2, tag) for tag in ungrouped])
+        grouped = {tag: regions[tag] for tag in regions if tag not in ungrouped}
+        meshes.append(_mesh(path, grouped, curving))
+    return Contents(meshes, ungrouped, log.sources, log.notes)
 
 
-def _check_script(data: bytes) -> None:
-    if b"\0" in data:
-        raise InputError(_NOT_UTF8)
-    commands = _STRING_OR_COMMENT.sub(b"", data)
-    if _EXIT_COMMAND.search(commands):
+def _regions(
+    log: Log, groups: Sequence[str | int], chosen: int, other: int
+) -> dict[int, int]:
+    """Complete the model, and map the tag of each surface to its region."""
+    gmsh.option.setNumber("General.AbortOnError", 2)
+    with gmsh_errors():
+        if uses_word(log.sources, "Exit"):  # it skips what follows every script
+            gmsh.model.occ.synchronize()
+            gmsh.model.geo.synchronize()
+        if uses_word(log.sources, "PartitionMesh"):
+            gmsh.model.mesh.unpartition()
+        if uses_word(log.sources, "Compound"):
+            dissolve_compounds()
+    if gmsh.model.getDimension() == 3:
         raise InputError(
-            "its command Exit would end the whole program; remove that line"
+            "the mesh is three-dimensional; give a cross-section of the rods"
         )
+    _check_groups_saved(log.sources)
+    try:
+        inside = _surfaces_in(groups)
+    except InputError as error:
+        raise InputError("; ".join([str(error), *log.notes])) from None
+    return dict.fromkeys(_surfaces(), other) | dict.fromkeys(inside, chosen)
 
 
-def _check_saved_mesh(data: bytes) -> None:
-    # gmsh would run anything else as a script, and can crash on half a binary file.
-    if not data.startswith((b"$MeshFormat", b"$Comments")):
-        raise InputError(
-            "the file does not begin with $MeshFormat; export it from gmsh again"
+def _mesh(path: Path, regions: dict[int, int], curving: Curving) -> Mesh | InputError:
+    try:
+        with gmsh_errors():
+            if not is_script(path):
+                return extract(regions)[0]
+            mesh = script_mesh(regions, curving)
+    except (InputError, SolveError) as error:
+        return InputError(str(error))
+    # gmsh applies the factor when it saves a mesh.
+    factor = gmsh.option.getNumber("Mesh.ScalingFactor")
+    if factor == 0:
+        return InputError(
+            "Mesh.ScalingFactor is 0; give it the size of the file's unit"
         )
-    _, _, last_marker = data[-_TAIL_BYTES:].rpartition(b"$")
-    if b"$EndElements" not in data or not last_marker.startswith(b"End"):
-        raise InputError(
-            "the file is cut off, or was saved before meshing; export or copy it again"
-        )
+    return replace(mesh, nodes=factor * mesh.nodes)
 
 
-def _open(path: Path) -> None:
-    if _is_script(path):
-        gmsh.merge(str(path))
-        _check_sizes()
+def _surfaces() -> Iterator[int]:
+    """The tags of all surfaces but those that have neither a shape nor elements."""
+    for _, tag in gmsh.model.getEntities(2):
+        if not is_discrete(2, tag) or len(gmsh.model.mesh.getElementTypes(2, tag)):
+            yield tag
+
+
+def _check_groups_saved(sources: set[Path]) -> None:
+    if gmsh.model.getPhysicalGroups(2):
         return
-    # Read a copy, or gmsh would also run a script NAME.msh.opt that lies beside it.
-    with tempfile.TemporaryDirectory() as folder:
-        copy = shutil.copyfile(path, Path(folder, "mesh.msh"))
-        gmsh.merge(str(copy))
+    for file in sources:
+        if file.suffix.lower() == ".msh" and file.is_file():
+            with file.open("rb") as stream:
+                head = stream.read(_HEAD_BYTES)
+            if _NAMED_SURFACES_IN_FORMAT_2.search(head):
+                raise InputError(
+                    "the mesh names physical surfaces, but no element is in one, as "
+                    "Mesh.SaveAll (-save_all) sets their tags to 0 in format 2.2; "
+                    "save it without SaveAll, or in format 4.1"
+                )
 
 
-def _check_sizes() -> None:
-    """Refuse element sizes that can only be a slip, before gmsh tries to obey them."""
-    points = gmsh.model.getEntities(0)
-    if not points:
-        return
-    size = gmsh.option.getNumber("Mesh.MeshSizeMax")
-    at_points = gmsh.model.mesh.getSizes(points)
-    if at_points.all():  # a point without a size has 0
-        size = min(size, at_points.max())
-    size = max(size, gmsh.option.getNumber("Mesh.MeshSizeMin"))
-    size *= gmsh.option.getNumber("Mesh.MeshSizeFactor")
-    box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-    width, height, _ = np.ptp(box, axis=0)
-    if size > 0:
-        limits.check_unknowns(
-            width * height / size**2,
-            f"elements of size {size:g}",
-            "raise it in the file",
-        )
-
-
-def _surfaces_in(file: MeshFile) -> list[int]:
+def _surfaces_in(groups: Sequence[str | int]) -> list[int]:
     tags = [tag for _, tag in gmsh.model.getPhysicalGroups(2)]
     names = {tag: gmsh.model.getPhysicalName(2, tag) for tag in tags}
     surfaces = []
-    for group in file.groups:
+    for group in groups:
         tag = _group_tag(group, names)
-        surfaces += list(gmsh.model.getEntitiesForPhysicalGroup(2, tag))
+        surfaces += gmsh.model.getEntitiesForPhysicalGroup(2, tag).tolist()
     return surfaces
 
 

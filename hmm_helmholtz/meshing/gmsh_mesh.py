@@ -6,7 +6,7 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import Array, cross, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh, build_mesh
@@ -15,10 +15,12 @@ _ATTEMPTS = 12  # boundaries that still fold a triangle after so many as good as
 _SHRINK = 2.5  # each attempt makes the edges at a folded triangle this much shorter
 _GROWTH = 0.4  # size gained for each unit of distance from there, for a smooth grading
 _FLAT = 1e-7  # a spread in z below this share of the extent is rounding
+# The corners of the two halves of a quadrangle, along either diagonal.
+_HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
 
 
 class _Block(NamedTuple):
-    """The n triangles of one type in one surface, with nodes in gmsh's order."""
+    """The n triangles of one type in one surface."""
 
     vertex_tags: Array  # (n, 3)
     points: Array  # (n, nodes, 3)
@@ -27,7 +29,22 @@ class _Block(NamedTuple):
     region: int
 
 
-def generate(regions: Mapping[int, int], order: int) -> Mesh:
+def is_discrete(dimension: int, tag: int) -> bool:
+    """Whether the entity is no more than its mesh, as those of a .msh file are."""
+    return gmsh.model.getType(dimension, tag).startswith(("Discrete", "Partition"))
+
+
+def clear() -> None:
+    """Delete the mesh wherever it can be made again."""
+    entities = gmsh.model.getEntities()
+    drawn = [entity for entity in entities if not is_discrete(*entity)]
+    if len(drawn) == len(entities):
+        gmsh.model.mesh.clear()
+    elif drawn:
+        gmsh.model.mesh.clear(drawn[::-1])  # surfaces before their curves
+
+
+def generate(regions: Mapping[int, int], order: int, attempts: int = _ATTEMPTS) -> Mesh:
     """Mesh the model, with finer curves wherever a curved triangle folds over.
 
     `regions` maps the tags of surfaces to regions; `order` is that of curved edges.
@@ -43,7 +60,10 @@ def generate(regions: Mapping[int, int], order: int) -> Mesh:
         distances = np.hypot(spots[:, 0] - x, spots[:, 1] - y)
         return min(default, (spot_sizes + _GROWTH * distances).min())
 
-    for _ in range(_ATTEMPTS):
+    for attempt in range(attempts):
+        if attempt:
+            clear()
+            gmsh.model.mesh.setSizeCallback(size)
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(1)
         mesh, tags = extract(regions)
@@ -55,8 +75,6 @@ def generate(regions: Mapping[int, int], order: int) -> Mesh:
         chords = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
         spots = np.vstack([spots, mesh.centroids[tangled]])
         spot_sizes = np.r_[spot_sizes, np.median(chords, axis=1) / _SHRINK]
-        gmsh.model.mesh.clear()
-        gmsh.model.mesh.setSizeCallback(size)
     raise InputError(
         "two boundaries touch, or nearly do, so that no valid mesh was found (in the "
         f"mesher's coordinates near {format_point(spots[-1])}); let them overlap, or "
@@ -101,15 +119,46 @@ def _blocks(regions: Mapping[int, int]) -> Iterator[_Block]:
         for kind, node_tags in zip(kinds, tags_by_kind, strict=True):
             properties = gmsh.model.mesh.getElementProperties(kind)
             name, _, order, count, reference, corners = properties
-            if corners != 3 or count != len(triangle.nodes(order)):
+            if corners not in (3, 4):
                 raise InputError(
-                    f"the mesh has elements of type {name}; mesh with triangles alone"
+                    f"the mesh has elements of type {name}; mesh with triangles"
                 )
             node_tags = node_tags.reshape(-1, count).astype(tags.dtype)
             rows = by_tag[np.searchsorted(tags, node_tags, sorter=by_tag)]
-            vertex_tags = node_tags[:, :3].astype(np.int64)
+            points = coordinates[rows]
+            vertex_tags = node_tags[:, :corners].astype(np.int64)
             reference = reference.reshape(-1, 2)
-            yield _Block(vertex_tags, coordinates[rows], reference, order, region)
+            block = _Block(vertex_tags, points, reference, order, region)
+            if corners == 3 and count == len(triangle.nodes(order)):
+                yield block
+            elif corners == 3:  # without inner nodes
+                yield _part(block, kind, np.arange(3), np.arange(len(points)))
+            else:
+                yield from _halves(block, kind)
+
+
+def _halves(block: _Block, kind: int) -> Iterator[_Block]:
+    """Quadrangles, each cut along the diagonal that leaves the larger small half."""
+    corners = block.points[:, _HALVES, :2]  # (n, diagonals, halves, 3, 2)
+    sides = corners[..., 1:, :] - corners[..., :1, :]
+    areas = cross(sides[..., 0, :], sides[..., 1, :])
+    shares = areas / areas.sum(axis=2, keepdims=True)
+    diagonals = shares.min(axis=2).argmax(axis=1)
+    for diagonal in np.unique(diagonals):
+        for half in _HALVES[diagonal]:
+            yield _part(block, kind, half, diagonals == diagonal)
+
+
+def _part(block: _Block, kind: int, corners: Array, rows: Array) -> _Block:
+    """The triangles between three `corners` of some elements of gmsh's `kind`."""
+    nodes = triangle.nodes(block.order)
+    places = triangle.basis(1, nodes) @ block.reference[corners]
+    in_space = np.c_[places, np.zeros(len(places))].ravel()
+    _, weights, _ = gmsh.model.mesh.getBasisFunctions(kind, in_space, "Lagrange")
+    points = weights.reshape(len(nodes), -1) @ block.points[rows]
+    points[:, :3] = block.points[rows][:, corners]  # exactly, as neighbours share them
+    vertex_tags = block.vertex_tags[rows][:, corners]
+    return _Block(vertex_tags, points, nodes, block.order, block.region)
 
 
 def _without_repeats(triangles: Array, regions: Array) -> Array:
@@ -130,13 +179,18 @@ def _lagrange_nodes(block: _Block, order: int) -> Array:
     return to_nodes @ from_gmsh @ in_plane
 
 
+def bent_curves() -> list[int]:
+    """The tags of the model's curves that are neither straight nor discrete."""
+    return [
+        curve
+        for _, curve in gmsh.model.getEntities(1)
+        if gmsh.model.getType(1, curve) != "Line" and not is_discrete(1, curve)
+    ]
+
+
 def _follow_curves(mesh: Mesh, vertex_tags: Array, order: int) -> Mesh:
     """Bend the edges that lie on the model's curves."""
-    edges = [
-        _edges_on(curve, order)
-        for _, curve in gmsh.model.getEntities(1)
-        if gmsh.model.getType(1, curve) not in ("Line", "Discrete curve")
-    ]
+    edges = [edges_on(curve, order) for curve in bent_curves()]
     if not edges:
         return mesh
     end_tags = np.concatenate([tags for tags, _ in edges])
@@ -146,7 +200,7 @@ def _follow_curves(mesh: Mesh, vertex_tags: Array, order: int) -> Mesh:
     return mesh.bent(ends, curves[used])
 
 
-def _edges_on(curve: int, order: int) -> tuple[Array, Array]:
+def edges_on(curve: int, order: int) -> tuple[Array, Array]:
     """The end tags (e, 2) and nodes (e, order + 1, 2) of the edges along a curve."""
     inner, _, parameters = gmsh.model.mesh.getNodes(1, curve, includeBoundary=False)
     (first,), (last,) = gmsh.model.getParametrizationBounds(1, curve)

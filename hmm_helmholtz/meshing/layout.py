@@ -59,8 +59,10 @@ class Layout:
     ) -> None:
         self.problem = problem
         self.curving = curving
-        self.given_mesh = given_mesh
         self.scatterer, domain = _figures(problem, given_mesh)
+        if isinstance(domain, MeshRegion) and len(domain.loops()) > 1:
+            given_mesh = domain = None  # Ω alone, with gaps to fill: keep its outline
+        self.given_mesh = given_mesh
         enclosed = self.scatterer if domain is None else domain
         self.center = enclosed.bounds().mean(axis=0)
         self.reach = self._radius(self.scatterer)

@@ -193,7 +193,6 @@ BooleanDifference(2) = {Surface{3}; Delete;}{Surface{4}; Delete;};"""
         (SQUARE + RING_ROD + GROUPS, "host is not connected"),
         (SQUARE + "Rectangle(2) = {0, 0.4, 0, 1, 0.2};" + GROUPS, "join across cells"),
         (SQUARE + "Rectangle(2) = {0, 0.4, 0, 0.5, 0.2};" + GROUPS, "not periodic"),
-        (DISK_ROD + "Recombine Surface{:};", "triangles alone"),
         (
             'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1};'
             'Physical Volume("rod") = {1};',
@@ -228,12 +227,11 @@ def test_missing_and_cut_off_files(tmp_path, version, binary):
 @pytest.mark.parametrize(
     ("text", "encoding", "message"),
     [
-        (DISK_ROD + "Mesh 2; Exit;", "utf-8", "Exit"),
         (DISK_ROD + "Mesh.MeshSizeMax = 1e-5;", "utf-8", "elements of size 1e-05"),
         (DISK_ROD.replace('host"', 'außen"'), "cp1252", "UTF-8"),
-        (DISK_ROD, "utf-16", "UTF-8"),
+        (DISK_ROD, "utf-16-le", "UTF-8"),
     ],
-    ids=["exit", "size", "cp1252", "utf-16"],
+    ids=["size", "cp1252", "utf-16"],
 )
 def test_scripts_that_gmsh_would_not_come_back_from(tmp_path, text, encoding, message):
     (path := tmp_path / "cell.geo").write_bytes(f"{text}\n".encode(encoding))
