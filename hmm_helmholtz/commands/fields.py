@@ -24,8 +24,8 @@ _FARTHEST_SHOWN = 8  # scatterer radii; a wider view would lose the scatterer
 _MARGIN = 0.03  # of the view, so that no probe lies on its edge
 _PIXELS_PER_RADIAN = 2  # about 12 to a wavelength
 _FEWEST_PIXELS = 600  # the side of a panel
-_CLOSE_UP_PERIODS = 12  # with the next, some 30 pixels to a cell
-_CLOSE_UP_PIXELS = 400
+_CLOSE_UP_PERIODS = 12
+_CLOSE_UP_PIXELS = 33 * _CLOSE_UP_PERIODS  # the same places in each cell are cheaper
 
 
 def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> None:

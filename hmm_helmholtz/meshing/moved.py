@@ -10,6 +10,7 @@ from hmm_helmholtz.meshing.mesh import Mesh
 _POINTS_AT_ONCE = 20_000  # bounds the memory of the tables of basis functions
 _NEWTON_STEPS = 15  # a point that needs more is cycling between triangles
 _SETTLED_STEP = 1e-5  # convergence is quadratic, so about its square remains
+_SAME_PLACE_DIGITS = 12  # places that agree so far differ by rounding alone
 _EDGE_ROUNDING = 1e-9  # a point so little outside a triangle lies on its edge
 
 
@@ -27,7 +28,9 @@ def locate_moved(mesh: Mesh, changes: Array, y: Array) -> tuple[Array, Array]:
 
     Each is looked for in the mesh that its row of `changes` (n, m) has moved.
     """
-    triangles, reference = mesh.locator(y)
+    # The pixels of a picture lie at the same places in many cells.
+    examples, alike = distinct_rows(y.round(_SAME_PLACE_DIGITS))
+    triangles, reference = (found[alike] for found in mesh.locator(y[examples]))
     if mesh.motion is None or not changes.any():
         return triangles, reference
     for part in chunks(len(y), _POINTS_AT_ONCE):

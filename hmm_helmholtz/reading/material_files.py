@@ -22,6 +22,7 @@ from hmm_helmholtz.reading.material_curves import (
 from hmm_helmholtz.reading.material_yaml import read_yaml
 from hmm_helmholtz.reading.notes import note
 from hmm_helmholtz.reading.tables import Block, read_table, real_values
+from hmm_helmholtz.runtime.threads import in_turn
 
 _MAY_BE_COMPLEX = ("eps", "n", "mu")
 _LOSSES_OF_EPS = ("eps_imag", "tan_delta", "conductivity")
@@ -38,6 +39,7 @@ _HARMLESS = re.compile(
 )
 
 
+@in_turn()
 def load_material(path: str | os.PathLike[str], unit: str | None = None) -> Measured:
     """A measured permittivity as a function of k in 1/`unit`.
 

@@ -18,15 +18,19 @@ from hmm_helmholtz.runtime.progress import Progress, forewarn
 _FINE_LATTICE = (13, 8)
 _COARSE_LATTICE = (5, 3)
 _PART_OF_A_CELL = 2 / 3  # of the period
+# Samples go to the same places in every cell, which are then looked for only once.
+_PLACES_PER_PERIOD = 48
 
 _PIXELS_AT_ONCE = 500_000  # bounds the memory
 _TIMED_PIXELS = 10_000  # enough to outweigh the cost of a call
 _SECONDS_TO_SAVE = 2e-6  # of a pixel: compressing, writing and drawing
 
-# In vacuum a block of pixels follows from Chebyshev points: one for each two radians
+# In vacuum a block of pixels follows from Chebyshev points: so many for each radian
 # across it, and some to spare.
+_NODES_PER_RADIAN = 0.7
 _BLOCK_PIXELS = 40
 _SPARE_NODES = 9
+_MOST_NODES = 28  # to a side; more would not halve the work
 _SMOOTH = 1e-4  # the highest coefficients' share of the largest; else it is evaluated
 
 
@@ -76,8 +80,11 @@ class Pixels:
         is_rough = self.view.averaged(points)
         field = np.empty(len(points), dtype=complex)
         field[~is_rough] = self._at(points[~is_rough])
-        offsets = self._across_a_pixel()
-        samples = [self._at(points[is_rough] + offset) for offset in offsets]
+        pitch = self.solution.answer.layout.lattice.period / _PLACES_PER_PERIOD
+        samples = [
+            self._at(pitch * np.round((points[is_rough] + offset) / pitch))
+            for offset in self._across_a_pixel()
+        ]
         field[is_rough] = np.mean(samples, axis=0)
         return field
 
@@ -105,9 +112,9 @@ class Pixels:
     def _fill_smooth_blocks(self, field: Array) -> None:
         """Interpolate `field` (ys, xs) where that holds, away from the scatterer."""
         radians = self.solution.wavenumber * self.step * _BLOCK_PIXELS
-        count = int(radians / 2) + _SPARE_NODES
+        count = int(_NODES_PER_RADIAN * radians) + _SPARE_NODES
         blocks = self._blocks_in_vacuum()
-        if not blocks or count > _BLOCK_PIXELS / 2:
+        if not blocks or count > _MOST_NODES:
             return
         nodes = chebyshev.chebpts1(count)
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))

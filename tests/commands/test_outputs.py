@@ -1,5 +1,6 @@
 import csv
 import json
+import resource
 import tomllib
 from pathlib import Path
 
@@ -173,11 +174,14 @@ def test_an_input_is_never_replaced_by_an_output(tmp_path):
     assert probes.read_text() == "1,2\n"
 
 
-def test_a_vtk_file_that_is_cut_off_leaves_the_earlier_one(tmp_path, monkeypatch):
+def test_a_vtk_file_that_is_cut_off_leaves_the_earlier_one(tmp_path):
     (tmp_path / "solution.vtu").write_text("earlier")
-    monkeypatch.setattr(
-        pyvista.UnstructuredGrid, "save", lambda _, path: path.write_text("<VTKFile>")
-    )
-    with pytest.raises(hh.SolveError, match="could not be written whole"):
-        hh.run_case(CASE, tmp_path)
+    hh.run_case(CASE, tmp_path, json_only=True)  # compiles while there is room
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, before[1]))
+    try:
+        with pytest.raises(hh.SolveError, match="other output failed"):
+            hh.run_case(CASE, tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert (tmp_path / "solution.vtu").read_text() == "earlier"
