@@ -138,6 +138,34 @@ def rod_spectrum(count: int = 200) -> None:
     target("times faster", separate.seconds / ours.seconds, least=5)
 
 
+def other_crystals() -> None:
+    """64 x 64 rods with a waveguide, with E, and on a hexagonal lattice."""
+    plain = show("plain", product(block(64)))
+    guide = {"shape": "rectangle", "size": [70, 1], "center": [0, 0.5]}
+    for name, table, keys in (
+        ("a waveguide", "scatterer", {"holes": [guide]}),
+        ("E", "wave", {"polarization": "E"}),
+        ("hexagonal", "lattice", {"type": "hexagonal", "keep": "centres"}),
+    ):
+        case = block(64)
+        case[table] |= keys
+        if name == "hexagonal":
+            case["scatterer"]["size"] = [64, 64 * 0.75**0.5]
+        target("time ratio", show(name, product(case)).seconds / plain.seconds, most=2)
+
+
+def rod_table() -> None:
+    """10,000 rods from a table, with radii from 0.2 to 0.35, against equal ones."""
+    uniform = show("uniform", product(block(100)))
+    centres = np.indices((100, 100)).reshape(2, -1).T - 49.5
+    radii = np.random.default_rng(0).uniform(0.2, 0.35, len(centres))
+    path = SCRATCH / "rods.csv"
+    np.savetxt(path, np.c_[centres, radii], delimiter=",", header="x,y,radius")
+    case = block(100)
+    case["rod"]["table"] = str(path)
+    target("time ratio", show("table", product(case)).seconds / uniform.seconds, most=3)
+
+
 SECTIONS = [
     multipoles_32,
     multipoles_128,
@@ -146,6 +174,8 @@ SECTIONS = [
     two_ranks,
     graded_rods,
     rod_spectrum,
+    other_crystals,
+    rod_table,
 ]
 
 if __name__ == "__main__":

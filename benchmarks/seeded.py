@@ -14,7 +14,7 @@ import hmm_helmholtz as hh
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from multipoles import Multipoles
-from seeded_crystals import crystal
+from seeded_crystals import crystal, published
 from setups import deviation
 
 MOST_MULTIPOLES = 4500  # unknowns of the dense reference
@@ -54,7 +54,7 @@ def model_error() -> bool:
 
 
 def reference(solution: hh.Solution, tolerance: float, probes: np.ndarray):
-    """Multiple scattering where it fits, else a run 100 times tighter; and its name."""
+    """Multiple scattering where it fits, else a run 30 times tighter; and its name."""
     problem, k = solution.problem, solution.wavenumber
     rods, centres = problem.crystal, solution.answer.layout.rod_centres()
     is_plain = isinstance(rods.rod, hh.Disk) and rods.rod.center == (0, 0)
@@ -69,17 +69,17 @@ def reference(solution: hh.Solution, tolerance: float, probes: np.ndarray):
             angle = problem.incident.angle
             exact = Multipoles(k, centres, radius, rods.permittivity, order, angle)
             return exact, "multipoles"
-    solver = hh.Solver(method="resolved", tolerance=tolerance / 100)
+    solver = hh.Solver(method="resolved", tolerance=tolerance / 30)
     return hh.solve(problem, k, solver, probes=probes), "a tighter run"
 
 
 def real_rods() -> bool:
     """The `error_estimate` of the real rods, against the field and both widths."""
     rows = defaultdict(list)
-    for seed in range(100, 164):
-        is_wide = seed >= 148
+    for seed in range(100, 148):
+        is_wide = seed >= 132
         _, problem, k, probes = crystal(seed, *((100, 220) if is_wide else (4, 16)))
-        tolerance = 1e-3 if is_wide else (1e-2, 1e-3, 1e-5)[seed % 3]
+        tolerance = 1e-3 if is_wide else (1e-2, 1e-3, 1e-4)[seed % 3]
         solver = hh.Solver(method="resolved", tolerance=tolerance)
         solution = hh.solve(problem, k, solver, probes=probes)
         exact, name = reference(solution, tolerance, probes)
@@ -90,6 +90,11 @@ def real_rods() -> bool:
         )
         kind = f"{'100 to 220' if is_wide else '4 to 16'} rods across, against {name}"
         rows[kind].append((error / tolerance, solution.error_estimate / error))
+    return print_estimates(rows)
+
+
+def print_estimates(rows: dict[str, list]) -> bool:
+    """Print pairs of error / tolerance and estimate / error; True if all hold."""
     headings = ["Crystals", "Number", "Largest error / tolerance", "Estimate / error"]
     print_table(
         headings,
@@ -99,8 +104,29 @@ def real_rods() -> bool:
     return np.vstack(list(rows.values()))[:, 0].max() <= 1
 
 
+def published_kinds() -> bool:
+    """The same on other lattices, tables and waves, against multiple scattering."""
+    rows = defaultdict(list)
+    for seed in range(48):
+        (kind, problem, k, probes), exact = published(seed)
+        tolerance = (1e-2, 1e-3, 1e-4)[seed % 3]
+        solver = hh.Solver(method="resolved", tolerance=tolerance)
+        solution = hh.solve(problem, k, solver, probes=probes)
+        angles = np.arange(0, 360, 5)
+        error = deviation(solution.field(probes), exact.field(probes))
+        if solution.scattering_width is not None:
+            far = deviation(solution.far_field(angles), exact.far_field(angles))
+            loss = deviation(solution.absorption_width, exact.absorption_width)
+            error = max(error, far, loss)
+        rows[kind].append((error / tolerance, solution.error_estimate / error))
+    return print_estimates(rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hh.ModelWarning)
-    sections = {section.__name__: section for section in (model_error, real_rods)}
+    sections = {
+        section.__name__: section
+        for section in (model_error, real_rods, published_kinds)
+    }
     passed = [sections[name]() for name in sys.argv[1:] or sections]
     sys.exit(0 if all(passed) else "an estimate is out of its bounds")

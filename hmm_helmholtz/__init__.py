@@ -20,7 +20,7 @@ _MODULES = {
     "results.effective": "EffectiveMaterial",
     "results.spectrum": "Spectrum",
     "studies.cell": "solve_cell",
-    "errors": "AccuracyWarning InputError ModelWarning SolveError",
+    "errors": "AccuracyWarning InputError InputWarning ModelWarning SolveError",
     "results.solution": "Solution",
     "reading.case": "load_case",
     "reading.material_files": "load_material",
@@ -29,10 +29,12 @@ _MODULES = {
     "commands.run": "run_case",
     "writing.vtk": "field_window",
     "problem.crystal": "Crystal",
+    "problem.table": "RodTable",
+    "reading.rod_files": "load_rods",
     "problem.materials": "Drude Lorentz wavenumber",
     "problem.scattering": "Problem Solver",
     "problem.shapes": "Disk Ellipse MeshFile Polygon Rectangle Region",
-    "problem.waves": "IncidentWave LineSource PlaneWave",
+    "problem.waves": "GaussianBeam IncidentWave LineSource PlaneWave",
     "studies.solve": "compare solve solve_many",
     "studies.sweep": "sweep",
 }
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from hmm_helmholtz.errors import (
         AccuracyWarning,
         InputError,
+        InputWarning,
         ModelWarning,
         SolveError,
     )
@@ -58,10 +61,17 @@ if TYPE_CHECKING:
         Rectangle,
         Region,
     )
-    from hmm_helmholtz.problem.waves import IncidentWave, LineSource, PlaneWave
+    from hmm_helmholtz.problem.table import RodTable
+    from hmm_helmholtz.problem.waves import (
+        GaussianBeam,
+        IncidentWave,
+        LineSource,
+        PlaneWave,
+    )
     from hmm_helmholtz.reading.case import load_case
     from hmm_helmholtz.reading.material_files import load_material
     from hmm_helmholtz.reading.results import load_result
+    from hmm_helmholtz.reading.rod_files import load_rods
     from hmm_helmholtz.results.effective import EffectiveMaterial
     from hmm_helmholtz.results.solution import Solution
     from hmm_helmholtz.results.spectrum import Spectrum
@@ -77,8 +87,10 @@ __all__ = [
     "Drude",
     "EffectiveMaterial",
     "Ellipse",
+    "GaussianBeam",
     "IncidentWave",
     "InputError",
+    "InputWarning",
     "LineSource",
     "Lorentz",
     "MeshFile",
@@ -88,6 +100,7 @@ __all__ = [
     "Problem",
     "Rectangle",
     "Region",
+    "RodTable",
     "Solution",
     "SolveError",
     "Solver",
@@ -97,6 +110,7 @@ __all__ = [
     "load_case",
     "load_material",
     "load_result",
+    "load_rods",
     "plot_field",
     "run_case",
     "solve",

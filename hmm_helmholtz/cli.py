@@ -132,10 +132,10 @@ def _run(options: argparse.Namespace) -> int:
     folder = options.output or Path("results", default_name)
     roll_call = WORLD.Dup()
     try:
-        from hmm_helmholtz.reading.case import load_case
+        from hmm_helmholtz.reading.case import read_case
 
         with together(WORLD):
-            case = load_case(options.case)
+            case = read_case(options.case)
         result = _compute(case, folder, options)
     except KeyboardInterrupt:
         # The launcher kills all ranks once one has gone, and they may have a state to

@@ -27,3 +27,7 @@ class AccuracyWarning(UserWarning):
 
 class ModelWarning(UserWarning):
     """Homogenization is used outside the range in which it is accurate."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not in the way that it was meant."""

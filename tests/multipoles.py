@@ -17,7 +17,7 @@ def cells_in_disk(radius):
 
 
 class Multipoles:
-    """Lit by a plane wave at `angle` degrees, or by a line `source`."""
+    """Lit by a plane wave or a `beam` (waist, focus) at `angle`, or by a `source`."""
 
     def __init__(
         self,
@@ -29,8 +29,17 @@ class Multipoles:
         angle=0,
         source=None,
         polarization="H",
+        beam=None,
     ):
         self.k, self.angle, self.source = k, np.radians(angle), source
+        self.headings, self.weights = np.exp([1j * self.angle]), np.ones(1)
+        if beam is not None:  # plane waves with a von Mises distribution of angles
+            waist, focus = beam
+            turns = np.exp(2j * np.pi * np.arange(600) / 600)
+            self.headings = self.headings * turns
+            weights = np.exp((k * waist) ** 2 / 2 * (turns.real - 1))
+            phases = np.exp(-1j * k * (complex(*focus) / self.headings).real)
+            self.weights = weights / weights.sum() * phases
         self.centres = np.asarray(centres, dtype=float) @ [1, 1j]
         count = len(self.centres)
         self.radius = np.broadcast_to(radius, count)[:, None]
@@ -76,16 +85,18 @@ class Multipoles:
     def _incident_modes(self):
         n = self.orders
         if self.source is None:
-            return (
-                self._incident(self.centres)[:, None]
-                * (1j * np.exp(-1j * self.angle)) ** n
-            )
+            return self._plane_waves(self.centres) @ (1j / self.headings[:, None]) ** n
         away = (complex(*self.source) - self.centres)[:, None]
         return 0.25j * special.hankel1(n, self.k * abs(away)) * (away / abs(away)) ** -n
 
+    def _plane_waves(self, points):
+        return self.weights * np.exp(
+            1j * self.k * (points[:, None] / self.headings).real
+        )
+
     def _incident(self, points):
         if self.source is None:
-            return np.exp(1j * self.k * (points * np.exp(-1j * self.angle)).real)
+            return self._plane_waves(points).sum(axis=1)
         return 0.25j * special.hankel1(0, self.k * abs(points - complex(*self.source)))
 
     def field(self, points):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from multipoles import Multipoles, square_block
 
 import hmm_helmholtz as hh
 
@@ -66,3 +67,69 @@ def crystal(seed, narrowest=6, widest=64):
         material, scatterer, incident=hh.PlaneWave(rng.uniform(0, 360))
     )
     return Seeded(kind, problem, k, rng.uniform(-0.65, 0.65, (200, 2)) * size)
+
+
+PUBLISHED_KINDS = (
+    "E",
+    "hexagonal",
+    "rectangular",
+    "missing rods",
+    "disorder",
+    "no lattice",
+    "a source inside",
+    "a beam",
+)
+
+
+def published(seed, across=7):
+    """Round rods in vacuum, and their field by multiple scattering."""
+    rng, kind = (
+        np.random.default_rng(seed),
+        PUBLISHED_KINDS[seed % len(PUBLISHED_KINDS)],
+    )
+    polarization = "E" if kind == "E" else "HE"[rng.integers(2)]
+    radius = rng.uniform(0.12, 0.38)
+    permittivity = np.exp(rng.uniform(np.log(10), np.log(1000))) * (1 + 0.01j)
+    k = min(2 * np.pi / rng.uniform(2, 30), 4.5 / (radius * abs(permittivity) ** 0.5))
+    angle, vectors, lattice = rng.uniform(0, 360), np.eye(2), {"period": 1}
+    if kind == "hexagonal":
+        vectors = np.array([[1, 0], [0.5, 0.75**0.5]])
+        lattice["lattice"] = "hexagonal"
+    elif kind == "rectangular":
+        vectors[1, 1] = rng.uniform(0.8, 1.8)
+        lattice["period"] = (1, vectors[1, 1])
+    site, reach = rng.uniform(-0.4, 0.4, 2), across / 2 + rng.random()
+    centres = site + square_block(*[2 * across + 1] * 2) @ vectors
+    centres = centres[np.hypot(*centres.T) < reach]
+    scatterer, table, radii = hh.Disk(reach), None, radius
+    if kind in ("missing rods", "disorder", "no lattice"):
+        centres = centres[
+            rng.random(len(centres)) < (0.85 if kind != "no lattice" else 0.4)
+        ]
+        if kind != "missing rods":
+            radii = radius * rng.uniform(0.8, 1, len(centres))
+            centres = centres + (0.47 - radius) * rng.uniform(-1, 1, centres.shape)
+        scatterer, table = None, hh.RodTable(centres, radius=radii)
+    placing = (
+        {"period": None} if kind == "no lattice" else lattice | {"site": tuple(site)}
+    )
+    rods = hh.Crystal(
+        rod=hh.Disk(radius),
+        permittivity=permittivity,
+        keep="centres",
+        table=table,
+        **placing,
+    )
+    wave, lit = hh.PlaneWave(angle), {}
+    if kind == "a source inside":
+        lit["source"] = tuple(site + 0.5 + rng.uniform(-0.05, 0.05, 2))
+        wave = hh.LineSource(lit["source"])
+    elif kind == "a beam":
+        lit["beam"] = rng.uniform(3, 8) / k, tuple(rng.uniform(-2, 2, 2))
+        wave = hh.GaussianBeam(*lit["beam"], angle)
+    problem = hh.Problem(rods, scatterer, incident=wave, polarization=polarization)
+    order = 16 if "source" in lit else 11
+    exact = Multipoles(
+        k, centres, radii, permittivity, order, angle, polarization=polarization, **lit
+    )
+    return Seeded(kind, problem, k, rng.uniform(-1.3, 1.3, (100, 2)) * reach), exact

@@ -17,7 +17,9 @@ from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.meshing.cell_mesh import coarsest_cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
-from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.crystal import Crystal, lattice_of
+from hmm_helmholtz.problem.figures import box_around
+from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import SELF
 
@@ -51,20 +53,26 @@ class Mode:
 
     Attributes:
         wavenumber: the complex k at which it resonates.
-        strength: (∫φ)² / ∫φ² on the unit cell, its weight in μ_eff; 0 for a mode of
+        strength: (∫φ)² / ∫φ² over the cell's area, its weight in μ_eff; 0 for a mode of
             mean zero.
     """
 
     wavenumber: complex
     strength: float
     _field: Field
+    _lattice: Lattice
 
     def __repr__(self) -> str:
         return f"Mode(wavenumber={self.wavenumber:.8g}, strength={self.strength:.4g})"
 
+    @property
+    def bounds(self) -> Array:
+        """The box (2, 2) around the cell, in periods."""
+        return box_around(self._lattice.cell)
+
     def values(self, in_cell: Array) -> Array:
-        """φ (n,) at points (n, 2) of the unit cell [−½, ½]², peaking at about 1."""
-        wrapped = np.asarray(in_cell) - np.round(in_cell)
+        """φ (n,) at points (n, 2) of the cell, in periods; it peaks at about 1."""
+        _, wrapped = self._lattice.locate(np.asarray(in_cell, dtype=float))
         return self._field.at(*self._field.mesh.locator(wrapped))
 
 
@@ -95,7 +103,9 @@ def rod_modes(
     values, vectors = eigenpairs(problems, bound, least, guess)
     strengths = _gather_means(problems.pencil, values, vectors, model.design.pole_error)
     peaks = np.take_along_axis(vectors, abs(vectors).argmax(axis=0)[None], axis=0)
-    return RodModes(values, strengths, problems.field(vectors / peaks))
+    return RodModes(
+        values, strengths / model.system.area, problems.field(vectors / peaks)
+    )
 
 
 def _gather_means(
@@ -132,7 +142,8 @@ def check_mode_count(crystal: Crystal, position: Array, ks: Array) -> None:
     if top is None:
         return
     _, rod_varies = varies_in_cell(crystal)
-    if not rod_varies and _weyl_count(abs(top.spectral[0]), area=1) <= limits.MODES:
+    whole = lattice_of(crystal).in_periods.cell_area
+    if not rod_varies and _weyl_count(abs(top.spectral[0]), whole) <= limits.MODES:
         return  # not even a rod that fills the cell has so many
     mesh = coarsest_cell_mesh(crystal, top.geometry[0], _ROUGH_CURVING)
     _refuse_many_modes(_count_on(mesh, crystal, top), top)
@@ -169,8 +180,9 @@ def modes_between(
         eigenvalues = _moving_eigenvalues(family, position, ks, len(eigenvalues))
     # Without dispersion this is linear in k, and one step from the real axis is exact.
     mismatch = np.sqrt(cells.spectral[:, None] / eigenvalues) - 1
+    lattice = lattice_of(family.crystal).in_periods
     found = [
-        Mode(root, float(modes.strengths[index]), modes.shapes.column(index))
+        Mode(root, float(modes.strengths[index]), modes.shapes.column(index), lattice)
         for root, index in _roots(ks, mismatch)
     ]
     return sorted(found, key=lambda mode: mode.wavenumber.real)

@@ -1,5 +1,7 @@
 """Periodicity as a multipoint constraint: a matrix P from masters to all unknowns."""
 
+from functools import reduce
+from operator import matmul
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -51,13 +53,14 @@ def constraints(mesh: Mesh, dofs: Array) -> tuple["csr_array", "csr_array"]:
     size = len(coordinates)
     is_master = np.ones(size, dtype=bool)
     ties = []
-    for axis, sides in enumerate(opposite_sides(mesh)):
-        along = coordinates[:, 1 - axis]
+    for sides in opposite_sides(mesh):
+        along = coordinates @ sides[0].tangent
         low, high = (_trace(side, dofs, along) for side in sides)
         is_master[high.dofs] = False
         ties.append(_tie(low, high, size))
-    # The top takes values from the bottom, whose right end is itself tied to the left.
-    periodic = ties[0] @ ties[1] @ ties[0]
+    # A side takes values from its opposite, whose end may itself be tied to another.
+    once = reduce(matmul, ties)
+    periodic = once @ once
 
     in_host = np.zeros(size, dtype=bool)
     in_host[dofs[mesh.regions == HOST]] = True

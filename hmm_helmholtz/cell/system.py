@@ -33,7 +33,7 @@ from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.fem.sparse import constrained
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.torus import rod_shifts
-from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.crystal import Crystal, lattice_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -60,14 +60,14 @@ class Eigenpairs(NamedTuple):
 
 
 def effective_parameters(
-    a: Array, mean: Array, z: Array, stiff_z: Array, spectral: Array
+    a: Array, mean: Array, z: Array, stiff_z: Array, spectral: Array, area: float
 ) -> Effective:
-    """From the rows (n, r) of z and of K z, in the full basis or a reduced one."""
-    mu = 1 + (mean * z).sum(axis=1)
+    """From the rows (n, r) of z and of K z, in any basis; `area` is the cell's."""
+    mu = 1 + (mean * z).sum(axis=1) / area
     slope = (z * stiff_z).sum(axis=1) / spectral
     # Poles on either side can cancel in the slope, but their errors do not.
     size = abs((z.conj() * stiff_z).sum(axis=1) / spectral)
-    sensitivity = size * np.exp(1j * np.angle(slope))
+    sensitivity = size / area * np.exp(1j * np.angle(slope))
     a_error, pole_error, leakage = np.zeros((3, len(z)))
     return Effective(a, mu, sensitivity, a_error, pole_error, leakage)
 
@@ -78,6 +78,7 @@ class CellSystem:
     Attributes:
         dofs: the unknowns (triangles, nodes), of which there are `size`.
         host_masters, rod_masters: P (size, free unknowns) of each problem.
+        area: that of the cell, in periods squared.
         shifts: those of `rod_shifts`.
     """
 
@@ -88,6 +89,7 @@ class CellSystem:
         self.mesh = mesh
         self.anchor = anchor
         self.degree = degree
+        self.area = lattice_of(crystal).in_periods.cell_area
         self.dofs = dof_numbers(mesh, degree)
         self.size = int(self.dofs.max()) + 1
         self.shifts = rod_shifts(mesh)
@@ -122,7 +124,7 @@ class CellProblems:
     """
 
     def __init__(self, system: CellSystem, cell: Cells) -> None:
-        self._dofs = system.dofs
+        self._dofs, self._area = system.dofs, system.area
         self._rod_masters = system.rod_masters
         self._shifts = system.shifts
         self.mesh = mesh = system.mesh.moved(cell.geometry[0] - system.anchor)
@@ -144,7 +146,7 @@ class CellProblems:
         volume = rule.load(degree, system.dofs, system.size, ~in_rod)
         self.host_correctors = w - volume @ w / volume.sum()
         energy = (y + w).T @ (host @ (y + w))
-        self.a = (energy + energy.T) / 2
+        self.a = (energy + energy.T) / (2 * system.area)
 
         self._stiffness = stiffness_matrix(mesh, degree, a, is_rod)
         self._mass = mass_matrix(mesh, degree, is_rod)
@@ -177,7 +179,9 @@ class CellProblems:
         z = pencil.respond(spectral[0], pencil.mean[:, None])
         stiff_z = pencil.stiffness @ z
         a = self.a[None]
-        return effective_parameters(a, pencil.mean, z.T, stiff_z.T, spectral), z
+        return effective_parameters(
+            a, pencil.mean, z.T, stiff_z.T, spectral, self._area
+        ), z
 
     def field(self, rod_part: Array, added: Array | float = 0.0) -> Field:
         """Functions on the whole cell, from columns on the rod's free unknowns."""

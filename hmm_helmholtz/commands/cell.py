@@ -7,6 +7,7 @@ from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.commands.entries import in_order, labelled, modes_and_gaps
 from hmm_helmholtz.commands.tables import write_tables
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots import curves, pictures
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.reading.case import Axis, Case
@@ -20,6 +21,11 @@ _MOST_MODES_DRAWN = 9  # three rows of three panels
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Solve the cell problems at the wavenumbers of the case."""
+    if case.polarization == "E":
+        raise InputError(
+            "the effective material is for H along the rods, and does not hold for E; "
+            "run solve, which gives the field of the real rods"
+        )
     material = solve_cell(
         case.crystal,
         case.wavenumbers,

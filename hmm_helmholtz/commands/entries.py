@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hmm_helmholtz.problem.waves import PlaneWave, Wave
+from hmm_helmholtz.problem.waves import GaussianBeam, PlaneWave, Wave
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.record import Record
@@ -22,7 +22,7 @@ def labelled(case: Case, entry: Record, wave: Wave | None = None) -> Record:
     """The record, led by the user's quantity and a plane wave's angle in degrees."""
     k = entry["wavenumber"]
     labels = {case.axis.name: as_given(case, k), "wavenumber": k}
-    if isinstance(wave, PlaneWave):
+    if isinstance(wave, PlaneWave | GaussianBeam):
         labels["angle"] = wave.angle
     return labels | entry
 

@@ -9,7 +9,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.plots import curves, pictures
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.problem.waves import LineSource, PlaneWave, Wave
+from hmm_helmholtz.problem.waves import GaussianBeam, LineSource, PlaneWave, Wave
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
@@ -36,7 +36,10 @@ def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> Non
     if first.problem.boundary == "open":
         for solution in solutions:
             patterns[_name(solution.incident)] = solution.far_field(degrees)
-        write_csv(folder / "far_field.csv", _far_field_rows(degrees, patterns))
+        write_csv(
+            folder / "far_field.csv",
+            _far_field_rows(degrees, patterns, case.polarization),
+        )
 
     windows = {}
     for solution, suffix in zip(solutions, wave_suffixes(case.waves), strict=False):
@@ -63,18 +66,19 @@ def _directions(solution: Solution) -> Array:
 
 
 def _name(wave: Wave) -> str:
-    if isinstance(wave, PlaneWave):
+    if isinstance(wave, PlaneWave | GaussianBeam):
         return f"incident at {wave.angle:g}°"
     return "line source"
 
 
 def _far_field_rows(
-    degrees: Array, patterns: Mapping[str, Array]
+    degrees: Array, patterns: Mapping[str, Array], polarization: str
 ) -> Iterator[dict[str, Any]]:
     for name, pattern in patterns.items():
         wave = name.removesuffix("°")
         for direction, value in zip(degrees, pattern, strict=True):
-            yield flatten({"wave": wave, "direction": direction, "far_field": value})
+            row = flatten({"wave": wave, "direction": direction, "far_field": value})
+            yield row | {"polarization": polarization}
 
 
 def _windows(case: Case, solution: Solution) -> Iterator[tuple[str, Any]]:

@@ -58,6 +58,7 @@ def _heading(case: Case, command: str) -> dict[str, Any]:
         "format": FORMAT,
         "version": __version__,
         "command": command,
+        "polarization": case.polarization,
         "case": case.tables,
     }
     if case.unit:

@@ -71,7 +71,7 @@ def _single(case: Case, folder: Path, comm: Comm) -> Computed:
 
 
 def _record(case: Case, solution: Solution) -> Record:
-    entry = record(solution.answer, case.probes, case.reconstruction)
+    entry = record(solution.answer, case.probes, case.reconstruction, case.lines)
     if len(case.far_field):
         entry["far_field"] = solution.far_field(case.far_field)
     return labelled(case, entry, solution.incident)
@@ -99,6 +99,7 @@ def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
             case.wavenumbers,
             case.solver,
             probes=case.probes,
+            lines=case.lines,
             reconstruction=case.reconstruction,
             checkpoint=checkpoint,
             comm=comm,

@@ -38,9 +38,13 @@ def _panels(case: Case, columns: Mapping[str, Array]) -> dict[str, dict[str, Arr
     if "field" in columns:
         moduli = abs(columns["field"])
         drawn = enumerate(case.probes[: curves.MOST_CURVES])
-        panels["|field| at probes"] = {
+        panels[f"|{case.polarization}| at probes"] = {
             f"({x:.4g}, {y:.4g})": moduli[:, index] for index, (x, y) in drawn
         }
+    if "power" in columns:
+        label = f"power ({case.unit})" if case.unit else "power"
+        through = enumerate(columns["power"].T[: curves.MOST_CURVES], 1)
+        panels[label] = {f"line {number}": power for number, power in through}
     if "mu_eff" in columns:
         panels["μ_eff"] = curves.complex_parts(columns["mu_eff"])
     return panels

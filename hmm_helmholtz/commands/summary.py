@@ -21,7 +21,7 @@ def summary(case: Case, result: Mapping[str, Any]) -> str:
     lines = _table(case, records)
     if len(records) == 1 and "field" in records[0]:
         lines += ["", *_probe_table(case.probes, records[0]["field"])]
-    lines.append("")
+    lines += ["", f"The field is {case.polarization}, along the rods."]
     if "cell_position" in result:
         x, y = result["cell_position"]
         lines.append(f"This is the cell at ({x:.6g}, {y:.6g}).")
@@ -90,7 +90,7 @@ def _row(case: Case, entry: Record) -> dict[str, str]:
     row = {case.axis.label: f"{place:.7g}"}
     if len(case.waves) > 1 and "angle" in entry:
         row["angle"] = f"{entry['angle']:g}"
-    if case.solver.method == "auto" and "method" in entry:
+    if entry.get("method", case.solver.method) != case.solver.method:
         row["method"] = entry["method"]
     if "a_eff" in entry:
         row |= _tensor_columns(entry["a_eff"], case.solver.tolerance)
@@ -99,6 +99,8 @@ def _row(case: Case, entry: Record) -> dict[str, str]:
     for name in ("scattering", "absorption"):
         if f"{name}_width" in entry:
             row[f"{name} width{unit}"] = _number(entry[f"{name}_width"])
+    for number, power in enumerate(entry.get("power", ())[:_MOST_PROBES], 1):
+        row[f"power {number}{unit}"] = _number(power)
     if "unknowns" in entry:
         row["unknowns"] = str(entry["unknowns"])
     if "error_estimate" in entry:

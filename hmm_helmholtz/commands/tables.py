@@ -9,6 +9,7 @@ from hmm_helmholtz.reading.case import Axis, Case
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.writing.results import flatten, write_csv
 
+_LAST = ("method", "polarization")  # so that scripts may count the columns of numbers
 _AT_PROBES = ("macro", "field")
 
 type _Row = dict[str, Any]
@@ -19,6 +20,7 @@ def write_tables(case: Case, entries: Mapping[str, Any], folder: Path) -> None:
     records = entries["results"]
     rows = [_result_row(case, entry) for entry in records]
     columns = list(dict.fromkeys(key for row in rows for key in row))
+    columns.sort(key=_LAST.__contains__)
     write_csv(folder / "results.csv", rows, columns)
     write_csv(folder / "probes.csv", _probe_rows(case, records))
 
@@ -37,8 +39,9 @@ def _labels(case: Case, entry: Record) -> _Row:
 
 
 def _result_row(case: Case, entry: Record) -> _Row:
-    left_out = (*_AT_PROBES, "far_field", case.axis.name)
+    left_out = (*_AT_PROBES, "far_field", "power", case.axis.name)
     numbers = {key: value for key, value in entry.items() if key not in left_out}
+    numbers |= {f"power_{n}": p for n, p in enumerate(entry.get("power", ()), 1)}
     return _labels(case, entry) | flatten(numbers)
 
 
@@ -51,7 +54,7 @@ def _probe_rows(case: Case, records: Sequence[Record]) -> Iterator[_Row]:
             fields = {key: entry[key][index] for key in _AT_PROBES if key in entry}
             row = labels | {"x": x, "y": y} | flatten(fields)
             row["field_modulus"] = abs(fields["field"])
-            yield row
+            yield row | {"polarization": case.polarization}
 
 
 def _mode_row(axis: Axis, mode: Record) -> _Row:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.meshing.cell_mesh import cell_figures
 from hmm_helmholtz.meshing.drawing import Layer
@@ -16,6 +16,7 @@ from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.coatings import with_coatings
+from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import Figure, grid_inside
 from hmm_helmholtz.problem.shapes import MeshFile
@@ -45,13 +46,18 @@ class RealRods:
         """For the wavenumbers `ks`; collective."""
         positions, wavenumbers = layout.survey_cells(ks)
         with together(comm):
-            crystal = with_coatings(layout.problem.crystal, positions, wavenumbers)
+            crystal = with_coatings(layout.crystal, positions, wavenumbers)
             crystals.varying_parameters(crystal, positions)
         rod, drawn = crystal.rod, None
         if isinstance(rod, MeshFile):
-            cell = on_root(comm, lambda: read_cell(rod, layout.curving))
+            cell = on_root(comm, lambda: read_cell(rod, layout.curving, layout.lattice))
             drawn = MeshRegion(cell, cell.regions == ROD)
         return cls(layout, crystal, drawn, positions, wavenumbers)
+
+    @property
+    def polarization(self) -> str:
+        """The field along the rods."""
+        return self.layout.problem.polarization
 
     def figures(self, centre: Array) -> tuple[Figure, ...]:
         """The rod, then the interfaces, in the unit cell of the cell at `centre`."""
@@ -75,35 +81,77 @@ class RealRods:
             in_rod = np.zeros((1, 2))
         count = max(len(self.positions), len(in_rod))
         positions, in_rod = (np.resize(p, (count, 2)) for p in (self.positions, in_rod))
-        ks, corner = np.resize(self.wavenumbers, count), self.layout.lattice.cell[2:3]
-        rod = coefficients.in_rod(self.crystal, crystals.place(positions, in_rod, ks))
-        host = coefficients.in_host(self.crystal, crystals.place(positions, corner, ks))
+        ks, corner = np.resize(self.wavenumbers, count), self.layout.lattice.cell[:1]
+        rod = coefficients.in_rod(
+            self.crystal, crystals.place(positions, in_rod, ks), self.polarization
+        )
+        host = coefficients.in_host(
+            self.crystal, crystals.place(positions, corner, ks), self.polarization
+        )
         return {
             AIR: float(ks.max()),
             HOST: float(abs(host.m / host.a).max() ** 0.5),
             ROD: float(abs(rod.m / rod.a).max() ** 0.5),
         }
 
+    def regions(self, points: Array) -> Array:
+        """AIR, HOST or ROD for each of the points (n, 2)."""
+        regions = np.where(self.layout.scatterer.contains(points), HOST, AIR)
+        anchors, has_rod = self._anchors(points)
+        rows = np.flatnonzero(has_rod)
+        in_cell = (points - anchors)[rows] / self.crystal.period
+        shapes = crystals.varying_parameters(self.crystal, anchors[rows])
+        examples, alike = distinct_rows(shapes)
+        members = np.split(np.argsort(alike), np.cumsum(np.bincount(alike))[:-1])
+        for example, own in zip(rows[examples], members):
+            rod = self.figures(anchors[example])[0]
+            regions[rows[own][rod.contains(in_cell[own])]] = ROD
+        return regions
+
     def coefficients(self, rule: Quadrature, k: float) -> Array:
         """Those of the form (4, triangles, points or 1), by the mesh's regions."""
-        crystal, lattice = self.crystal, self.layout.lattice
-        regions = rule.mesh.regions[rule.cells]
-        varies = bool(crystals.material_variables(crystal) - {"k"})
-        points = rule.points if varies else rule.mesh.centroids[rule.cells, None]
+        varies = bool(crystals.material_variables(self.crystal) - {"k"})
+        centroids = rule.mesh.centroids[rule.cells]
+        points = rule.points if varies else centroids[:, None]
+        return isotropic(
+            *self.material(points, centroids, rule.mesh.regions[rule.cells], k)
+        )
+
+    def material(
+        self, points: Array, middles: Array, regions: Array, k: float
+    ) -> Material:
+        """At n groups of points (n, q, 2) around `middles`, each in one region (n,)."""
+        crystal, count = self.crystal, points.shape[1]
         a, m = (
             np.full(points.shape[:2], value, dtype=complex)
             for value in coefficients.in_vacuum(k)
         )
         for region in (HOST, ROD):
-            here = points[regions == region].reshape(-1, 2)
+            chosen = regions == region
+            here = points[chosen].reshape(-1, 2)
             if len(here) == 0:
                 continue
-            indices, in_cell = lattice.locate(here)
             if region == HOST:
-                found = coefficients.in_host(crystal, crystals.place(here, in_cell, k))
+                where = crystals.place(here, self.layout.lattice.locate(here)[1], k)
+                found = coefficients.in_host(crystal, where, self.polarization)
             else:
-                where = crystals.place(lattice.centres(indices), in_cell, k)
-                found = coefficients.in_rod(crystal, where)
-            a[regions == region] = found.a.reshape(-1, a.shape[1])
-            m[regions == region] = found.m.reshape(-1, a.shape[1])
-        return isotropic(a, m)
+                anchors = np.repeat(self._anchors(middles[chosen])[0], count, axis=0)
+                where = crystals.place(anchors, (here - anchors) / crystal.period, k)
+                found = coefficients.in_rod(crystal, where, self.polarization)
+            a[chosen], m[chosen] = (part.reshape(-1, count) for part in found)
+        return Material(a, m)
+
+    def material_at(self, points: Array, k: float) -> Material:
+        """a and m (n,) at any points (n, 2)."""
+        a, m = self.material(points[:, None], points, self.regions(points), k)
+        return Material(a[:, 0], m[:, 0])
+
+    def _anchors(self, points: Array) -> tuple[Array, Array]:
+        """That (n, 2) of the rod that each point may be in, and if there is one."""
+        layout, placement = self.layout, self.layout.placement
+        anchors = layout.lattice.centres(layout.lattice.locate(points)[0])
+        has_rod = layout.lattice_cells(points)[1] >= 0
+        if placement is not None and placement.is_loose.any():
+            rows, rods = placement.loose_rods_at(points)
+            anchors[rows], has_rod[rows] = placement.anchors.points[rods], True
+        return anchors, has_rod

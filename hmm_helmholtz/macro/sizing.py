@@ -8,6 +8,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import refine
+from hmm_helmholtz.meshing.domain_mesh import domain_mesh, structured_domain
 from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
@@ -127,6 +128,6 @@ class Sizing:
         """
         divisions = self._settings.divisions
         if divisions:
-            return self._layout.structured_mesh(divisions, region_at, what)
-        ungraded = self._layout.mesh(self.sizes, rods)
+            return structured_domain(self._layout, divisions, region_at, what)
+        ungraded = domain_mesh(self._layout, self.sizes, rods)
         return refine.graded(ungraded, self.corner_rounds)

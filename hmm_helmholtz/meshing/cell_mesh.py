@@ -15,13 +15,13 @@ from hmm_helmholtz.problem.crystal import (
     Crystal,
     cell_drawing,
     has_graded_shape,
+    lattice_of,
     rod_parameters,
 )
 from hmm_helmholtz.problem.figures import Combination, Outline
 from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.runtime import limits
 
-UNIT_CELL = Outline(np.array([-0.5, -0.5, 0.5, -0.5, 0.5, 0.5, -0.5, 0.5]))
 _COARSEST = 0.34  # in periods: three edges to a side of the cell
 _DENSITY = 1.1  # gmsh's meshes have about as many unknowns as a grid this much finer
 
@@ -48,7 +48,7 @@ def cell_mesh(
     fixed_size: float | None = None,
     divisions: int | None = None,
 ) -> Mesh:
-    """The mesh of the unit cell [−½, ½]²; a coarse one to refine, if no size is fixed.
+    """The mesh of the unit cell; a coarse one to refine, if no size is fixed.
 
     Args:
         crystal: gives the rod and the interfaces.
@@ -71,19 +71,19 @@ def cell_mesh(
             raise InputError(
                 "a rod from a mesh file brings its own mesh; leave out cell_divisions"
             )
-        mesh = read_cell(crystal.rod, curving)
+        mesh = read_cell(crystal.rod, curving, lattice_of(crystal))
         rod_shifts(mesh)  # refuses a cell in which the model does not hold
         return mesh if fixed_size is None else limited(mesh, size, periodic=True)
     figures = cell_figures(crystal, parameters)
     if not divisions:
-        mesh = _unstructured(figures, size, curving)
+        mesh = _unstructured(crystal, figures, size, curving)
     elif has_graded_shape(crystal):
         raise InputError(
             "a structured mesh cannot follow a rod that varies; "
             "leave out cell_divisions"
         )
     else:
-        mesh = _structured(figures, divisions)
+        mesh = _structured(crystal, figures, divisions)
     rod_shifts(mesh)  # refuses a cell in which the model does not hold
     return mesh
 
@@ -91,26 +91,35 @@ def cell_mesh(
 def coarsest_cell_mesh(crystal: Crystal, parameters: Array, curving: Curving) -> Mesh:
     """One that just follows the rod, which here may be of any kind, even a ring."""
     if isinstance(crystal.rod, MeshFile):
-        return read_cell(crystal.rod, curving)
-    return _unstructured(cell_figures(crystal, parameters), _COARSEST, curving, True)
+        return read_cell(crystal.rod, curving, lattice_of(crystal))
+    return _unstructured(
+        crystal, cell_figures(crystal, parameters), _COARSEST, curving, True
+    )
 
 
-def _structured(figures: Combination, divisions: int) -> Mesh:
+def _structured(crystal: Crystal, figures: Combination, divisions: int) -> Mesh:
     rod = figures.pieces[0]
 
     def region_at(points: Array) -> Array:
         return np.where(rod.contains(points), ROD, HOST)
 
-    corners = UNIT_CELL.vertices
+    corners = lattice_of(crystal).cell
+    if crystal.lattice == "hexagonal":
+        raise InputError("a hexagon has no structured mesh; leave out cell_divisions")
     check_on_grid(figures, corners, divisions, "rod D", "cell_divisions")
     return structured_mesh(corners, divisions, region_at, "rod D", "cell_divisions")
 
 
 def _unstructured(
-    figures: Combination, size: float, curving: Curving, coarse: bool = False
+    crystal: Crystal,
+    figures: Combination,
+    size: float,
+    curving: Curving,
+    coarse: bool = False,
 ) -> Mesh:
     rod, *interfaces = figures.pieces
-    layers = [Layer(UNIT_CELL, HOST), Layer(rod, ROD)]
+    cell = Outline(lattice_of(crystal).cell.ravel())
+    layers = [Layer(cell, HOST), Layer(rod, ROD)]
     layers += [Layer(interface, None) for interface in interfaces]
     return mesh_layers(
         layers, {HOST: size, ROD: size}, curving, periodic=True, coarse=coarse

@@ -13,11 +13,7 @@ from hmm_helmholtz.meshing.mesh import PADDING, Mesh, build_mesh
 from hmm_helmholtz.meshing.opencascade import Chains, Entities, draw, draw_chain
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.smoothing import shares_an_edge, smoothed
-from hmm_helmholtz.problem.figures import Figure, Oval, Traced, primitives
-
-# The box that picks out a side of the unit cell, in periods.
-_BOX_REACH = 0.6  # past both ends of the side
-_BOX_MARGIN = 1e-6  # across it, above OpenCASCADE's tolerance of 1e-7
+from hmm_helmholtz.problem.figures import Figure, Outline, Oval, Traced, primitives
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +65,9 @@ def mesh_layers(
         if coarse:
             gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
         if periodic:
-            _pair_sides()
+            cell = layers[0].figure
+            assert isinstance(cell, Outline)
+            _pair_sides(cell.vertices / extent)
         mesh = generate(regions, curving.order)
     return replace(mesh, nodes=center + extent * mesh.nodes)
 
@@ -176,18 +174,18 @@ def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> None:
     field.setAsBackgroundMesh(smallest)
 
 
-def _pair_sides() -> None:
-    for axis in (0, 1):
-        copies = _curves_on_side(axis, 0.5)
-        masters = _curves_on_side(axis, -0.5)
+def _pair_sides(corners: Array) -> None:
+    """Mesh opposite sides of the cell with the `corners` (n, 2) alike."""
+    curves = [tag for _, tag in gmsh.model.getEntities(1)]
+    boxes = np.array([gmsh.model.getBoundingBox(1, tag) for tag in curves])
+    middles = (boxes[:, :2] + boxes[:, 3:5]) / 2
+
+    def curve_at(middle: Array) -> int:
+        return curves[int(np.linalg.norm(middles - middle, axis=1).argmin())]
+
+    sides = (corners + np.roll(corners, -1, axis=0)) / 2
+    for middle in sides[1 : 1 + len(sides) // 2]:
         translation = np.eye(4)
-        translation[axis, 3] = 1
-        gmsh.model.mesh.setPeriodic(1, copies, masters, translation.ravel())
-
-
-def _curves_on_side(axis: int, at: float) -> list[int]:
-    low = np.full(3, -_BOX_REACH)
-    high = np.full(3, _BOX_REACH)
-    low[axis] = at - _BOX_MARGIN
-    high[axis] = at + _BOX_MARGIN
-    return [tag for _, tag in gmsh.model.getEntitiesInBoundingBox(*low, *high, 1)]
+        translation[:2, 3] = 2 * middle
+        copy, master = curve_at(middle), curve_at(-middle)
+        gmsh.model.mesh.setPeriodic(1, [copy], [master], translation.ravel())

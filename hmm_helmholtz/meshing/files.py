@@ -2,24 +2,22 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import format_point
 from hmm_helmholtz.errors import InputError, SolveError
-from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.file_cache import contents_of
 from hmm_helmholtz.meshing.gmsh_file import Contents
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD, Mesh, components
 from hmm_helmholtz.meshing.region import MeshRegion
+from hmm_helmholtz.meshing.unit_cell import fitted_to_cell
+from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.shapes import MeshFile
 
-# Both are in periods, and allow for coordinates that were saved with few digits.
-_SNAP = 1e-7  # a vertex this near the border, or its opposite, is put there
-_SQUARE = 1e-6  # the most that the cell's width and height may differ
 _LISTED = 10  # surfaces, in a message
 
 
@@ -31,9 +29,9 @@ def read_domain(file: MeshFile, curving: Curving) -> Mesh:
     return _read(file, HOST, AIR, curving, _as_domain)
 
 
-def read_cell(file: MeshFile, curving: Curving) -> Mesh:
-    """The file's bounding box scaled to the unit cell, with its groups as the rod."""
-    return _read(file, ROD, HOST, curving, _as_cell)
+def read_cell(file: MeshFile, curving: Curving, lattice: Lattice) -> Mesh:
+    """The file's bounding box scaled to a lattice's cell, with its groups as the rod."""
+    return _read(file, ROD, HOST, curving, partial(_as_cell, lattice=lattice))
 
 
 def _as_domain(mesh: Mesh) -> Mesh:
@@ -42,63 +40,14 @@ def _as_domain(mesh: Mesh) -> Mesh:
     return mesh
 
 
-def _as_cell(mesh: Mesh) -> Mesh:
+def _as_cell(mesh: Mesh, lattice: Lattice) -> Mesh:
     _check_conforming(mesh)
     if (mesh.regions == ROD).all():
         raise InputError(
             "the groups cover all of the mesh; name only the rod, and mesh the host "
             "around it, in a physical surface of its own"
         )
-    return _fitted(mesh, _in_unit_cell(mesh))
-
-
-def _in_unit_cell(mesh: Mesh) -> Array:
-    """The nodes (n, nodes, 2), with their square bounding box scaled to [−½, ½]²."""
-    low = mesh.vertices.min(axis=0)
-    size = np.ptp(mesh.vertices, axis=0)
-    width, height = size
-    if abs(width - height) > _SQUARE * size.max():
-        raise InputError(
-            f"the cell is not square but {width:.7g} × {height:.7g}; redraw it"
-        )
-    return (mesh.nodes - low) / size - 0.5
-
-
-def _fitted(mesh: Mesh, nodes: Array) -> Mesh:
-    """The mesh with these `nodes`, and with its border exactly on the unit cell's."""
-    cells, sides = mesh.boundary()
-    border = (cells[:, None], triangle.edge_nodes(mesh.order)[sides])
-    off_border = abs(abs(nodes[border]) - 0.5) > _SNAP  # (edges, nodes, axes)
-    on_no_side = off_border.any(axis=1).all(axis=1)
-    if on_no_side.any():
-        place = format_point(mesh.centroids[cells[on_no_side][0]])
-        raise InputError(
-            f"the cell is not square, as its edge near {place} shows; redraw it"
-        )
-    mesh = replace(mesh, nodes=nodes)
-    vertices = _snapped(mesh.vertices)
-    shifts = vertices - mesh.vertices
-    straight = triangle.basis(1, triangle.nodes(mesh.order))
-    nodes = nodes + straight @ shifts[mesh.triangles]
-    nodes[:, :3] = vertices[mesh.triangles]
-    nodes[border] = (straight @ nodes[:, :3])[border]
-    return replace(mesh, nodes=nodes)
-
-
-def _snapped(vertices: Array) -> Array:
-    """Vertices put exactly on the border, and opposite each other, if nearly so."""
-    on_border = abs(abs(vertices) - 0.5) <= _SNAP
-    vertices = np.where(on_border, np.sign(vertices) / 2, vertices)
-    for across, along in ((0, 1), (1, 0)):
-        near_side = vertices[:, across] == -0.5
-        far_side = vertices[:, across] == 0.5
-        masters = np.sort(vertices[near_side, along])
-        positions = vertices[far_side, along]
-        halfway = (masters[1:] + masters[:-1]) / 2
-        nearest = masters[np.searchsorted(halfway, positions)]
-        is_close = abs(nearest - positions) <= _SNAP
-        vertices[far_side, along] = np.where(is_close, nearest, positions)
-    return vertices
+    return fitted_to_cell(mesh, lattice)
 
 
 def _read(

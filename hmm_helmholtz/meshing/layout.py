@@ -1,30 +1,27 @@
 """Where things are on the macro scale: Ω, G, the lattice and the open boundary."""
 
-from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows, format_point
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.meshing.drawing import Layer, mesh_layers, padded
 from hmm_helmholtz.meshing.gmsh_model import Curving
-from hmm_helmholtz.meshing.mesh import AIR, HOST, PADDING, Mesh
-from hmm_helmholtz.meshing.refine import limited
+from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
-from hmm_helmholtz.problem.crystal import is_graded
+from hmm_helmholtz.problem.crystal import is_graded, lattice_of
 from hmm_helmholtz.problem.figures import (
     Combination,
     Figure,
     Outline,
     Oval,
+    box_around,
     grid_inside,
     holds_cells,
 )
-from hmm_helmholtz.problem.lattice import Lattice
-from hmm_helmholtz.problem.scattering import Problem
-from hmm_helmholtz.problem.shapes import MeshFile, Rectangle, figure_of
+from hmm_helmholtz.problem.placing import Placement
+from hmm_helmholtz.problem.scattering import Problem, check_inside
+from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.problem.values import POSITION, variables_of
 
 # The gap between the open boundary and what it encloses.
@@ -38,6 +35,8 @@ _ENOUGH_POINTS = 500  # inside Ω, for its area to a few per cent
 _COARSE_GRID = 16  # for the area of G, which only enters estimates of cost
 _SURVEY_WAVENUMBERS = 9  # of a sweep, that are paired with every surveyed position
 _WIDTH_POINTS = 600  # of Ω and of its edge: all their distances are taken
+_SURVEYED_RODS = 3000
+_ON_EDGE = 1e-9  # periods
 _SLIVER = 0.02  # in periods: a cell that lacks less than this lacks next to nothing
 _ASKEW = np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])  # along no usual edge
 
@@ -51,6 +50,9 @@ class Layout:
         center: the middle (2,) of the box around the given domain, or else around Ω.
         reach: the largest distance of Ω from `center`.
         lattice: the crystal's cells.
+        crystal: the problem's, with the numbers of a table as functions of position.
+        placement: that of a table's rods, else None.
+        bounds: the box (2, 2) around Ω and all rods.
         given_mesh: the user's mesh of G, if there is one.
     """
 
@@ -59,25 +61,47 @@ class Layout:
     ) -> None:
         self.problem = problem
         self.curving = curving
-        self.scatterer, domain = _figures(problem, given_mesh)
+        crystal = problem.crystal
+        self.placement = None if crystal.table is None else Placement.of(crystal)
+        self.scatterer, domain = _figures(problem, given_mesh, self.placement)
         if isinstance(domain, MeshRegion) and len(domain.loops()) > 1:
             given_mesh = domain = None  # Ω alone, with gaps to fill: keep its outline
         self.given_mesh = given_mesh
+        self.crystal = crystal
+        self.lattice = lattice_of(crystal, self.scatterer.bounds())
+        if self.placement is not None:
+            self.crystal, self.lattice = self.placement.crystal, self.placement.lattice
+        outermost = self._outermost_points()
+        self.bounds = box_around(np.vstack([outermost, self.scatterer.bounds()]))
         enclosed = self.scatterer if domain is None else domain
         self.center = enclosed.bounds().mean(axis=0)
-        self.reach = self._radius(self.scatterer)
-        disk = self._disk_around(enclosed, k)
+        self.reach = self._radius(outermost)
+        if domain is not None and (crystal.table or crystal.keep == "centres"):
+            _check_holds(domain, outermost)
+        disk = self._disk_around(outermost if domain is None else domain.outline(), k)
         self.disk = disk if problem.boundary == "open" else None
         self.domain: Figure = disk if domain is None else domain
-        origin = problem.crystal.origin
-        corner = self.scatterer.bounds()[0] if origin is None else np.array(origin)
-        self.lattice = Lattice.square(problem.crystal.period, corner)
 
-    def _radius(self, figure: Figure) -> float:
-        return float(np.linalg.norm(figure.outline() - self.center, axis=1).max())
+    def _outermost_points(self) -> Array:
+        """Those (n, 2) of Ω's edge, and corners of what sticks out of it."""
+        lattice, rim = self.lattice, self.rim
+        corners = lattice.period * lattice.cell
+        if self.placement is not None:
+            loose = self.placement.is_loose
+            boxes = self.placement.boxes[loose]
+            crossed = np.stack([boxes[:, :, 0], boxes[:, ::-1, 1]], axis=2)
+            of_cells = self.placement.anchors.points[~loose, None] + corners
+            parts = rim, boxes, crossed, of_cells
+            return np.vstack([part.reshape(-1, 2) for part in parts])
+        if self.crystal.keep == "cells":
+            return rim
+        return np.vstack([rim, *(rim + corners[:, None])])
 
-    def _disk_around(self, figure: Figure, k: float) -> Oval:
-        radius = self._radius(figure)
+    def _radius(self, points: Array) -> float:
+        return float(np.linalg.norm(points - self.center, axis=1).max())
+
+    def _disk_around(self, points: Array, k: float) -> Oval:
+        radius = self._radius(points)
         gap = min(_GAP_IN_RADII * radius, _GAP_IN_RADIANS / k)
         radius += max(gap, _LEAST_GAP_IN_RADII * radius)
         return Oval(np.array([*self.center, radius, 0, radius]))
@@ -99,6 +123,13 @@ class Layout:
         return area
 
     @property
+    def rod_count(self) -> float:
+        """About how many rods there are."""
+        if self.placement is not None:
+            return len(self.placement.is_loose)
+        return self.scatterer_area / self.lattice.cell_area
+
+    @property
     def area(self) -> float:
         """About that of everything to be meshed."""
         _, area = grid_inside(self.disk or self.domain, _COARSE_GRID)
@@ -111,12 +142,15 @@ class Layout:
 
     @cached_property
     def survey(self) -> Array:
-        """Points (n, 2) all over Ω and along its edge."""
+        """Points (n, 2) all over Ω and along its edge, or at a table's rods."""
+        if self.placement is not None:
+            anchors = self.placement.anchors.points
+            return anchors[:: 1 + len(anchors) // _SURVEYED_RODS]
         return np.vstack([self._inner_grid[0], self.rim])
 
     def survey_cells(self, ks: Array) -> tuple[Array, Array]:
         """Pairs of positions (n, 2) and wavenumbers (n,) that stand for all cells."""
-        if not is_graded(self.problem.crystal):
+        if not is_graded(self.crystal):
             return np.tile(self.center, (len(ks), 1)), ks
         # A few wavenumbers are taken everywhere, and each one at some place.
         levels = np.linspace(0, 1, _SURVEY_WAVENUMBERS)
@@ -151,9 +185,11 @@ class Layout:
 
     @property
     def narrowly_cut_share(self) -> float:
-        """That in which those cells lack next to nothing."""
+        """That in which those cells lack next to nothing, where that loses a rod."""
         near_border = self.lattice.distance_to_border(self.rim) < _SLIVER
-        return float((self._rim_is_cut & near_border).mean())
+        return float(
+            (self._rim_is_cut & near_border).mean() * (self.crystal.keep == "cells")
+        )
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
         """The cells with a rod that hold any of the points (n, 2).
@@ -169,77 +205,64 @@ class Layout:
         return centres[whole], number[owner], in_cell
 
     def rod_centres(self) -> Array:
-        """The centres (n, 2) of all cells that hold a rod."""
+        """The centres (n, 2) of all cells that hold a rod, and of all loose rods."""
+        if self.placement is not None:
+            return self.placement.anchors.points
         centres = self.lattice.centres(self.lattice.covering(self.scatterer.bounds()))
         return centres[self.holds_rod(centres)]
 
     @property
     def host_is_vacuum(self) -> bool:
         """Whether the edge of Ω is no more than the rule for where rods stand."""
-        return bool(self.problem.crystal.host_permittivity == 1)
+        return bool(self.crystal.host_permittivity == 1)
 
     @property
     def host_pieces(self) -> tuple[Figure, ...]:
         """The pieces of Ω, if the host may jump from one to the next."""
-        varies = variables_of(self.problem.crystal.host_permittivity) & POSITION
+        varies = variables_of(self.crystal.host_permittivity) & POSITION
         if varies and isinstance(self.scatterer, Combination):
             return self.scatterer.pieces
         return ()
 
     def holds_rod(self, centres: Array) -> Array:
         """Whether the cells at the `centres` (n, 2) hold one."""
+        if self.placement is not None:
+            return self.placement.holds_rod(centres)
+        if self.crystal.keep == "centres":
+            # A centre on the edge counts, however it was rounded.
+            steps = _ON_EDGE * self.lattice.period * _ASKEW
+            return np.any([self.scatterer.contains(centres + s) for s in steps], axis=0)
         corners = self.lattice.cell * self.lattice.period
         return holds_cells(self.scatterer, centres, corners)
 
-    def mesh(self, sizes: Mapping[int, float], rods: Sequence[Layer] = ()) -> Mesh:
-        """An unstructured mesh with the given size in each region."""
-        if self.given_mesh is not None and not rods:
-            largest = np.where(self.given_mesh.regions == AIR, sizes[AIR], sizes[HOST])
-            return self._padded(limited(self.given_mesh, largest), sizes[AIR])
-        layers = [Layer(self.domain, AIR), Layer(self.scatterer, HOST), *rods]
-        if isinstance(self.scatterer, Combination) and is_graded(self.problem.crystal):
-            # The crystal may jump from one piece to the next.
-            layers += [Layer(piece, None) for piece in self.scatterer.pieces]
-        if self.disk is not None and self.disk is not self.domain:
-            layers.insert(0, Layer(self.disk, PADDING))
-        return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, self.curving)
 
-    def region_at(self, points: Array) -> Array:
-        """HOST for those of the points (n, 2) that are in Ω, else AIR."""
-        return np.where(self.scatterer.contains(points), HOST, AIR)
-
-    def structured_mesh(
-        self, divisions: int, region_at: Callable[[Array], Array], what: str
-    ) -> Mesh:
-        """G as `divisions` × `divisions` rectangles, each cut into two triangles.
-
-        `region_at` gives the regions (n,) of points (n, 2); `what` names them in
-        messages.
-        """
-        if not isinstance(self.problem.domain, Rectangle):
-            raise InputError(
-                "macro_divisions needs a rectangle as the domain; "
-                "give one, or use macro_size"
-            )
-        assert isinstance(self.domain, Outline)
-        corners = self.domain.vertices
-        setting = "macro_divisions"
-        check_on_grid(self.scatterer, corners, divisions, "scatterer Ω", setting)
-        mesh = structured_mesh(corners, divisions, region_at, what, setting)
-        side = mesh.sizes.min() / np.sqrt(2)  # a triangle's size is the diagonal
-        return self._padded(mesh, side)
-
-    def _padded(self, mesh: Mesh, size: float) -> Mesh:
-        if self.disk is None:
-            return mesh
-        return padded(mesh, self.disk, size, self.curving)
+def _check_holds(domain: Figure, points: Array) -> None:
+    outside = points[~domain.contains(points)]
+    if len(outside):
+        raise InputError(
+            f"a rod's cell leaves the domain G near {format_point(outside[0])}; "
+            "enlarge the domain"
+        )
 
 
-def _figures(problem: Problem, mesh: Mesh | None) -> tuple[Figure, Figure | None]:
+def _figures(
+    problem: Problem, mesh: Mesh | None, placement: Placement | None
+) -> tuple[Figure, Figure | None]:
     """Ω, and G if the problem gives it."""
+    domain = None if problem.domain is None else figure_of(problem.domain)
+    if problem.scatterer is None:
+        assert placement is not None
+        (left, bottom), (right, top) = placement.bounds
+        box = Outline(np.array([left, bottom, right, bottom, right, top, left, top]))
+        if domain is not None:
+            check_inside(box, domain)
+        return box, domain
     if not isinstance(problem.scatterer, MeshFile):
-        domain = None if problem.domain is None else figure_of(problem.domain)
-        return figure_of(problem.scatterer), domain
+        scatterer = figure_of(problem.scatterer)
+        if (table := problem.crystal.table) is not None:
+            cure = "the rod is outside the scatterer; enlarge that, or leave it out"
+            table.refuse(~scatterer.contains(table.centers), cure)
+        return scatterer, domain
     assert mesh is not None
     if problem.boundary == "impedance":
         _check_surrounded(mesh)

@@ -11,7 +11,6 @@ from hmm_helmholtz.problem.figures import Figure, Outline, Oval, Traced, primiti
 
 _MOST_STRETCH = 2.3  # a triangle stretched or squeezed by more has lost its shape
 _LARGEST_TEAR = 1e-10  # in periods; anything less is rounding
-_BORDER = 0.5 - 1e-9  # the cell's border, in periods from its centre, less rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,8 @@ def morph(mesh: Mesh, drawing: Figure) -> Morph:
     offsets = np.cumsum([0] + [len(part.parameters) for part in parts])
     count = offsets[-1]
     vertex_motion = np.zeros((len(mesh.vertices), 2, count))
-    fixed = abs(mesh.vertices).max(axis=1) > _BORDER
+    fixed = np.zeros(len(mesh.vertices), dtype=bool)
+    fixed[mesh.edge_curves(*mesh.boundary())[0]] = True
     along = triangle.edge_nodes(mesh.order)
     tears = [np.empty((0, 2, count))]
     curved = []

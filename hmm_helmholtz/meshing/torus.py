@@ -1,4 +1,4 @@
-"""The unit cell [−½, ½]² with opposite sides identified."""
+"""The unit cell, a rectangle or hexagon around (0, 0), with opposite sides joined."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh, components
 
+_SLANT = 1e-6  # radians by which rounding may turn a side
 _SAME = 1e-12  # in periods; positions that are closer differ only by rounding
 
 
@@ -18,11 +19,19 @@ class Side(NamedTuple):
         cells: their triangles (e,).
         edges: their local numbers (e,) in those triangles.
         spans: where each begins and ends along the side (e, 2), in periods.
+        middle: the side's midpoint (2,), which also is its normal.
     """
 
     cells: Array
     edges: Array
     spans: Array
+    middle: Array
+
+    @property
+    def tangent(self) -> Array:
+        """The unit vector along which its spans count: upwards, else to the right."""
+        x, y = self.middle / np.linalg.norm(self.middle)
+        return np.array([-y, x]) * np.sign(x) if abs(x) > _SLANT else np.array([1.0, 0])
 
     def covering(self, positions: Array) -> Array:
         """The index (n,) of the edge at each of the `positions` (n,), in periods."""
@@ -30,19 +39,24 @@ class Side(NamedTuple):
 
 
 def opposite_sides(mesh: Mesh) -> list[tuple[Side, Side]]:
-    """Left and right, then bottom and top."""
+    """The pairs, beginning with left and right, and turning counter-clockwise."""
     cells, edges = mesh.boundary()
     _, curves = mesh.edge_curves(cells, edges)
     ends = curves[:, [0, -1]]
+    normals = (ends[:, 1] - ends[:, 0]) @ [-1j, 1]
+    sixths = np.rint(np.angle(normals) / (np.pi / 6)).astype(int) % 12
 
-    def side(axis: int, at: float) -> Side:
-        end_on_side = abs(ends[..., axis] - at) < _SAME
-        on = np.flatnonzero(end_on_side.all(axis=1))
-        spans = np.sort(ends[on, :, 1 - axis], axis=1)
+    def side(direction: int) -> Side:
+        on = np.flatnonzero(sixths == direction)
+        normal = np.exp(1j * np.pi / 6 * np.array([direction])).round(15).view(float)
+        found = Side(
+            cells[on], edges[on], np.empty(0), normal * (ends[on[0], 0] @ normal)
+        )
+        spans = np.sort(ends[on] @ found.tangent, axis=1)
         order = np.argsort(spans[:, 0])
-        return Side(cells[on[order]], edges[on[order]], spans[order])
+        return Side(cells[on[order]], edges[on[order]], spans[order], found.middle)
 
-    return [(side(axis, -0.5), side(axis, 0.5)) for axis in (0, 1)]
+    return [(side(each + 6), side(each)) for each in np.unique(sixths[sixths < 6])]
 
 
 def opposite_edges(mesh: Mesh) -> Array:
@@ -108,7 +122,7 @@ def _pieces(entities: Array, inside: Array) -> Array:
 def _links_across_border(mesh: Mesh) -> tuple[Array, Array]:
     """Facing triangles (k, 2), and the period (k, 2) from the first to the second."""
     links, steps = [], []
-    for axis, (low, high) in enumerate(opposite_sides(mesh)):
+    for low, high in opposite_sides(mesh):
         breaks = np.unique(np.r_[low.spans.ravel(), high.spans.ravel()])
         middles = (breaks[1:] + breaks[:-1]) / 2
         middles = middles[np.diff(breaks) > _SAME]
@@ -118,13 +132,13 @@ def _links_across_border(mesh: Mesh) -> tuple[Array, Array]:
         is_host = mesh.regions[pairs] == HOST
         differ = is_host[:, 0] != is_host[:, 1]
         if differ.any():
-            along = "y" if axis == 0 else "x"
+            place = format_point(high.middle + middles[differ][0] * high.tangent)
             raise InputError(
-                f"the cell is not periodic: a rod meets its border at {along} = "
-                f"{middles[differ][0]:.4g} periods from the centre but does not go on "
+                f"the cell is not periodic: a rod meets its border at {place} "
+                "periods from the centre but does not go on "
                 "at the opposite side; add that part, or keep the rod off the border"
             )
-        step = -np.eye(2)[axis]
+        step = low.middle - high.middle
         links.append(pairs)
         steps.append(np.tile(step, (len(pairs), 1)))
     return np.concatenate(links), np.concatenate(steps)
@@ -140,7 +154,7 @@ def _unwrap(pieces: Array, links: Array, steps: Array) -> Array:
             moving = group == group[second]
             shifts[moving] += mismatch
             group[moving] = group[first]
-        elif mismatch.any():
+        elif abs(mismatch).max() > _SLANT:
             raise InputError(
                 "the rods join across cells into endless strips, which cut the host "
                 "apart, and the model does not hold; leave a gap between neighbouring "

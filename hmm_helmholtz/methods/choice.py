@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.auto import auto
 from hmm_helmholtz.methods.condensed.setup import resolved
 from hmm_helmholtz.methods.hmm.medium import Homogenized
@@ -10,6 +11,7 @@ from hmm_helmholtz.methods.meshed.medium import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
 from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem.scattering import DefaultMethod
 
 METHODS: dict[str, Callable[[Task], Method]] = {
     "hmm": lambda task: OnMesh(task, Homogenized),
@@ -21,4 +23,8 @@ METHODS: dict[str, Callable[[Task], Method]] = {
 
 def choose(task: Task, name: str) -> Method:
     """The method that a `Solver` names, set up for the task."""
+    if name in ("hmm", "auto") and (objection := task.objection_to_hmm):
+        if name == "hmm" and not isinstance(name, DefaultMethod):
+            raise InputError(f'{objection}; use method = "auto", or give no method')
+        name = "resolved"
     return METHODS[name](task)

@@ -5,12 +5,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.gaps import Bands
 from hmm_helmholtz.errors import PoleError, SolveError
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.power import power_through
 from hmm_helmholtz.problem.waves import Wave
+
+_NUDGE = 1e-6  # periods
+_ASKEW = np.array([0.913, 0.382])  # along no usual edge
 
 
 class View(NamedTuple):
@@ -45,6 +51,9 @@ class MethodField(Protocol):
 
     def detailed(self, points: Array, order: int) -> Array:
         """The field (n,) with the detail in the cells, restored to `order` 0 or 1."""
+
+    def flow(self, points: Array, jet: Array) -> Array:
+        """a∇u (n, 2), given the `jet` (3, n) at the points."""
 
     def at_probes(self, points: Array, order: int) -> dict[str, Array]:
         """The values (n,) that a stored result holds, by their key."""
@@ -100,6 +109,20 @@ class Answer:
         if self.scattering_width is None or self.absorption_width is None:
             return None
         return self.scattering_width + self.absorption_width
+
+    def flux(self, points: Array) -> Array:
+        """Im(ū a∇u) / k at points, (n, 2): 1 along a plane wave of amplitude 1."""
+        # On the edge of a material, a and ∇u must come from the same side.
+        period = self.layout.lattice.period
+        inwards = self.layout.center + period * _ASKEW - points
+        points = points + _NUDGE * period * np.sign(inwards) * _ASKEW
+        jet = self.field.jet(points)
+        return (jet[0, :, None].conj() * self.field.flow(points, jet)).imag / self.k
+
+    def power(self, line: Array) -> float:
+        """The flux through a line (n, 2) towards its right, a length."""
+        step = min(self.layout.lattice.period / 2, 1 / self.k)
+        return power_through(self.flux, line, step)
 
 
 type Measure = Callable[[Answer], dict[str, Any]]

@@ -7,6 +7,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.protocol import TwoScale, View
+from hmm_helmholtz.problem.coefficients import Material
 
 
 class RealRodsField(ABC):
@@ -15,6 +16,14 @@ class RealRodsField(ABC):
     @abstractmethod
     def jet(self, points: Array, derivatives: bool = True) -> Array:
         """Values (1, n) at points (n, 2), or with the gradient (3, n)."""
+
+    @abstractmethod
+    def material_at(self, points: Array) -> Material:
+        """a and m (n,) at points (n, 2)."""
+
+    def flow(self, points: Array, jet: Array) -> Array:
+        """a∇u (n, 2)."""
+        return (self.material_at(points).a * jet[1:]).T
 
     def values(self, points: Array) -> Array:
         """The field (n,) at points (n, 2)."""

@@ -7,16 +7,24 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.arrays import Array, as_points, format_point
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.wavefield import outside_domain
 from hmm_helmholtz.meshing.files import read_domain
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.shapes import MeshFile
-from hmm_helmholtz.problem.waves import LineSource, Wave, check_gradient, check_phases
+from hmm_helmholtz.problem.waves import (
+    GaussianBeam,
+    LineSource,
+    Wave,
+    check_gradient,
+    check_phases,
+)
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
@@ -69,6 +77,42 @@ class Task:
         return cls(layout, ks, waves, points, settings, comm)
 
     @property
+    def objection_to_hmm(self) -> str:
+        """Why the HMM's model does not apply, or nothing if it does."""
+        problem = self.layout.problem
+        if problem.polarization == "E":
+            return "the HMM's model is for H along the rods, and does not hold for E"
+        if problem.crystal.table is not None:
+            return "the HMM's model is for a whole lattice, and not for a table of rods"
+        for position in self.sources:
+            if self.layout.scatterer.contains(_around(position, self.layout)).any():
+                return (
+                    f"the line source at {format_point(position)} is inside the "
+                    "scatterer, where the HMM's model does not hold"
+                )
+        return ""
+
+    @property
+    def sources(self) -> Array:
+        """The positions (s, 2) of its line sources."""
+        found = [wave.position for wave in self.waves if isinstance(wave, LineSource)]
+        return np.reshape(found, (-1, 2))
+
+    def real_rods(self) -> RealRods:
+        """The rods, none of which may hold a source. Collective."""
+        rods = RealRods.of(self.layout, self.ks, self.comm)
+        with together(self.comm):
+            for position in self.sources:
+                regions = rods.regions(_around(position, self.layout))
+                on_edge = len(set(regions)) > 1 and not self.layout.host_is_vacuum
+                if ROD in regions or on_edge:
+                    raise InputError(
+                        f"the line source at {format_point(position)} is in a rod or "
+                        "on the edge of a material; move it between the rods"
+                    )
+        return rods
+
+    @property
     def solves(self) -> float:
         """About how many single solves it costs, given what its points share."""
         further = len(self.ks) * len(self.waves) - 1
@@ -84,17 +128,18 @@ def _check_probes(layout: Layout, probes: Array) -> None:
         raise outside_domain(probes[~inside])
 
 
+def _around(position: Array, layout: Layout) -> Array:
+    return position + _SOURCE_ON_EDGE * layout.reach * _DIAGONALS
+
+
 def _check_wave(layout: Layout, wave: Wave, probes: Array, k: float) -> None:
     check_gradient(wave, layout.survey[::20], k)
+    if isinstance(wave, GaussianBeam) and not wave.jet(layout.survey, k)[0].any():
+        raise InputError("the beam passes far from the scatterer; move its focus")
     if not isinstance(wave, LineSource):
         return
     check_phases(np.array([wave.position]), k, "line source")
-    around = wave.position + _SOURCE_ON_EDGE * layout.reach * _DIAGONALS
-    if layout.scatterer.contains(around).any():
-        raise InputError(
-            f"the line source at {wave.position} is inside the scatterer; "
-            "move it outside"
-        )
+    around = _around(np.array(wave.position), layout)
     in_domain = layout.domain.contains(around)
     if layout.disk is None and in_domain.any() and not in_domain.all():
         raise InputError(

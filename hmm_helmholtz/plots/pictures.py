@@ -17,7 +17,6 @@ from hmm_helmholtz.writing.vtk import field_window, image
 # Smooth maps need fewer pixels than a field, and each pixel costs an evaluation.
 _MATERIAL_PIXELS = 300
 _MODE_PIXELS = 200
-_UNIT_CELL = np.array([[-0.5, -0.5], [0.5, 0.5]])
 
 
 @in_turn()
@@ -43,10 +42,10 @@ def draw_window(
     grid: Any, path: str | os.PathLike[str], unit: str | None, title: str
 ) -> None:
     """Draw the real part and the modulus of a grid that `field_window` gave."""
-    view = grid.field_data["view"][0]
+    view, name = grid.field_data["view"][0], grid.field_data["polarization"][0]
     panels = [
-        Panel(f"Re {view}", grid["field_real"], signed=True),
-        Panel("modulus", grid["field_modulus"]),
+        Panel(f"Re {name} {view}", grid["field_real"], signed=True),
+        Panel(f"|{name}|", grid["field_modulus"]),
     ]
     draw(grid, panels, path, _length_labels(unit), title)
 
@@ -77,7 +76,7 @@ def plot_modes(
     modes: Sequence[Mode], captions: Sequence[str], path: Path, title: str
 ) -> None:
     """Draw the real part of each mode on the unit cell, under its caption."""
-    grid, points = image(_UNIT_CELL, _MODE_PIXELS)
+    grid, points = image(modes[0].bounds, _MODE_PIXELS)
     panels = [
         Panel(caption, mode.values(points).real, signed=True)
         for mode, caption in zip(modes, captions, strict=True)

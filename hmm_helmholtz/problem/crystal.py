@@ -1,41 +1,58 @@
-"""The crystal: a square lattice of rods in a host."""
+"""The crystal: a lattice of rods in a host, or a table of them."""
 
 import numbers
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import shapes, values
+from hmm_helmholtz.problem.lattice import LATTICES, Lattice
 from hmm_helmholtz.problem.shapes import MeshFile, Shape
+from hmm_helmholtz.problem.table import Places, RodTable, with_numbers
+from hmm_helmholtz.problem.table_lattice import detected
 from hmm_helmholtz.problem.values import Varying, Where
 
+NO_LATTICE = "none"
+"""What a table gets whose rods stand on none."""
+
+_SYNONYMS = {"triangular": "hexagonal", "centers": "centres"}
+_FREE_PERIOD = 1.25  # in rod sizes; only a scale for meshes and pictures
+_MOST_ASPECT = 20
 _LEAST_GAP = 1e-5  # in periods, from rod to border: the mesher needs some host there
 _ROUNDED_GAIN = 1e-14  # of |ε|: a negative Im ε this small is rounding
 
 
 @dataclass(frozen=True)
 class Crystal:
-    """Rods on a square lattice. All lengths are in one unit of your choice.
+    """Rods on a lattice. All lengths are in one unit of your choice.
 
     Args:
-        period: the side of a cell.
+        period: the distance between neighbours along x, or a pair for x and y. With a
+            `table` it may be None.
         rod: a shape placed relative to the cell's centre, or a mesh of the cell.
         permittivity: the rod's relative permittivity; or else
         scaled_permittivity: period² times that, which the theory keeps fixed as the
             period shrinks.
         host_permittivity: that of the material between the rods.
-        origin: a corner of one cell; by default the lower left of the scatterer's
-            bounding box.
+        origin: the lower left corner of one cell; or else
+        site: the centre of one. By default a rectangular cell starts at the lower left
+            of the scatterer's bounding box, and a hexagonal one lies in its middle.
         interfaces: shapes in the cell along whose edges a permittivity jumps; meshes
             follow them.
+        lattice: "square", "rectangular" or "hexagonal", whose rows run along x.
+        keep: "cells" puts a rod in each cell that lies wholly in the scatterer,
+            "centres" in each whose centre does.
+        table: a `RodTable`; the rods stand there and nowhere else.
+        period_y: the second of a pair of periods.
 
     A permittivity is a number or a vectorised function whose arguments are named from
     `x`, `y` (position), `xi`, `eta` (position in the cell, −½ to ½) and `k`.
     """
 
-    period: float
+    period: Any
     rod: Shape | MeshFile
     _: KW_ONLY
     permittivity: Varying | None = None
@@ -43,16 +60,84 @@ class Crystal:
     host_permittivity: Varying = 1.0
     origin: tuple[float, float] | None = None
     interfaces: tuple[Shape, ...] = ()
+    lattice: str = "square"
+    site: tuple[float, float] | None = None
+    keep: str = "cells"
+    table: RodTable | None = None
+    period_y: float | None = None
 
     def __post_init__(self) -> None:
-        period = values.real_number(self.period, "period", positive=True)
-        values.store(self, period=period, interfaces=tuple(self.interfaces))
-        if self.origin is not None:
-            values.store(self, origin=values.real_pair(self.origin, "origin"))
+        values.store(self, interfaces=tuple(self.interfaces))
         self._check_shapes()
+        self._check_placing()
+        if self.period is None:
+            self._take_period_from_table()
+        self._check_lattice()
         self._check_materials()
         if not has_graded_shape(self):
             rod_parameters(self, np.zeros((1, 2)))  # refuses a rod that does not fit
+
+    def _check_placing(self) -> None:
+        values.store(self, keep=_SYNONYMS.get(str(self.keep), self.keep))
+        values.one_of(self.keep, "keep", ("cells", "centres"))
+        if not isinstance(self.table, RodTable | None):
+            raise InputError(
+                "table must be a RodTable; load_rods reads one from a file"
+            )
+        if self.origin is not None and self.site is not None:
+            raise InputError("give only one of origin and site")
+        for name in ("origin", "site"):
+            if (point := getattr(self, name)) is not None:
+                values.store(self, **{name: values.real_pair(point, name)})
+
+    def _take_period_from_table(self) -> None:
+        """That of the lattice that the rods stand on, or else a length like it."""
+        if self.table is None or isinstance(self.rod, MeshFile):
+            raise InputError("give the period; only a table of shapes can do without")
+        if self.scaled_permittivity is not None or self.origin or self.site:
+            raise InputError(
+                "scaled_permittivity, origin and site need a period; give it"
+            )
+        centres = self.table.centers
+        places = Places(centres)
+        rod = with_numbers(self.rod, self.table, places)
+        assert isinstance(rod, Shape)
+        parameters = rod.parameters({"x": centres[:, 0], "y": centres[:, 1]})
+        size = (
+            2
+            * shapes.reach_of(rod, parameters, np.vstack([np.eye(2), -np.eye(2)])).max()
+        )
+        found = detected(centres, places.tree.query(centres, 2)[0][:, 1].min())
+        if found is None or size >= 2 * found.period * found.walls[1].min():
+            values.store(self, period=_FREE_PERIOD * size, lattice=NO_LATTICE)
+        elif found.is_rectangular and found.vectors[1, 1] != found.period:
+            values.store(self, period=tuple(found.vectors.diagonal()))
+        else:
+            kind = "square" if found.is_rectangular else "hexagonal"
+            values.store(self, period=found.period, lattice=kind)
+
+    def _check_lattice(self) -> None:
+        kind, period = _SYNONYMS.get(str(self.lattice), self.lattice), self.period
+        if kind != NO_LATTICE or self.table is None:
+            values.one_of(kind, "the lattice", LATTICES)
+        height = self.period_y
+        if np.ndim(period):
+            period, height = values.pair(period, "period")
+        period = values.real_number(period, "period", positive=True)
+        if height is None and kind == "rectangular":
+            raise InputError(
+                "a rectangular lattice needs the period as a pair, for x and y"
+            )
+        if height is not None:
+            height = values.real_number(height, "the period along y", positive=True)
+            if kind == "hexagonal":
+                raise InputError("a hexagonal lattice has one period; give one number")
+            if not 1 / _MOST_ASPECT <= height / period <= _MOST_ASPECT:
+                raise InputError(
+                    f"the periods differ over {_MOST_ASPECT} times; check their units"
+                )
+            kind = "rectangular"
+        values.store(self, lattice=kind, period=period, period_y=height)
 
     def _check_shapes(self) -> None:
         if not all(isinstance(shape, Shape) for shape in self.interfaces):
@@ -65,6 +150,11 @@ class Crystal:
             )
 
     def _check_materials(self) -> None:
+        is_missing = self.permittivity is None and self.scaled_permittivity is None
+        if is_missing and self.table and "permittivity" in self.table.numbers:
+            values.store(
+                self, permittivity=complex(self.table.numbers["permittivity"][0])
+            )
         if (self.permittivity is None) == (self.scaled_permittivity is None):
             raise InputError(
                 "give the rod exactly one of permittivity and scaled_permittivity"
@@ -78,6 +168,25 @@ class Crystal:
                 raise InputError(
                     f"{name} must be a number or a function, not {value!r}"
                 )
+
+
+def lattice_of(crystal: Crystal, bounds: Array | None = None) -> Lattice:
+    """The crystal's, placed by default in a scatterer with the `bounds` (2, 2)."""
+    if crystal.lattice == "hexagonal":
+        lattice = Lattice.hexagonal(crystal.period)
+    else:
+        lattice = Lattice.rectangular(
+            crystal.period, crystal.period_y or crystal.period
+        )
+    if crystal.site is not None:
+        return lattice.at_site(np.array(crystal.site))
+    if crystal.origin is not None:
+        return lattice.at_corner(np.array(crystal.origin))
+    if bounds is None:
+        return lattice
+    if lattice.is_rectangular:
+        return lattice.at_corner(bounds[0])
+    return lattice.at_site(bounds.mean(axis=0))
 
 
 def rod_material(crystal: Crystal) -> tuple[str, Varying]:
@@ -126,9 +235,13 @@ def rod_parameters(crystal: Crystal, positions: Array) -> Array:
         return np.empty((len(positions), 0))
     where = {"x": positions[:, 0], "y": positions[:, 1]}
     parameters = shapes.parameters_of(drawing, where) / crystal.period
-    reach = shapes.reach_of(drawing, parameters)
-    if reach.max(initial=0) > 0.5 - _LEAST_GAP:
-        raise _misfit(crystal, positions[reach.argmax()], reach.max())
+    if crystal.table is not None:  # its rods may leave their cells
+        return parameters
+    normals, distances = lattice_of(crystal).walls
+    beyond = shapes.reach_of(drawing, parameters, normals) - distances
+    if beyond.max(initial=-1) > -_LEAST_GAP:
+        row, wall = np.unravel_index(beyond.argmax(), beyond.shape)
+        raise _misfit(crystal, positions[row], distances[wall], beyond.max())
     return parameters
 
 
@@ -139,13 +252,15 @@ def varying_parameters(crystal: Crystal, positions: Array) -> Array:
     return np.empty((len(positions), 0))
 
 
-def _misfit(crystal: Crystal, position: Array, reach: float) -> InputError:
+def _misfit(
+    crystal: Crystal, position: Array, room: float, beyond: float
+) -> InputError:
     culprit = "the rod or an interface" if crystal.interfaces else "the rod"
     place = f" at {format_point(position)}" if has_graded_shape(crystal) else ""
     return InputError(
         f"{culprit} does not fit its cell{place}: "
-        f"it reaches {reach * crystal.period:.6g} from the centre, "
-        f"and half the period is {crystal.period / 2:.6g}; "
+        f"it reaches {(room + beyond) * crystal.period:.6g} from the centre, "
+        f"and half the period is {room * crystal.period:.6g}; "
         "shrink it or raise the period"
     )
 

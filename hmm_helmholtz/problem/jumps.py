@@ -55,7 +55,7 @@ def jumps_along(
         return material(crystal, crystals.place(position, in_cell, k))
 
     rod = rod_at(crystal, position)
-    points = _points_on_ray(rod, center, ray)
+    points = _points_on_ray(crystal, rod, center, ray)
     start, end = points[:-1], points[1:]
     inside = rod.contains(points)
     in_rod = inside[:-1] & inside[1:]
@@ -71,14 +71,14 @@ def jumps_along(
     return _multiples(np.concatenate(found) - center, ray)
 
 
-def _points_on_ray(rod: Figure, center: Array, ray: Array) -> Array:
+def _points_on_ray(crystal: Crystal, rod: Figure, center: Array, ray: Array) -> Array:
     """Points (n, 2) in order, within the cell, that crowd around the rod's edge."""
 
     def indicator(points: Array) -> Array:
         return rod.contains(points).astype(float)
 
-    room = 0.5 - abs(center).max()
-    farthest = room / abs(ray).max()
+    normals, distances = crystals.lattice_of(crystal).walls
+    farthest = 1 / (normals @ ray / (distances - normals @ center)).max()
     even = np.linspace(0, farthest, _RAY_POINTS)
     points = center + np.outer(even, ray)
     crosses, where = find_jumps(indicator, points[:-1], points[1:])

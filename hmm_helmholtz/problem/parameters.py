@@ -6,6 +6,7 @@ The parameters are lengths in which the boundary is linear, so a mesh can follow
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -35,8 +36,11 @@ class Shape(ABC):
         """The figure that the next m parameters describe."""
 
     @abstractmethod
-    def take_reach(self, columns: Iterator[Array]) -> Array:
-        """The largest |x| or |y| (n,) of the figures in the next m columns (n,)."""
+    def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
+        """How far (d, n) the figures in the next m columns (n,) reach.
+
+        That is along each of the unit `directions` (d, 2).
+        """
 
 
 @dataclass(frozen=True)
@@ -81,12 +85,11 @@ class Round(Placed):
         """The oval of the next five parameters."""
         return Oval(np.fromiter(parameters, float, _OVAL_PARAMETERS))
 
-    def take_reach(self, columns: Iterator[Array]) -> Array:
-        """The largest |x| or |y| (n,) of the ovals in the next five columns."""
+    def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
+        """That (d, n) of the ovals in the next five columns."""
         x, y, xx, xy, yy = (next(columns) for _ in range(_OVAL_PARAMETERS))
-        along_x = abs(x) + np.hypot(xx, xy)
-        along_y = abs(y) + np.hypot(xy, yy)
-        return np.maximum(along_x, along_y)
+        stretched = np.hypot(directions @ [xx, xy], directions @ [xy, yy])
+        return directions @ [x, y] + stretched
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ class Angular(Placed):
             )
         return outline
 
-    def take_reach(self, columns: Iterator[Array]) -> Array:
-        """The largest |x| or |y| (n,) of the polygons in the next 2v columns."""
-        coordinates = [next(columns) for _ in range(2 * self._corner_count())]
-        return np.abs(coordinates).max(axis=0)
+    def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
+        """That (d, n) of the polygons in the next 2v columns."""
+        corners = ([next(columns), next(columns)] for _ in range(self._corner_count()))
+        return reduce(np.maximum, (directions @ corner for corner in corners))

@@ -8,6 +8,7 @@ import numpy as np
 from hmm_helmholtz.arrays import format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import Figure
 from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_graded
@@ -26,25 +27,31 @@ class Problem:
 
     Args:
         crystal: what the scatterer is made of.
-        scatterer: Ω, as a shape or as groups of a mesh of G.
+        scatterer: Ω, as a shape or as groups of a mesh of G. A table of rods needs
+            none, and then has the box around its cells.
         incident: the wave; by default a plane wave along +x.
         domain: G, over which norms and pictures are taken; by default a disk around Ω.
         boundary: "open" space, or the "impedance" condition
             ∂u/∂n − iku = ∂u_inc/∂n − iku_inc on ∂G.
+        polarization: the field along the rods, which is u: "H" ("TE") or "E" ("TM").
     """
 
     crystal: Crystal
-    scatterer: Shape | MeshFile
+    scatterer: Shape | MeshFile | None = None
     _: KW_ONLY
     incident: Wave = field(default_factory=PlaneWave)
     domain: Shape | None = None
     boundary: str = "open"
+    polarization: str = "H"
 
     def __post_init__(self) -> None:
         values.one_of(self.boundary, "boundary", ("open", "impedance"))
+        values.store(self, polarization=polarization_of(self.polarization))
         self._check_types()
         if isinstance(self.scatterer, Shape):
             self._check_shapes(self.scatterer)
+        elif self.scatterer is None:
+            self._check_shapes(None)
         elif self.domain is not None:
             raise InputError(
                 "the scatterer's mesh is the domain already; "
@@ -53,38 +60,44 @@ class Problem:
 
     def _check_types(self) -> None:
         has_scatterer = isinstance(self.scatterer, Shape | MeshFile)
+        if self.scatterer is None:
+            has_scatterer = getattr(self.crystal, "table", None) is not None
         if not isinstance(self.crystal, Crystal) or not has_scatterer:
             raise InputError(
                 "a problem takes a Crystal, then the scatterer as a shape or a MeshFile"
             )
         if not isinstance(self.incident, Wave):
             raise InputError(
-                "incident must be a PlaneWave, a LineSource or an IncidentWave"
+                "incident must be a PlaneWave, a GaussianBeam, a LineSource "
+                "or an IncidentWave"
             )
         if isinstance(self.domain, Region) or not isinstance(self.domain, Shape | None):
             raise InputError(
                 "the domain must be one rectangle, disk, ellipse or polygon"
             )
 
-    def _check_shapes(self, scatterer: Shape) -> None:
+    def _check_shapes(self, scatterer: Shape | None) -> None:
         domain_is_graded = self.domain is not None and is_graded(self.domain)
-        if is_graded(scatterer) or domain_is_graded:
+        if (scatterer is not None and is_graded(scatterer)) or domain_is_graded:
             raise InputError(
                 "only the rod may depend on x and y; "
                 "give scatterer and domain plain numbers"
             )
+        if self.domain is None and self.boundary == "impedance":
+            raise InputError("an impedance boundary needs a domain; give its shape")
+        if scatterer is None:
+            return
         figure = figure_of(scatterer)
         if len(figure.outline()) == 0:
             raise InputError(
                 "the scatterer's holes leave nothing of it; make them smaller"
             )
         if self.domain is not None:
-            _check_inside(figure, figure_of(self.domain))
-        elif self.boundary == "impedance":
-            raise InputError("an impedance boundary needs a domain; give its shape")
+            check_inside(figure, figure_of(self.domain))
 
 
-def _check_inside(scatterer: Figure, domain: Figure) -> None:
+def check_inside(scatterer: Figure, domain: Figure) -> None:
+    """Refuse a scatterer that reaches the domain's edge."""
     inner, outer = scatterer.outline(), domain.outline()
     margin = _LEAST_MARGIN * np.ptp(domain.bounds(), axis=0).max()
     sticking_out = [inner[~domain.contains(inner + margin * way)] for way in _DIAGONALS]
@@ -97,6 +110,10 @@ def _check_inside(scatterer: Figure, domain: Figure) -> None:
         )
 
 
+class DefaultMethod(str):
+    """A method that nobody chose: where it does not apply, the rods are solved."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Solver:
     """How to solve. What is given is obeyed; the rest is chosen to meet the tolerance.
@@ -104,7 +121,7 @@ class Solver:
     Args:
         method: "hmm"; "resolved" for the field of the real rods; "auto" for that field
             by the cheaper of the two that meets the tolerance; or "meshed", which
-            meshes every rod.
+            meshes every rod. If none is given and the HMM does not apply, "resolved".
         tolerance: bound on the relative discretisation error.
         cells: "auto" for a checked reduced model of the cell problems, "direct" to
             solve each one.
@@ -118,7 +135,7 @@ class Solver:
         petsc_options: for the KSP of the problem on G, without a prefix.
     """
 
-    method: str = "hmm"
+    method: str = DefaultMethod("hmm")
     tolerance: float = 1e-3
     cells: str = "auto"
     degree: int | None = None

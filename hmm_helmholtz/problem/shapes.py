@@ -38,9 +38,9 @@ def figure_of(shape: Shape, parameters: Array | None = None) -> Figure:
     return shape.take_figure(iter(parameters))
 
 
-def reach_of(shape: Shape, parameters: Array) -> Array:
-    """The largest |x| or |y| (n,) in the figure of each row of parameters (n, m)."""
-    return shape.take_reach(iter(parameters.T))
+def reach_of(shape: Shape, parameters: Array, directions: Array) -> Array:
+    """How far (n, d) each figure of the parameters (n, m) reaches in `directions`."""
+    return shape.take_reach(iter(parameters.T), directions).T
 
 
 @dataclass(frozen=True)
@@ -197,9 +197,9 @@ class Region(Shape):
         holes = tuple(hole.take_figure(parameters) for hole in self.holes)
         return Combination(pieces, holes)
 
-    def take_reach(self, columns: Iterator[Array]) -> Array:
-        """The reach (n,) of the pieces. The holes' columns are used up too."""
-        reaches = [part.take_reach(columns) for part in self._parts]
+    def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
+        """The reach (d, n) of the pieces. The holes' columns are used up too."""
+        reaches = [part.take_reach(columns, directions) for part in self._parts]
         return np.max(reaches[: len(self.pieces)], axis=0)
 
 

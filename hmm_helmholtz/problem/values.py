@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.expressions import Expression
 from hmm_helmholtz.formulas.wording import span
@@ -218,3 +218,12 @@ def refuse(bad: Array, cause: str, cure: str, value: Varying, where: Where) -> N
     if place:
         cause += f" at {', '.join(place)}"
     raise InputError(f"{cause}; {cure}")
+
+
+def as_line(points: ArrayLike) -> Array:
+    """The vertices (n, 2) of a line that has a length."""
+    line = as_points(points, "a line")
+    if len(line) < 2 or not np.diff(line, axis=0).any():
+        raise InputError("a line needs at least two different points (x, y)")
+    limits.check_count(len(line), limits.POLYGON_VERTICES, "points of a line")
+    return line

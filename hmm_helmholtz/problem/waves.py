@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.problem import values
 
+_NARROWEST_BEAM = 2.0  # k × waist, at which 2% of the amplitude runs backwards
 _MOST_PHASE = 1e11  # radians, which rounding changes by 1e-5
 _DIFFERENCE_STEP = 1e-4  # of the shortest length: central differences err by 1e-8
 _GRADIENT_MISMATCH = 1e-3  # relative: lets constants of a few digits pass
@@ -37,7 +39,10 @@ class PlaneWave:
 
 @dataclass(frozen=True)
 class LineSource:
-    """(i/4) H₀⁽¹⁾(k |x − position|), the field of a unit source outside Ω."""
+    """(i/4) H₀⁽¹⁾(k |x − position|), the field of a unit source in vacuum.
+
+    In a material it is the same source: −div(a∇u) + m u = δ.
+    """
 
     position: tuple[float, float]
 
@@ -45,9 +50,9 @@ class LineSource:
         position = values.real_pair(self.position, "the source's position")
         values.store(self, position=position)
 
-    def jet(self, points: Array, k: float) -> Array:
-        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
-        from scipy.special import j0, j1, y0, y1
+    def jet(self, points: Array, k: complex) -> Array:
+        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2); a lossy k is complex."""
+        from scipy.special import hankel1, j0, j1, y0, y1
 
         offset = points - self.position
         distance = np.hypot(*offset.T)
@@ -56,10 +61,52 @@ class LineSource:
                 f"the field is infinite at the line source {self.position}; "
                 "move that point"
             )
-        z = k * distance
-        value = 0.25j * (j0(z) + 1j * y0(z))
-        slope = -0.25j * k * (j1(z) + 1j * y1(z)) / distance
-        return np.array([value, *(slope * offset.T)])
+        if k.imag:
+            k = k if k.imag > 0 else -k
+            zeroth, first = hankel1([[0], [1]], k * distance)
+        else:  # ten times as fast
+            z = k.real * distance
+            zeroth, first = j0(z) + 1j * y0(z), j1(z) + 1j * y1(z)
+        return 0.25j * np.array([zeroth, *(-k * first / distance * offset.T)])
+
+
+@dataclass(frozen=True)
+class GaussianBeam:
+    """A beam along `angle` degrees that is 1 at its `focus`, and 1/e a `waist` aside.
+
+    It is J₀(k √((s − ib)² + t²)) / I₀(kb) with b = k waist² / 2, for s along the beam
+    and t across it: an exact solution, which tends to the paraxial beam.
+    """
+
+    waist: float
+    focus: tuple[float, float] = (0.0, 0.0)
+    angle: float = 0.0
+
+    def __post_init__(self) -> None:
+        values.store(
+            self,
+            waist=values.real_number(self.waist, "waist", positive=True),
+            focus=values.real_pair(self.focus, "focus"),
+            angle=values.real_number(self.angle, "angle"),
+        )
+
+    def jet(self, points: Array, k: float) -> Array:
+        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
+        from scipy.special import i0e, jve
+
+        if k * self.waist < _NARROWEST_BEAM:
+            raise InputError(
+                f"no beam is as narrow as a waist of {self.waist:g} at {span(k)}; give "
+                f"at least {_NARROWEST_BEAM / k:.3g}, or use a line source"
+            )
+        angle, depth = np.radians(self.angle), k**2 * self.waist**2 / 2
+        heading = np.array([np.cos(angle), np.sin(angle)])
+        offset = k * (points - self.focus) - 1j * depth * heading
+        phase = np.sqrt((offset**2).sum(axis=1))
+        phase[phase == 0] = np.finfo(float).eps
+        size = np.exp(abs(phase.imag) - depth) / i0e(depth)
+        slope = -k * size * jve(1, phase) / phase
+        return np.array([size * jve(0, phase), *(slope * offset.T)])
 
 
 @dataclass(frozen=True)
@@ -92,7 +139,7 @@ class IncidentWave:
         return jet
 
 
-Wave = PlaneWave | LineSource | IncidentWave
+Wave = PlaneWave | GaussianBeam | LineSource | IncidentWave
 
 
 def check_gradient(wave: Wave, points: Array, k: float) -> None:

@@ -12,6 +12,7 @@ from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.scattering import METHODS, Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
@@ -41,9 +42,15 @@ _TABLES = (
     "solver",
     "output",
 )
-_LATTICE_KEYS = ("period", "origin", "host_permittivity")
 _SOLVER_KEYS = tuple(setting.name for setting in fields(Solver))
-_OUTPUT_KEYS = ("probes", "reconstruction", "far_field", "window", "cell_position")
+_OUTPUT_KEYS = (
+    "probes",
+    "lines",
+    "reconstruction",
+    "far_field",
+    "window",
+    "cell_position",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +69,9 @@ class Case:
     solver: Solver
     wavenumbers: Array
     waves: list[Wave]
+    polarization: str
     probes: Array
+    lines: list[Array]
     reconstruction: int
     far_field: Array
     window: dict[str, Any]
@@ -95,21 +104,24 @@ def _case(top: Entries) -> Case:
     if "unit" in top:
         top.context.unit = units.length_unit(top.raw("unit"))
     title = _title(top)
-    lattice = top.table("lattice", _LATTICE_KEYS, "[lattice]")
+    lattice = top.table("lattice", geometry.LATTICE_KEYS, "[lattice]")
     wave = top.table("wave", WAVE_KEYS, "[wave]")
     rod = top.table("rod", geometry.ROD_KEYS, "[rod]")
     output = top.table("output", _OUTPUT_KEYS, "[output]")
 
-    period = geometry.read_period(lattice)
-    crystal = geometry.read_crystal(lattice, rod, period)
+    crystal = geometry.read_crystal(lattice, rod)
     wavenumbers, axis = read_wavenumbers(wave)
     waves = read_waves(wave)
-    problem = _problem(top, crystal, waves[0])
+    with wave.about():
+        polarization = polarization_of(wave.raw("polarization", "H"))
+    problem = _problem(top, crystal, waves[0], polarization)
 
     cell_position = [0.0, 0.0]
     if problem is not None and isinstance(problem.scatterer, Shape):
         bounds = figure_of(problem.scatterer).bounds()
-        lattice.filled.setdefault("origin", bounds[0].tolist())
+        is_placed = crystal.site or crystal.table or crystal.lattice == "hexagonal"
+        if not is_placed:
+            lattice.filled.setdefault("origin", bounds[0].tolist())
         cell_position = bounds.mean(axis=0).tolist()
     if "cell_position" in output:
         cell_position = output.number("cell_position", "length")
@@ -120,7 +132,9 @@ def _case(top: Entries) -> Case:
         solver=_solver(top.table("solver", _SOLVER_KEYS, "[solver]")),
         wavenumbers=wavenumbers,
         waves=waves,
+        polarization=polarization,
         probes=_probes(output),
+        lines=_lines(output),
         reconstruction=_reconstruction(output),
         far_field=_far_field(output),
         window=_window(output),
@@ -148,27 +162,39 @@ def _title(top: Entries) -> str:
     return plain_title(title)
 
 
-def _problem(top: Entries, crystal: Crystal, wave: Wave) -> Problem | None:
-    if "scatterer" not in top and "domain" not in top:
+def _problem(
+    top: Entries, crystal: Crystal, wave: Wave, polarization: str
+) -> Problem | None:
+    if "scatterer" not in top and "domain" not in top and crystal.table is None:
         return None
     domain = top.table("domain", (*geometry.SHAPE_KEYS, "boundary"), "[domain]")
     boundary = domain.choice("boundary", ("open", "impedance"), "open")
     has_shape = any(key in domain for key in geometry.SHAPE_KEYS)
     shape = geometry.read_shape(domain) if has_shape else None
-    if "scatterer" not in top:
+    scatterer = None
+    if "scatterer" in top:
+        body = top.table("scatterer", geometry.BODY_KEYS, "[scatterer]")
+        scatterer = geometry.read_body(body)
+    elif crystal.table is None:
         return None
-    body = top.table("scatterer", geometry.BODY_KEYS, "[scatterer]")
-    scatterer = geometry.read_body(body)
-    return Problem(crystal, scatterer, incident=wave, domain=shape, boundary=boundary)
+    return Problem(
+        crystal,
+        scatterer,
+        incident=wave,
+        domain=shape,
+        boundary=boundary,
+        polarization=polarization,
+    )
 
 
 def _solver(entries: Entries) -> Solver:
     default = Solver()
     settings: dict[str, Any] = {
-        "method": entries.choice("method", METHODS, default.method),
         "cells": entries.choice("cells", ("auto", "direct"), default.cells),
         "tolerance": entries.number("tolerance", default=default.tolerance),
     }
+    if "method" in entries:  # one that nobody chose gives way where it does not apply
+        settings["method"] = entries.choice("method", METHODS)
     for key in sorted(entries.filled.keys() - settings.keys()):
         settings[key] = _setting(entries, key)
     with entries.about():
@@ -211,6 +237,12 @@ def _probes(output: Entries) -> Array:
     probes = output.number("probes", "length")
     with output.about():
         return as_points(probes, "probes")
+
+
+def _lines(output: Entries) -> list[Array]:
+    lines = output.tables("lines", ("points",))
+    with output.about("lines"):
+        return [values.as_line(line.number("points", "length")) for line in lines]
 
 
 def _window(output: Entries) -> dict[str, Any]:

@@ -3,10 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.quantities import unit_in
 from hmm_helmholtz.formulas.units import is_length
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.lattice import LATTICES
 from hmm_helmholtz.problem.shapes import (
     Disk,
     Ellipse,
@@ -18,6 +20,7 @@ from hmm_helmholtz.problem.shapes import (
 )
 from hmm_helmholtz.reading.case_materials import read_material
 from hmm_helmholtz.reading.entries import Entries
+from hmm_helmholtz.reading.rod_files import read_rods
 
 _SHAPES: dict[str, tuple[Any, str]] = {
     "rectangle": (Rectangle, "size"),
@@ -26,10 +29,12 @@ _SHAPES: dict[str, tuple[Any, str]] = {
     "polygon": (Polygon, "vertices"),
 }
 _SIZE_KEYS = tuple(key for _, key in _SHAPES.values())
+_MATERIAL_KEYS = ("permittivity", "scaled_permittivity")
 SHAPE_KEYS = ("shape", *_SIZE_KEYS, "center", "rotation")
 _REGION_KEYS = (*SHAPE_KEYS, "pieces", "holes")
 BODY_KEYS = (*_REGION_KEYS, "mesh", "groups")
-ROD_KEYS = (*BODY_KEYS, "permittivity", "scaled_permittivity", "interfaces")
+ROD_KEYS = (*BODY_KEYS, *_MATERIAL_KEYS, "interfaces", "table")
+LATTICE_KEYS = ("type", "period", "origin", "site", "keep", "host_permittivity")
 
 
 def read_body(entries: Entries, variables: Collection[str] = ()) -> Shape | MeshFile:
@@ -72,35 +77,55 @@ def _simple_shape(entries: Entries, variables: Collection[str]) -> Shape:
         return kind(size, center=center, rotation=rotation)
 
 
-def read_period(lattice: Entries) -> float:
-    """The period, which also settles the length unit unless the case names one."""
+def read_crystal(lattice: Entries, rod: Entries) -> Crystal:
+    """The crystal of [lattice] and [rod]. Its period or its table settles the unit."""
     context = lattice.context
-    raw = lattice.raw("period")
-    if context.unit is None and isinstance(raw, str):
-        unit = unit_in(raw)
-        if unit is not None and is_length(unit):
-            context.unit = unit
-    period = lattice.number("period", "length")
-    with lattice.about():
-        context.constants["period"] = values.real_number(
-            period, "period", positive=True
-        )
-    return period
-
-
-def read_crystal(lattice: Entries, rod: Entries, period: float) -> Crystal:
-    """The crystal of [lattice] and [rod], with `period` in the case's unit."""
-    material_key = rod.one_key_of(("permittivity", "scaled_permittivity"))
+    period = _period(lattice) if "period" in lattice or "table" not in rod else None
+    table = None
+    if "table" in rod:
+        table, context.unit = read_rods(rod.path("table"), context.unit)
+    numbers = {} if table is None else table.numbers
+    # The table's first row stands in for keys that it makes needless.
+    stand_ins = numbers.keys() & _SIZE_KEYS - rod.filled.keys()
+    rod.filled |= {name: numbers[name][0].tolist() for name in stand_ins}
     body = read_body(rod, values.POSITION)
-    material = read_material(rod, material_key)
-    host = read_material(lattice, "host_permittivity", default=1.0)
-    origin = lattice.number("origin", "length") if "origin" in lattice else None
-    interfaces = _shapes(rod, "interfaces", values.POSITION)
+    for name in stand_ins:
+        del rod.filled[name]
+    material = {}
+    if "permittivity" not in numbers or any(key in rod for key in _MATERIAL_KEYS):
+        key = rod.one_key_of(_MATERIAL_KEYS)
+        material[key] = read_material(rod, key)
+    placing = {
+        k: lattice.number(k, "length") for k in ("origin", "site") if k in lattice
+    }
+    if "type" in lattice:
+        if period is None:
+            raise InputError("[lattice] type needs a period; add it")
+        placing["lattice"] = lattice.choice("type", (*LATTICES, "triangular"))
+        if placing["lattice"] == "square" and isinstance(period, list):
+            raise InputError('a pair of periods needs type = "rectangular"')
+    if "keep" in lattice:
+        placing["keep"] = lattice.choice("keep", ("cells", "centres", "centers"))
     return Crystal(
         period,
         body,
-        **{material_key: material},
-        host_permittivity=host,
-        origin=origin,
-        interfaces=tuple(interfaces),
+        **material,
+        host_permittivity=read_material(lattice, "host_permittivity", default=1.0),
+        interfaces=tuple(_shapes(rod, "interfaces", values.POSITION)),
+        table=table,
+        **placing,
     )
+
+
+def _period(lattice: Entries) -> Any:
+    """One length or a pair; formulas know the first as `period`."""
+    context, raw = lattice.context, lattice.raw("period")
+    for text in raw if isinstance(raw, list) else [raw]:
+        unit = unit_in(text) if isinstance(text, str) else None
+        if context.unit is None and unit is not None and is_length(unit):
+            context.unit = unit
+    period = lattice.number("period", "length")
+    with lattice.about():
+        first = values.pair(period, "period")[0] if isinstance(period, list) else period
+        context.constants["period"] = values.real_number(first, "period", positive=True)
+    return period

@@ -11,7 +11,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.formulas.dimensions import Dimension
 from hmm_helmholtz.formulas.quantities import unit_in
-from hmm_helmholtz.problem.waves import LineSource, PlaneWave, Wave
+from hmm_helmholtz.problem.waves import GaussianBeam, LineSource, PlaneWave, Wave
 from hmm_helmholtz.reading.entries import Entries
 from hmm_helmholtz.runtime import limits
 
@@ -20,7 +20,7 @@ _AXES: dict[str, Dimension] = {
     "wavelength": "length",
     "frequency": "frequency",
 }
-WAVE_KEYS = (*_AXES, "angle", "source")
+WAVE_KEYS = (*_AXES, "angle", "source", "waist", "focus", "polarization")
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,18 @@ def _is_frequency(unit: str | None) -> bool:
 
 
 def read_waves(wave: Entries) -> list[Wave]:
-    """One line source, or a plane wave for each angle."""
+    """One line source, or a plane wave or a beam for each angle."""
     if "source" not in wave:
         wave.filled.setdefault("angle", 0)
         angles = wave.series("angle", "angle", limits.ANGLES)
-        return [PlaneWave(angle) for angle in angles]
+        if "waist" not in wave:
+            wave.refuse(["focus"], "a wave without a waist")
+            return [PlaneWave(angle) for angle in angles]
+        waist = wave.number("waist", "length")
+        focus = wave.number("focus", "length", default=[0, 0])
+        with wave.about():
+            return [GaussianBeam(waist, focus, angle) for angle in angles]
+    wave.refuse(["waist", "focus"], "a line source")
     wave.one_key_of(("source", "angle"))
     position = wave.number("source", "length")
     with wave.about():

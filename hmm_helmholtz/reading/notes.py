@@ -6,14 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from hmm_helmholtz.errors import InputWarning
 from hmm_helmholtz.runtime.launcher import launcher_rank
 
 _PACKAGE = str(Path(__file__).parents[1])
 _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
-
-
-class InputWarning(UserWarning):
-    """The input was read, but perhaps not in the way that it was meant."""
 
 
 def note(text: str) -> None:

@@ -1,6 +1,9 @@
 """The numbers of one solution that outlive it, as `result.json` stores them."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.methods.protocol import Answer
@@ -8,21 +11,31 @@ from hmm_helmholtz.methods.protocol import Answer
 Record = dict[str, Any]
 
 
-def with_remarks(answer: Answer, probes: Array, reconstruction: int) -> Record:
+def with_remarks(
+    answer: Answer, probes: Array, reconstruction: int, lines: Sequence[Array] = ()
+) -> Record:
     """The `record`, and what the method wants back for its warnings."""
-    return record(answer, probes, reconstruction) | dict(answer.remarks)
+    return record(answer, probes, reconstruction, lines) | dict(answer.remarks)
 
 
-def record(answer: Answer, probes: Array, reconstruction: int) -> Record:
-    """With the field at the probes (n, 2). Keys that do not apply are left out."""
+def record(
+    answer: Answer, probes: Array, reconstruction: int, lines: Sequence[Array] = ()
+) -> Record:
+    """With the field at the probes (n, 2), and the power through the lines.
+
+    Keys that do not apply are left out.
+    """
     entries: Record = {
         "wavenumber": answer.k,
         "method": answer.method,
+        "polarization": answer.layout.problem.polarization,
         "a_eff": answer.a_eff,
         "mu_eff": answer.mu_eff,
     }
     if len(probes):
         entries |= answer.field.at_probes(probes, reconstruction)
+    if lines:
+        entries["power"] = np.array([answer.power(line) for line in lines])
     entries |= {
         "scattering_width": answer.scattering_width,
         "absorption_width": answer.absorption_width,

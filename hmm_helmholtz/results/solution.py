@@ -23,6 +23,7 @@ class Solution:
 
     Attributes:
         method: the one that gave the numbers; never "auto".
+        polarization: which field along the rods u is, "H" or "E".
         a_eff, mu_eff: those of a uniform crystal by the HMM, else None.
         scattering_width, absorption_width, extinction_width: for a plane wave in open
             space, else None.
@@ -35,6 +36,7 @@ class Solution:
     def __init__(self, answer: Answer, warnings: Sequence[str] = ()) -> None:
         self.answer = answer
         self.method = answer.method
+        self.polarization = answer.layout.problem.polarization
         self.problem = answer.layout.problem
         self.incident = answer.wave
         self.wavenumber = answer.k
@@ -71,11 +73,28 @@ class Solution:
         return self.answer.field.detailed(self._points(points), reconstruction)
 
     @in_turn()
+    def flux(self, points: ArrayLike) -> Array:
+        """The time-averaged flux of power (n, 2), over that of a unit plane wave.
+
+        The HMM gives its mean over a cell.
+        """
+        return self.answer.flux(self._points(points))
+
+    @in_turn()
+    def power(self, line: ArrayLike) -> float:
+        """The flux through the line with the vertices (n, 2), to its right; a length.
+
+        So a line that runs upwards counts power towards +x, and a closed one that runs
+        counter-clockwise counts what leaves.
+        """
+        return self.answer.power(self._points(values.as_line(line)))
+
+    @in_turn()
     def correctors(self, points: ArrayLike, in_cell: ArrayLike) -> tuple[Array, Array]:
         """The paper's u₁ = ∇u·w_j in the host and u₂ = k²u w in the rod, each (n,).
 
-        Each is 0 where the other lives. Points x of Ω and points y of the unit cell
-        [−½, ½]² pair up; either may be a single point.
+        Each is 0 where the other lives. Points x of Ω and points y of the cell, in
+        periods, pair up; either may be a single point.
         """
         field = self.answer.field.two_scale("correctors")
         return field.correctors(as_points(points), as_points(in_cell, "in_cell"))

@@ -7,10 +7,12 @@ from hmm_helmholtz.cell.modes import Mode
 
 COLUMNS = (
     "method",
+    "polarization",
     "a_eff",
     "mu_eff",
     "macro",
     "field",
+    "power",
     "scattering_width",
     "absorption_width",
     "extinction_width",
@@ -26,7 +28,8 @@ class Spectrum:
     """One row for each wavenumber, in the order given; failed ones are in `skipped`.
 
     The arrays are as in `Solution`, and None where they do not apply. `macro` and
-    `field` are (wavenumbers, probes). `true_solves` counts the points that took a
+    `field` are (wavenumbers, probes), and `power` is (wavenumbers, lines).
+    `true_solves` counts the points that took a
     factorisation in this run. Modes and band gaps are as in `EffectiveMaterial`, for a
     uniform crystal by the HMM.
     """
@@ -49,3 +52,5 @@ class Spectrum:
     mean_zero_modes: list[Mode] | None = None
     band_gaps: list[tuple[float, float]] | None = None
     method: Array | None = None
+    polarization: Array | None = None
+    power: Array | None = None

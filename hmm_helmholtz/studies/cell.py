@@ -79,6 +79,8 @@ def solve_cell(
 
 def _cell_position(crystal: Crystal, position: ArrayLike | None) -> Array:
     """The position as one point (1, 2)."""
+    if crystal.table is not None:
+        raise InputError("a table of rods has no one cell; leave the table out")
     if position is not None:
         return as_points(position, "position")[:1]
     if is_graded(crystal):

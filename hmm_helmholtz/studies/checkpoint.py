@@ -100,10 +100,10 @@ class Checkpoint:
     @cached_property
     def _digest(self) -> Any:
         layout, crystal = self._layout, self._problem.crystal
-        shapes = crystals.rod_parameters(crystal, layout.survey)
+        shapes = crystals.varying_parameters(crystal, layout.survey)
         cell_mesh = None
         if isinstance(crystal.rod, MeshFile):
-            cell_mesh = read_cell(crystal.rod, layout.curving)
+            cell_mesh = read_cell(crystal.rod, layout.curving, layout.lattice)
         geometry = (shapes, cell_mesh, layout.given_mesh)
         digest = hashlib.sha256()
         for part in _fingerprint(

@@ -93,8 +93,8 @@ def compare(
 ) -> Comparison:
     """Measure the model error of the HMM against the field of the real rods."""
     solver = solver or Solver()
-    resolved = solve(problem, wavenumber, replace(solver, method="resolved"), comm=comm)
     hmm = solve(problem, wavenumber, replace(solver, method="hmm"), comm=comm)
+    resolved = solve(problem, wavenumber, replace(solver, method="resolved"), comm=comm)
     size = resolved.l2_norm()
     errors = spread(comm, lambda order: resolved.l2_norm(hmm, order) / size, (0, 1))
     return Comparison(hmm, resolved, *errors)

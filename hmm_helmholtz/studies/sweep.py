@@ -1,6 +1,7 @@
 """Scattering over many wavenumbers."""
 
 import os
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError, SolveEr
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.choice import choose
 from hmm_helmholtz.methods.notes import announce
-from hmm_helmholtz.methods.protocol import Method, Point
+from hmm_helmholtz.methods.protocol import Measure, Method, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
@@ -28,27 +29,32 @@ def sweep(
     solver: Solver | None = None,
     *,
     probes: ArrayLike = (),
+    lines: Sequence[ArrayLike] = (),
     reconstruction: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
     comm: Comm = WORLD,
 ) -> Spectrum:
     """Solve at each vacuum wavenumber, and keep the field at the `probes` (n, 2).
 
+    It also keeps the power through each of the `lines`, as `Solution.power` gives it.
     Finished points go to the file `checkpoint`, and are not solved again.
     """
     solver, ks = solver or Solver(), values.wavenumbers(wavenumbers)
     values.one_of(reconstruction, "reconstruction", (0, 1))
+    paths = [values.as_line(line) for line in lines]
     waves = [problem.incident] if isinstance(problem, Problem) else []
     with one_blas_thread():
         task = Task.checked(problem, np.unique(ks), waves, solver, probes, comm)
         method = choose(task, solver.method)
         store = None
         if checkpoint:
-            store = Checkpoint(
-                checkpoint, task.layout, solver, task.probes, reconstruction
-            )
+            asked = np.vstack([task.probes, *paths])
+            store = Checkpoint(checkpoint, task.layout, solver, asked, reconstruction)
         records = on_root(comm, lambda: store.read(ks) if store else {})
-        points = _solve_the_rest(task, method, records, store, reconstruction)
+        measure = partial(
+            with_remarks, probes=task.probes, reconstruction=reconstruction, lines=paths
+        )
+        points = _solve_the_rest(task, method, records, store, measure)
         failures = {point.k: _reported(point) for point in points if point.failure}
         if not records:
             raise failures[min(failures)]
@@ -74,14 +80,13 @@ def _solve_the_rest(
     method: Method,
     records: dict[float, Record],
     store: Checkpoint | None,
-    reconstruction: int,
+    measure: Measure,
 ) -> list[Point]:
     """Solve the wavenumbers that `records` lacks, and add them there."""
     missing = np.setdiff1d(task.ks, list(records))
     points: list[Point] = []
     if len(missing) == 0:
         return points
-    measure = partial(with_remarks, probes=task.probes, reconstruction=reconstruction)
     stored = len(records)
     with Progress("wavenumbers", len(task.ks)) as progress:
         for finished in method.sweep(missing, task.waves[0], measure):

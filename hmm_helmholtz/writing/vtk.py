@@ -120,6 +120,7 @@ def field_window(
         )
     add_complex(grid.point_data, "field", field)
     grid.field_data["view"] = [view.name]
+    grid.field_data["polarization"] = [solution.polarization]
     return grid
 
 
@@ -155,6 +156,7 @@ def mesh_grid(solution: Solution) -> Any:
     has_source = isinstance(solution.incident, LineSource)
     u += wave.excitation.offset(nudged if has_source else points)[0]
     add_complex(grid.point_data, "u", u.ravel())
+    grid.field_data["polarization"] = [solution.polarization]
 
     numbered_from_zero = np.maximum(regions - 1, 0)
     grid.cell_data["region"] = np.repeat(numbered_from_zero, len(parts))

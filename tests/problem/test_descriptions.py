@@ -66,7 +66,9 @@ ROD = hh.Disk(0.3)
             "cannot resolve the curved rod",
         ),
         (
-            lambda: hh.solve(disk(incident=hh.LineSource((0.1, 0))), 3),
+            lambda: hh.solve(
+                disk(incident=hh.LineSource((0.1, 0))), 3, hh.Solver(method="hmm")
+            ),
             "inside the scatterer",
         ),
         (

@@ -4,7 +4,7 @@ from setups import scattered_points
 
 from hmm_helmholtz.problem.lattice import Lattice
 
-LATTICE = Lattice.square(0.5, np.array([1.0, -2.0]))
+LATTICE = Lattice.rectangular(0.5, 0.5).at_corner(np.array([1.0, -2.0]))
 
 
 def test_the_first_cell_has_its_lower_left_at_the_corner():
@@ -13,13 +13,17 @@ def test_the_first_cell_has_its_lower_left_at_the_corner():
     assert LATTICE.cell_area == pytest.approx(0.25)
 
 
-def test_a_point_belongs_to_the_nearest_centre():
+@pytest.mark.parametrize(
+    "lattice", [LATTICE, Lattice.rectangular(0.5, 0.8), Lattice.hexagonal(0.7)]
+)
+def test_a_point_belongs_to_the_nearest_centre(lattice):
     points = scattered_points(200, -3, 3, 0)
-    centres = LATTICE.centres(LATTICE.covering(np.array([[-4, -4], [4, 4]])))
+    centres = lattice.centres(lattice.covering(np.array([[-3, -3], [3, 3]])))
     nearest = centres[np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)]
-    indices, in_cell = LATTICE.locate(points)
-    assert LATTICE.centres(indices) == pytest.approx(nearest)
-    assert nearest + LATTICE.period * in_cell == pytest.approx(points)
+    indices, in_cell = lattice.locate(points)
+    assert lattice.centres(indices) == pytest.approx(nearest)
+    assert nearest + lattice.period * in_cell == pytest.approx(points)
+    assert (lattice.distance_to_border(points) >= 0).all()
 
 
 def test_a_far_point_does_not_overflow():

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmm_helmholtz as hh
+from hmm_helmholtz import InputWarning
 from hmm_helmholtz.formulas.doubts import doubt
 from hmm_helmholtz.formulas.expressions import parse
-from hmm_helmholtz.reading.notes import InputWarning
 
 CASE = """
 [wave]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import constants
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.reading.notes import InputWarning
+from hmm_helmholtz import InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 K_AT_2_GHZ = 2 * np.pi * 2e9 / constants.c / 1000  # in 1/mm

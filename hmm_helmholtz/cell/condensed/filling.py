@@ -74,6 +74,7 @@ class Filling:
     kind: Kind
     k: float
     width: float
+    polarization: str = "H"
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -96,13 +97,17 @@ class Filling:
             if rod & values.IN_CELL:
                 columns += self._positions(rod, where)
             else:
-                columns += self._numbers(coefficients.in_rod(self.crystal, where), ks)
+                columns += self._numbers(
+                    coefficients.in_rod(self.crystal, where, self.polarization), ks
+                )
         if self.kind != Kind.VACUUM:
             host = values.variables_of(self.crystal.host_permittivity)
             if host & (values.IN_CELL | values.POSITION):
                 columns += self._positions(host, where)
             else:
-                columns += self._numbers(coefficients.in_host(self.crystal, where), ks)
+                columns += self._numbers(
+                    coefficients.in_host(self.crystal, where, self.polarization), ks
+                )
         return Cells(centres, ks, geometry, np.column_stack(columns))
 
     def _positions(
@@ -126,11 +131,11 @@ class Filling:
         in_rod = in_rod & (self.kind == Kind.ROD)
         if in_rod.any():
             where = crystals.place(cell.centres, points[in_rod].reshape(-1, 2), k)
-            found = coefficients.in_rod(self.crystal, where)
+            found = coefficients.in_rod(self.crystal, where, self.polarization)
             a[in_rod], m[in_rod] = (c.reshape(-1, a.shape[1]) for c in found)
         if self.kind != Kind.VACUUM:
             in_cell = points[~in_rod].reshape(-1, 2)
             where = crystals.place(cell.centres + period * in_cell, in_cell, k)
-            found = coefficients.in_host(self.crystal, where)
+            found = coefficients.in_host(self.crystal, where, self.polarization)
             a[~in_rod], m[~in_rod] = (c.reshape(-1, a.shape[1]) for c in found)
         return Material(a, period**2 * m)

@@ -189,7 +189,12 @@ class ReducedCells:
             stiff_z = stiffness @ z
             a = _combine(weights, tensors)
             result = effective_parameters(
-                a, mean[..., 0], z[..., 0], stiff_z[..., 0], some.spectral
+                a,
+                mean[..., 0],
+                z[..., 0],
+                stiff_z[..., 0],
+                some.spectral,
+                self.system.area,
             )
             parts.append(result)
         return Effective.join(parts)

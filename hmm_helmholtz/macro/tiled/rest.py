@@ -19,7 +19,7 @@ from hmm_helmholtz.macro.tiled.rest_mesh import source_radius
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.skeleton import Numbering
-from hmm_helmholtz.problem.coefficients import in_vacuum
+from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.waves import LineSource, Wave
 
 _ON_EDGE = 1e-6  # in periods
@@ -30,18 +30,27 @@ _SPARE_DEGREE = 6  # of rules for waves that are no polynomials
 
 @dataclass(frozen=True, eq=False)
 class SingularPart:
-    """χ u_inc, which the unknown leaves out around a line source; χ is of degree 1."""
+    """χ G, which the unknown leaves out around a line source.
+
+    χ is of degree 1, and G the source's wave in the material `around` it.
+    """
 
     cut_off: Field
     source: LineSource
     k: float
+    around: Material
+
+    def wave(self, points: Array) -> Array:
+        """The jet (3, n) of G."""
+        a, m = self.around
+        return self.source.jet(points, np.sqrt(-m / a + 0j).item()) / a
 
     def jet(self, triangles: Array, reference: Array, points: Array) -> Array:
         """(3, n) at located points."""
         jet = np.zeros((3, len(points)), dtype=complex)
         near = self.cut_off.values[triangles].any(axis=1)
         cut_off = self.cut_off.at(triangles[near], reference[near], derivatives=True)
-        jet[:, near] = _product(cut_off, self.source.jet(points[near], self.k))
+        jet[:, near] = _product(cut_off, self.wave(points[near]))
         return jet
 
 
@@ -124,23 +133,24 @@ class Rest:
         radius = source_radius(self.mesh, position, self._rods)
         distances = np.linalg.norm(self.mesh.nodes[:, :3] - position, axis=2)
         cut_off = np.interp(distances / radius, _CUT_OFF, (1, 0))
-        return SingularPart(Field(self.mesh, cut_off + 0j), source, k)
+        around = self._rods.material_at(position[None], k)
+        return SingularPart(Field(self.mesh, cut_off + 0j), source, k, around)
 
     def source_load(self, singular: SingularPart) -> Array:
         """What the source less the form of its `singular` part leaves, at its nodes.
 
-        In vacuum that is ∫ v ∇χ·∇u_inc − u_inc ∇χ·∇v, which is zero near the source.
+        In its own material that is ∫ a (v ∇χ·∇G − G ∇χ·∇v), zero near the source.
         """
         k, cells = singular.k, np.flatnonzero(singular.cut_off.values.any(axis=1))
         rule = Quadrature(self.mesh, cells, 2 * self.degree + _SPARE_DEGREE)
         cut_off = rule.jet(singular.cut_off)
-        wave = singular.source.jet(rule.points.reshape(-1, 2), k).reshape(cut_off.shape)
-        density = np.array(
+        wave = singular.wave(rule.points.reshape(-1, 2)).reshape(cut_off.shape)
+        density = singular.around.a * np.array(
             [(cut_off[1:] * wave[1:]).sum(axis=0), *(-wave[0] * cut_off[1:])]
         )
-        vacuum = isotropic(*in_vacuum(k))[:, None, None]
+        around = isotropic(*singular.around)[:, None]
         density -= flux(
-            self._rods.coefficients(rule, k) - vacuum, _product(cut_off, wave)
+            self._rods.coefficients(rule, k) - around, _product(cut_off, wave)
         )
         local = rule.test(self.degree, density)
         return scatter_add(self.dofs[cells], local, self.nodal.shape[0])

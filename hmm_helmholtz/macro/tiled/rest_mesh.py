@@ -127,7 +127,8 @@ def source_radius(mesh: Mesh, source: Array, rods: RealRods) -> float:
     distance = shapely.distance(
         shapely.points(source), shapely.multilinestrings(curves)
     )
-    return float(min(distance, 2 * np.pi / rods.wavenumbers.max()))
+    local = rods.local_wavenumbers()
+    return float(min(distance, 2 * np.pi / max(local[AIR], local[HOST])))
 
 
 def _refined_around(mesh: Mesh, source: Array, radius: float) -> Mesh:

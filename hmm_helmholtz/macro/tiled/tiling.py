@@ -17,6 +17,7 @@ from hmm_helmholtz.problem.lattice import Lattice
 _MARGIN = 9  # cells around Ω: for a source nearby, its own cells, and a ring
 # A tile keeps a quarter of its size from a curve, or the mesh between them has cusps.
 _CLEARANCE = 1.5
+_ROD_CLEARANCE = 0.1  # periods, from a tile to a rod that has no cell
 # Vacuum tiles fill the crystal's box unless they outnumber its cells by far.
 _MOST_VACUUM_PER_CELL = 2.0
 _FEW_TILES = 600
@@ -62,7 +63,7 @@ class Tiling:
         kinds: what each holds (n,), as a `Kind`.
         skeleton: their vertices and edges, and those of the box.
         edge_kinds: an `EdgeKind` for each edge.
-        meshed_rods: the centres (m, 2) of cells whose rods are meshed with the rest.
+        meshed_rods: the anchors (m, 2) of the rods that are meshed with the rest.
         sources: the positions (s, 2) of the line sources that stand in the rest.
         box: where open space begins; None for an impedance boundary.
         box_edges: the edges of its four sides.
@@ -101,7 +102,9 @@ class Tiling:
             census.kinds[is_tile],
             skeleton,
             census.edge_kinds(skeleton, is_tile),
-            grid.centres((census.kinds == Kind.ROD) & ~is_tile),
+            np.vstack(
+                [grid.centres((census.kinds == Kind.ROD) & ~is_tile), census.loose]
+            ),
             sources,
             box,
             box_edges,
@@ -132,7 +135,7 @@ class Tiling:
 
 def grid_size(layout: Layout) -> float:
     """How many cells a tiling has to look at."""
-    low, high = layout.lattice.index_bounds(layout.scatterer.bounds())
+    low, high = layout.lattice.index_bounds(layout.bounds)
     return float(np.prod(high - low + 2.0 * _MARGIN + 1))
 
 
@@ -141,7 +144,7 @@ class _Census:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, lattice = layout, layout.lattice
-        low, high = lattice.index_bounds(layout.scatterer.bounds())
+        low, high = lattice.index_bounds(layout.bounds)
         shape = tuple((high - low + 2 * _MARGIN + 1).astype(int).tolist())
         self.grid = _Grid(lattice, low.astype(int) - _MARGIN, shape)
         self._corners = lattice.period * lattice.cell
@@ -152,6 +155,18 @@ class _Census:
         self.is_meshed = np.zeros(shape, dtype=bool)
         if not layout.host_is_vacuum:
             self._find_cut_cells(centres)
+        self.loose = np.empty((0, 2))
+        if (placement := layout.placement) is not None:
+            self.loose = placement.anchors.points[placement.is_loose]
+            for box in placement.boxes[placement.is_loose]:
+                self._make_room_in(box)
+
+    def _make_room_in(self, box: Array) -> None:
+        """Mesh the cells that meet a box (2, 2), or nearly do."""
+        lattice = self.grid.lattice
+        margin = _ROD_CLEARANCE * lattice.period * np.array([[-1], [1]])
+        cells = tuple((lattice.covering(box + margin) - self.grid.low).T)
+        self.is_irregular[cells] = self.is_meshed[cells] = True
 
     def _find_cut_cells(self, centres: Array) -> None:
         scatterer, shape = self._layout.scatterer, self.grid.shape
@@ -239,7 +254,7 @@ def _filled_box(census: _Census, sources: Array) -> tuple[Box, Array] | None:
         (low > 0).all() and (high < grid.shape).all() and grid.slots(sources)[0].all()
     )
     most = (1 + _MOST_VACUUM_PER_CELL) * len(busy) + _FEW_TILES
-    if len(lattice.cell) != 4 or not fits or np.prod(high - low) > most:
+    if not lattice.is_rectangular or not fits or np.prod(high - low) > most:
         return None
     is_tile = np.zeros(grid.shape, dtype=bool)
     is_tile[low[0] : high[0], low[1] : high[1]] = True

@@ -41,12 +41,12 @@ class Cost:
     def of(cls, task: Task) -> Self:
         """Collective."""
         layout, comm = task.layout, task.comm
-        rods = layout.scatterer_area / layout.lattice.cell_area
+        rods = layout.rod_count
         rim = 4 * max(
             rods**0.5, rods * layout.lattice.period / max(layout.width, 1e-300)
         )
         rim = min(rim, 4 * rods)
-        inner = _DISTINCT_CELL if is_graded(layout.problem.crystal) else _EQUAL_CELL
+        inner = _DISTINCT_CELL if is_graded(layout.crystal) else _EQUAL_CELL
         inner = inner + (len(task.waves) - 1) * _FURTHER_WAVE
         outer = _RIM_CELL
         if not layout.host_is_vacuum:
@@ -54,7 +54,8 @@ class Cost:
         tolerance = max(task.settings.tolerance, TIGHTEST)
         digits = max(np.log10(_DEFAULT_TOLERANCE / tolerance), 0)
         growth = 1 + _GROWTH_PER_DIGIT * digits
-        own = growth**2 * (rods * inner + rim * outer)
+        loose = 0 if layout.placement is None else layout.placement.is_loose.sum()
+        own = growth**2 * (rods * inner + rim * outer + loose * _CUT_CELL)
         seconds, needed = _START + grid_size(layout) * _GRID_CELL + own
         # Every rank holds the vectors.
         ranks_here = comm.size / machine_count(comm)

@@ -21,6 +21,7 @@ from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh, joined
 from hmm_helmholtz.methods.real_rods import RealRodsField
+from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.runtime.parallel import one_blas_thread
 
@@ -67,6 +68,10 @@ class TiledField(RealRodsField):
             if is_beyond.any():
                 jet[:, is_beyond] += self._radiation.jet(points[is_beyond], derivatives)
         return jet
+
+    def material_at(self, points: Array) -> Material:
+        """a and m (n,) at points (n, 2)."""
+        return self.space.rods.material_at(points, self.k)
 
     def far_field(self, radians: Array) -> Array:
         """F of the scattered wave in the given directions."""

@@ -40,7 +40,9 @@ def first_designs(
     for kind in (Kind.ROD, Kind.HOST, Kind.VACUUM):
         tiles = np.flatnonzero(tiling.kinds == kind)
         if len(tiles):
-            filling = Filling(rods.crystal, kind, ks[-1], 2 * rods.layout.reach)
+            filling = Filling(
+                rods.crystal, kind, ks[-1], 2 * rods.layout.reach, rods.polarization
+            )
             # With the border of the rods' mesh, empty cells fit those exactly.
             given = replace(served[0].design.mesh, motion=None) if served else None
             served += _serve(tiling, tiles, filling, given, ks, aims, comm)

@@ -2,10 +2,7 @@
 
 from functools import partial
 
-import numpy as np
-
 from hmm_helmholtz.cell.condensed.filling import Kind
-from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.tiling import Tiling
 from hmm_helmholtz.methods.condensed.cost import Cost
 from hmm_helmholtz.methods.condensed.method import Condensed
@@ -13,7 +10,7 @@ from hmm_helmholtz.methods.meshed.medium import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
 from hmm_helmholtz.methods.task import Task
-from hmm_helmholtz.problem.waves import LineSource
+from hmm_helmholtz.problem.crystal import NO_LATTICE
 from hmm_helmholtz.runtime.parallel import together
 from hmm_helmholtz.runtime.progress import forewarn
 
@@ -28,11 +25,12 @@ def resolved(task: Task) -> Method:
         return OnMesh(task, meshed)
     cost = Cost.of(task)
     cost.check()
-    rods = RealRods.of(task.layout, task.ks, task.comm)
+    rods = task.real_rods()
     forewarn(f"the field of {cost.rods:.3g} real rods", cost.seconds)
-    sources = [wave.position for wave in task.waves if isinstance(wave, LineSource)]
+    if task.layout.crystal.lattice == NO_LATTICE:
+        return OnMesh(task, meshed)
     with together(task.comm):
-        tiling = Tiling.of(task.layout, np.reshape(sources, (-1, 2)), task.ks[-1])
+        tiling = Tiling.of(task.layout, task.sources, task.ks[-1])
     if not (tiling.kinds == Kind.ROD).any():
         return OnMesh(task, meshed)
     return Condensed(task, rods, tiling)

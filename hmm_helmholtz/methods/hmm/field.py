@@ -41,6 +41,10 @@ class HomogenizedField:
         """The reconstruction (n,) of `order` 0 or 1."""
         return self.at_probes(points, order)["field"]
 
+    def flow(self, points: Array, jet: Array) -> Array:
+        """a_eff ∇u (n, 2)."""
+        return (self.effective(points)[0] @ jet[1:].T[..., None])[..., 0]
+
     def at_probes(self, points: Array, order: int) -> dict[str, Array]:
         """The macro field and the reconstruction, from one search for the points."""
         macro, field = np.empty((2, len(points)), dtype=complex)
@@ -102,7 +106,8 @@ class HomogenizedField:
         owner = np.arange(len(points))
         if len(points) == 1:
             owner = np.zeros(len(in_cell), dtype=int)
-        wrapped = np.broadcast_to(in_cell - in_cell.round(), (len(owner), 2))
+        _, wrapped = self.layout.lattice.in_periods.locate(in_cell)
+        wrapped = np.broadcast_to(wrapped, (len(owner), 2))
         cell = corrector_values(self.family, self._k, points, owner, wrapped)
         jet = self.jet(points)
         dipole = (jet[1:].T * cell.dipole).sum(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.features import Features
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import SECONDS_PER_UNKNOWN, Sizing
+from hmm_helmholtz.meshing.domain_mesh import region_at
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.methods.hmm.field import HomogenizedField
 from hmm_helmholtz.methods.hmm.model_error import ModelError
@@ -186,7 +188,7 @@ class Homogenized:
 
     def _mesh(self, sizing: Sizing) -> tuple[Mesh, Array]:
         """The mesh, and the points (n, 2) at which it does not follow the crystal."""
-        mesh = sizing.mesh(self.layout.region_at, "scatterer Ω")
+        mesh = sizing.mesh(partial(region_at, self.layout), "scatterer Ω")
         if not self._graded:
             return mesh, np.empty((0, 2))
         features = Features(self.layout, self._fast.crystal, self._ks.max())

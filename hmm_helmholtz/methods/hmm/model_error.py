@@ -31,7 +31,7 @@ _TINY = np.finfo(float).tiny
 _CAUSES = (
     "waves travel among the real rods at another speed, since the period is not small "
     "enough or the permittivity not large enough, and that adds up along the way",
-    "the model has rods where the scatterer's edge cuts cells, and the crystal none",
+    "the scatterer's edge cuts cells, which hold a whole rod or none",
     "the field in and between the rods has detail that the correctors lack",
 )
 
@@ -79,7 +79,7 @@ class ModelError:
             rim, defects = self._rim_of(grid), self._defects(grid, k, mu)
             in_bulk, energies = sources.in_bulk(grid, assembled, wave, defects, period)
             on_faces = sources.on_faces(grid, rim, wave, defects, period)
-            in_band = sources.in_band(grid, rim.band, wave, self._family)
+            in_band = sources.in_band(grid, rim, wave, self._family)
         by_cells = solve(-grid.vector(in_bulk) - on_faces)
         by_cuts = solve(-in_band) if in_band.any() else np.zeros(1)
         change = grid.field(by_cells + by_cuts)

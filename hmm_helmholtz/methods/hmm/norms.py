@@ -90,6 +90,6 @@ def _gram(fields: list[Field], k: float) -> Array:
             row[axis] += 1
             row[:, in_rod] = 0
             rows.append(row)
-    weighted = np.array(rows) * np.sqrt(rule.weights.ravel())
+    weighted = np.array(rows) * np.sqrt(rule.weights.ravel() / rule.weights.sum())
     table = weighted.reshape(len(rows), -1)
     return table.conj() @ table.T

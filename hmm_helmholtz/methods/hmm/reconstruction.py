@@ -43,7 +43,7 @@ def reconstruct(
 
     That is u (1 + k²w), and at order 1 also δ ∇u·c, in the cells that hold a rod.
     """
-    low, high = layout.scatterer.bounds()
+    low, high = layout.bounds
     near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
     if len(near) == 0:
         macro = wave.jet(points, derivatives=False)[0]

@@ -40,8 +40,9 @@ class Rim:
     Attributes:
         edge: points along the edge of Ω; their weights are lengths.
         normals: the outward ones there (n, 2).
-        band: points at which the model has rods and the crystal has none; their
-            weights are areas.
+        band: points at which only one of model and crystal has rods. Their weights
+            are areas, and negative where that is the crystal.
+        band_cells: for each of those, the nearest point (n, 2) of Ω.
     """
 
     def __init__(
@@ -52,26 +53,29 @@ class Rim:
         self.edge = self._points(places, length, *located)
 
         lattice = layout.lattice
-        depth = lattice.period * np.linalg.norm(lattice.cell, axis=1).max() * 2
-        places, normals, length, _ = self._along_edge(_BAND_POINTS)
-        depths = depth * (_GOLDEN * np.arange(len(places)) % 1)
-        places = places - depths[:, None] * normals
-        is_empty = layout.lattice_cells(places)[1] < 0
+        inner = 2 * lattice.cell_radius
+        outer = lattice.cell_radius if layout.crystal.keep == "centres" else 0.0
+        on_edge, normals, length, _ = self._along_edge(_BAND_POINTS)
+        depths = (inner + outer) * (_GOLDEN * np.arange(len(on_edge)) % 1) - outer
+        places = on_edge - depths[:, None] * normals
+        has_rod = layout.lattice_cells(places)[1] >= 0
         if cuts_rods:
-            is_empty |= depths < _CUT_ROD_DEPTH * lattice.period
-        places = places[is_empty]
-        triangles, reference = mesh.locator(places)
-        inside = (triangles >= 0) & (mesh.regions[triangles] == HOST)
-        self.band = self._points(
-            places[inside], length * depth, triangles[inside], reference[inside]
-        )
+            has_rod &= abs(depths) > _CUT_ROD_DEPTH * lattice.period
+        rows = np.flatnonzero(has_rod == (depths < 0))
+        triangles, reference = mesh.locator(places[rows])
+        on_its_side = (mesh.regions[triangles] == HOST) == (depths[rows] > 0)
+        kept = (triangles >= 0) & on_its_side
+        rows, located = rows[kept], (triangles[kept], reference[kept])
+        areas = length * (inner + outer) * np.sign(depths[rows])
+        self.band = self._points(places[rows], areas, *located)
+        self.band_cells = np.where(depths[:, None] > 0, places, on_edge)[rows]
 
     def serves(self, mesh: Mesh, degree: int) -> bool:
         """Whether it was made for these."""
         return mesh is self.mesh and degree == self.degree
 
     def _points(
-        self, places: Array, weight: float, triangles: Array, reference: Array
+        self, places: Array, weight: Array | float, triangles: Array, reference: Array
     ) -> Points:
         table = triangle.jets(self.degree, reference, self.mesh.nodes[triangles])
         return Points(places, np.full(len(places), weight), triangles, table)

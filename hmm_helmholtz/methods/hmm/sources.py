@@ -71,14 +71,15 @@ def on_faces(
 
 
 def in_band(
-    grid: Discretisation, band: Points, wave: WaveField, family: CellFamily
+    grid: Discretisation, rim: Rim, wave: WaveField, family: CellFamily
 ) -> Array:
-    """A vector (unknowns,) that puts the host where only the model has rods."""
+    """A vector (unknowns,) that swaps host and model in the band along the edge."""
+    band = rim.band
     if len(band.places) == 0:
         return np.zeros(grid.space.size)
     k = wave.excitation.k
-    model = family.effective(band.places, k, SELF)
-    where = crystals.place(band.places, grid.layout.lattice.cell[:1], k)
+    model = family.effective(rim.band_cells, k, SELF)
+    where = crystals.place(rim.band_cells, grid.layout.lattice.cell[:1], k)
     host = coefficients.in_host(family.crystal, where).a
     a = np.trace(model.a, axis1=1, axis2=2) / 2
     # Between the rules for layers along the field and across it.

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.methods.real_rods import RealRodsField
+from hmm_helmholtz.problem.coefficients import Material
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,11 +15,16 @@ class MeshedField(RealRodsField):
     """The `MethodField` that is just a finite element function."""
 
     wave: WaveField
+    rods: RealRods
     is_worth_a_mesh_file = True
 
     def jet(self, points: Array, derivatives: bool = True) -> Array:
         """Values (1, n) at points (n, 2), or with the gradient (3, n)."""
         return self.wave.jet(points, derivatives)
+
+    def material_at(self, points: Array) -> Material:
+        """a and m (n,) at points (n, 2)."""
+        return self.rods.material_at(points, self.wave.excitation.k)
 
     def far_field(self, radians: Array) -> Array:
         """F in the given directions."""

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Coefficients
-from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.sizing import Sizing
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
@@ -49,7 +47,7 @@ class MeshedRods:
         self._ks = task.ks
         self._solves = task.solves
         self._settings = task.settings.macro
-        self._rods = RealRods.of(task.layout, task.ks, task.comm)
+        self._rods = task.real_rods()
 
     def model_error(self, *_: object) -> None:
         """There is no model."""
@@ -65,7 +63,9 @@ class MeshedRods:
 
     def answer(self, outcome: Outcome) -> Answer:
         """The finite element solution is the field."""
-        return answer_of(self._name, self.layout, outcome, MeshedField(outcome.wave))
+        return answer_of(
+            self._name, self.layout, outcome, MeshedField(outcome.wave, self._rods)
+        )
 
     def bands(self) -> None:
         """It knows of none."""
@@ -94,7 +94,7 @@ class MeshedRods:
                 "check period and origin"
             )
         layers = self._rods.layers(centres)
-        mesh = sizing.mesh(self._region_at, "rods", layers)
+        mesh = sizing.mesh(self._rods.regions, "rods", layers)
         if divisions := self._settings.divisions:
             assert isinstance(layout.domain, Outline)
             for layer in layers:
@@ -111,7 +111,7 @@ class MeshedRods:
         rod = self._rods.figures(self._rods.positions[0])[0]
         _, rod_area = grid_inside(rod, _ROD_GRID)
         sizing = Sizing(layout, self._settings, self._rods.local_wavenumbers())
-        count = layout.scatterer_area / layout.lattice.cell_area
+        count = layout.rod_count
         per_rod = sizing.unknowns(rod_area * period**2, ROD)
         if self._settings.divisions is None:
             sizing.sizes[HOST] = min(sizing.sizes[HOST], _COARSEST_HOST * period)
@@ -124,17 +124,6 @@ class MeshedRods:
         what = f"meshing all {count:.3g} rods"
         sizing.check(what, cure, machines, count * per_rod, self._solves)
         return sizing
-
-    def _region_at(self, points: Array) -> Array:
-        regions = self.layout.region_at(points)
-        centres, owner, in_cell = self.layout.lattice_cells(points)
-        order = np.argsort(owner)
-        starts = np.searchsorted(owner[order], np.arange(len(centres)))
-        _in_no_cell, *groups = np.split(order, starts)
-        for centre, rows in zip(centres, groups, strict=True):
-            rod = self._rods.figures(centre)[0]
-            regions[rows[rod.contains(in_cell[rows])]] = ROD
-        return regions
 
     def coefficients(
         self, rule: Quadrature, k: float, comm: Comm, assembling: bool
