@@ -9,9 +9,11 @@ import numpy as np
 from closed_forms import Mie, disk_a, disk_mu
 
 import hmm_helmholtz as hh
+from hmm_helmholtz.problem.lattice import Lattice
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
+SQUARE_CELL = Lattice.rectangular(1, 1)
 PAPER_EPSILON = 1 / (10 - 0.01j)
 RING = 0.7 * np.exp(1j * (0.1 + np.arange(12) * np.pi / 6))[:, None].view(float)
 ELL = np.array([[-0.3, -0.3], [0.35, -0.3], [0.35, 0], [0, 0], [0, 0.3], [-0.3, 0.3]])

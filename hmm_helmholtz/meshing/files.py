@@ -30,7 +30,7 @@ def read_domain(file: MeshFile, curving: Curving) -> Mesh:
 
 
 def read_cell(file: MeshFile, curving: Curving, lattice: Lattice) -> Mesh:
-    """The file's bounding box scaled to a lattice's cell, with its groups as the rod."""
+    """The file's bounding box scaled to a lattice's cell, its groups as the rod."""
     return _read(file, ROD, HOST, curving, partial(_as_cell, lattice=lattice))
 
 

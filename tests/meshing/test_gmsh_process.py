@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from closed_forms import disk_a
+from setups import SQUARE_CELL
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.meshing.files import read_cell
@@ -31,9 +32,11 @@ def test_one_run_serves_every_curving_with_the_mesh_of_a_fresh_run(tmp_path):
     file = hh.MeshFile(path, "rod")
     fine = Curving.for_tolerance(1e-8)
     for curving in (Curving.for_tolerance(1e-3), fine, fine):
-        mesh = read_cell(file, curving)
+        mesh = read_cell(file, curving, SQUARE_CELL)
     assert (tmp_path / "runs.txt").read_text().split() == ["ran"]
-    assert np.array_equal(read_cell(hh.MeshFile(path, "rod"), fine).nodes, mesh.nodes)
+    assert np.array_equal(
+        read_cell(hh.MeshFile(path, "rod"), fine, SQUARE_CELL).nodes, mesh.nodes
+    )
 
 
 def test_under_mpirun(tmp_path):

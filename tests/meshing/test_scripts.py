@@ -3,7 +3,7 @@
 import gmsh
 import numpy as np
 import pytest
-from setups import RING, deviation, mie, round_rods
+from setups import RING, SQUARE_CELL, deviation, mie, round_rods
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.meshing.files import read_cell, read_domain
@@ -49,7 +49,7 @@ def area(mesh, region=ROD):
 
 
 def assert_disk(file, expected=DISK, tolerance=2e-5):
-    mesh = read_cell(file, CURVING)
+    mesh = read_cell(file, CURVING, SQUARE_CELL)
     assert area(mesh) == pytest.approx(expected, rel=tolerance)
     assert area(mesh, HOST) == pytest.approx(1 - expected, rel=tolerance)
     return mesh
@@ -118,7 +118,7 @@ def save(folder, text):
 def test_a_merged_mesh_keeps_its_curves(tmp_path, options):
     saved = save(tmp_path, CELL + "Mesh.ElementOrder = 3;" + options)
     direct = assert_disk(saved, tolerance=1e-4)
-    merged = read_cell(script(tmp_path, 'Merge "saved.msh";'), CURVING)
+    merged = read_cell(script(tmp_path, 'Merge "saved.msh";'), CURVING, SQUARE_CELL)
     assert np.array_equal(merged.nodes, direct.nodes)
 
 
@@ -139,7 +139,7 @@ def test_a_saved_mesh_with_other_line_ends(tmp_path):
 def test_save_all_in_format_2_is_named(tmp_path):
     saved = save(tmp_path, CELL + "Mesh.SaveAll = 1; Mesh.MshFileVersion = 2.2;")
     with pytest.raises(hh.InputError, match=r"SaveAll.*format 2\.2"):
-        read_cell(saved, CURVING)
+        read_cell(saved, CURVING, SQUARE_CELL)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_save_all_in_format_2_is_named(tmp_path):
 )
 def test_errors_name_cause_and_line(tmp_path, text, message):
     with pytest.raises(hh.InputError, match=message):
-        read_cell(script(tmp_path, text), CURVING)
+        read_cell(script(tmp_path, text), CURVING, SQUARE_CELL)
 
 
 def test_a_last_line_without_a_newline(tmp_path):

@@ -61,7 +61,8 @@ def test_a_hexagonal_cell_from_a_file(tmp_path):
         f"""SetFactory("OpenCASCADE"); {corners} {sides}
         Curve Loop(1) = {{1:6}}; Plane Surface(1) = {{1}};
         Disk(2) = {{0, 0, 0, 0.6 * Sqrt(3)}}; Mesh.MeshSizeMax = 1;
-        BooleanFragments{{ Surface{{1, 2}}; Delete; }}{{}} Physical Surface("rod") = {{2}};
+        BooleanFragments{{ Surface{{1, 2}}; Delete; }}{{}}
+        Physical Surface("rod") = {{2}};
         """
     )
     drawn, shaped = (
