@@ -42,7 +42,7 @@ def leakage(crystal: Crystal, design: Design, cells: Cells, a: Array) -> Array:
 def _rim(design: Design, cells: Cells, in_rod: bool) -> list[dict[str, Array]]:
     """The variables of a permittivity at a few points beside the rod's edge."""
     points, motion = _beside_edge(design, in_rod)
-    changes = cells.geometry - design.anchor
+    changes = design.mesh.amplitudes(cells.geometry - design.anchor)
     return [
         crystals.place(cells.positions, y + changes @ m.T, cells.k)
         for y, m in zip(points, motion, strict=True)

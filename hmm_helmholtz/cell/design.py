@@ -88,10 +88,10 @@ def first_design(
     )
     changes = cells.geometry - anchor
     if abs(changes).max(initial=0) > _SAME_ROD:
-        moving = morph(mesh, cell_figures(crystal, anchor))
-        if not all(map(moving.allows, changes)):
+        moving = morph(mesh, cell_figures(crystal, anchor), changes, accuracy)
+        if moving is None:
             return None
-        mesh = moving.mesh
+        mesh = moving
     return Design(mesh, anchor, degree)
 
 

@@ -37,7 +37,8 @@ def bisect(mesh: Mesh, wanted: Array, periodic: bool) -> tuple[Mesh, Array, Arra
     geometry = geometry.reshape(*geometry.shape[:2], 2, -1)
     nodes = np.ascontiguousarray(geometry[..., 0])
     motion = None if mesh.motion is None else np.ascontiguousarray(geometry[..., 1:])
-    return Mesh(triangles, nodes, mesh.regions[parents], motion), parents, cuts
+    children = Mesh(triangles, nodes, mesh.regions[parents], motion, mesh.slides)
+    return children, parents, cuts
 
 
 def _marked_edges(mesh: Mesh, wanted: Array, periodic: bool) -> Array:

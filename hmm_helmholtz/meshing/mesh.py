@@ -1,6 +1,6 @@
 """A mesh of curved triangles as plain arrays, the same on every rank."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,20 +32,24 @@ class Mesh:
         triangles: vertex numbers (n, 3).
         nodes: each triangle's own Lagrange nodes (n, nodes, 2), corners first.
         regions: (n,).
-        motion: the derivative (n, nodes, 2, m) of `nodes` by the rod's m
-            parameters, if they vary.
+        motion: the derivative (n, nodes, 2, m) of `nodes` by the rod's
+            parameters, if they vary, and then by the amplitudes of `slides`.
+        slides: where shapes cross, further amplitudes (k, r) of the motion, for k
+            changes of the parameters.
     """
 
     triangles: Array
     nodes: Array
     regions: Array
     motion: Array | None = None
+    slides: Callable[[Array], Array] | None = None
 
     def __len__(self) -> int:
         return len(self.triangles)
 
-    def __reduce__(self) -> tuple[type, tuple[Array | None, ...]]:
-        return Mesh, (self.triangles, self.nodes, self.regions, self.motion)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        arrays = self.triangles, self.nodes, self.regions, self.motion
+        return Mesh, (*arrays, self.slides)
 
     @property
     def order(self) -> int:
@@ -125,11 +129,18 @@ class Mesh:
         jacobians = cross(along_x @ self.nodes, along_y @ self.nodes)
         return jacobians.min(axis=1) <= _LEAST_JACOBIAN * abs(jacobians).max(axis=1)
 
+    def amplitudes(self, changes: Array) -> Array:
+        """The factors (k, m) of `motion`, for k `changes` of the rod's parameters."""
+        if self.slides is None or len(changes) == 0:
+            return changes
+        return np.hstack([changes, self.slides(changes)])
+
     def moved(self, change: Array) -> "Mesh":
         """The mesh after the rod's parameters have changed by `change` (m,)."""
         if self.motion is None or not change.any():
             return self
-        return replace(self, nodes=self.nodes + self.motion @ change)
+        amplitudes = self.amplitudes(change[None])[0]
+        return replace(self, nodes=self.nodes + self.motion @ amplitudes)
 
     def with_order(self, order: int) -> "Mesh":
         """The mesh with its geometry interpolated by polynomials of `order`."""

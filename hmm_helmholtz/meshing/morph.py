@@ -4,60 +4,120 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, cross
+from hmm_helmholtz.arrays import Array, chunks, cross, distinct_rows
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
+from hmm_helmholtz.meshing.sliding import Sliding
 from hmm_helmholtz.problem.figures import Figure, Outline, Oval, Traced, primitives
 
 _MOST_STRETCH = 2.3  # a triangle stretched or squeezed by more has lost its shape
 _LARGEST_TEAR = 1e-10  # in periods; anything less is rounding
+_SLIDE_ERROR = 1e-3  # periods for each unit of accuracy, so that it never counts
+_MODE_MARGIN = 30  # leaves room for the interpolation of the modes
+_MOST_MODES = 20  # well below the 32 rods that stand for many, so they confirm them
+_RODS_AT_ONCE = 20_000  # bounds the memory of Newton's method
 
 
 @dataclass(frozen=True, eq=False)
-class Morph:
-    """A mesh with its motion, and the limits of that motion.
+class _Slides:
+    """The amplitudes of the modes of sliding: some `entries` of its nodes' shifts."""
 
-    Attributes:
-        mesh: the cell's mesh, with `motion` by the rod's m parameters.
-        tears: the derivative (r, m) of the gaps that open where two shapes cross.
-    """
+    sliding: Sliding
+    entries: Array
 
-    mesh: Mesh
-    tears: Array
-
-    def allows(self, change: Array) -> bool:
-        """Whether the mesh is still a good one after the `change` (m,)."""
-        moved = self.mesh.moved(change)
-        if moved is self.mesh:
-            return True
-        before, after = (m.nodes[:, 1:3] - m.nodes[:, :1] for m in (self.mesh, moved))
-        stretches = np.linalg.svd(np.linalg.solve(before, after), compute_uv=False)
-        widest_tear = abs(self.tears @ change).max(initial=0)
-        return bool(
-            widest_tear < _LARGEST_TEAR
-            and stretches.max() < _MOST_STRETCH
-            and stretches.min() > 1 / _MOST_STRETCH
-            and not moved.tangled().any()
-        )
+    def __call__(self, changes: Array) -> Array:
+        first, alike = distinct_rows(changes)
+        shifts = [
+            self.sliding.shifts(changes[first[part]])
+            for part in chunks(len(first), _RODS_AT_ONCE)
+        ]
+        return np.concatenate(shifts).reshape(len(first), -1)[:, self.entries][alike]
 
 
-def morph(mesh: Mesh, drawing: Figure) -> Morph:
-    """How the mesh of a cell moves with the parameters of its `drawing`.
+def morph(mesh: Mesh, drawing: Figure, changes: Array, accuracy: float) -> Mesh | None:
+    """The mesh of a cell with its motion by the parameters of its `drawing`.
 
-    Edges on the drawing follow it exactly, the cell's border stays, and the rest
-    is harmonic.
+    Edges on the drawing follow it, the cell's border stays, and the rest is harmonic.
+    Where shapes cross, nodes also slide along them, well within the relative `accuracy`
+    of the cell's results. It is None if one of the `changes` (n, m) spoils the mesh.
     """
     parts = [part for part in primitives(drawing) if isinstance(part, Oval | Outline)]
     offsets = np.cumsum([0] + [len(part.parameters) for part in parts])
-    count = offsets[-1]
+    found = [
+        _motion_with(part, mesh, start, offsets[-1])
+        for part, start in zip(parts, offsets[:-1], strict=True)
+    ]
+    on_parts, motions = map(list, zip(*found, strict=True))
+    moving, tears = _extended(mesh, parts, on_parts, motions)
+    sliding = Sliding.of(mesh, parts, on_parts)
+    if len(parts) > 1 and not all(map(sliding.keeps_topology, changes)):
+        return None
+    if abs(tears @ changes.T).max(initial=0) > _LARGEST_TEAR:
+        error = max(_SLIDE_ERROR * accuracy, _LARGEST_TEAR)
+        if (compressed := _modes(sliding, changes, error)) is None:
+            return None
+        modes, slides = compressed
+        ends = np.cumsum([on_part.sum() for on_part in on_parts])
+        for number, own in enumerate(np.split(modes, ends[:-1])):
+            added = np.zeros((*mesh.nodes.shape, modes.shape[2]))
+            added[on_parts[number]] = own
+            motions[number] = np.concatenate([motions[number], added], axis=3)
+        moving, tears = _extended(mesh, parts, on_parts, motions)
+        moving = replace(moving, slides=slides)
+        if abs(tears @ moving.amplitudes(changes).T).max() > error:
+            return None
+    return moving if all(_stays_good(moving, change) for change in changes) else None
+
+
+def _stays_good(mesh: Mesh, change: Array) -> bool:
+    moved = mesh.moved(change)
+    if moved is mesh:
+        return True
+    before, after = (m.nodes[:, 1:3] - m.nodes[:, :1] for m in (mesh, moved))
+    stretches = np.linalg.svd(np.linalg.solve(before, after), compute_uv=False)
+    return bool(
+        stretches.max() < _MOST_STRETCH
+        and stretches.min() > 1 / _MOST_STRETCH
+        and not moved.tangled().any()
+    )
+
+
+def _modes(
+    sliding: Sliding, changes: Array, error: float
+) -> tuple[Array, _Slides] | None:
+    """A few shifts (nodes, 2, r) that span those of all `changes`, if there are any."""
+    from scipy.linalg import qr
+
+    if not sliding.crossings:
+        return None
+    shifts = sliding.shifts(changes).reshape(len(changes), -1)
+    _, sizes, directions = np.linalg.svd(shifts, full_matrices=False)
+    count = max(1, int((sizes > error / _MODE_MARGIN).sum()))
+    if count > _MOST_MODES:
+        return None
+    # Each mode is 1 at one entry and 0 at the others', so only those are ever computed.
+    basis = directions[:count]
+    entries = qr(basis, mode="r", pivoting=True)[1][:count]
+    modes = np.linalg.solve(basis[:, entries], basis)
+    if abs(shifts[:, entries] @ modes - shifts).max() > error:
+        return None
+    nodes, slots = np.unique(entries // 2, return_inverse=True)
+    slides = _Slides(sliding.only(nodes), 2 * slots + entries % 2)
+    return modes.T.reshape(-1, 2, count), slides
+
+
+def _extended(
+    mesh: Mesh, parts: list[Oval | Outline], on_parts: list[Array], motions: list[Array]
+) -> tuple[Mesh, Array]:
+    """The mesh with the parts' `motions`, and the gaps (r, m) that these would open."""
+    count = motions[0].shape[3]
     vertex_motion = np.zeros((len(mesh.vertices), 2, count))
     fixed = np.zeros(len(mesh.vertices), dtype=bool)
     fixed[mesh.edge_curves(*mesh.boundary())[0]] = True
     along = triangle.edge_nodes(mesh.order)
     tears = [np.empty((0, 2, count))]
     curved = []
-    for part, start in zip(parts, offsets[:-1], strict=True):
-        on_part, motion = _motion_with(part, mesh, start, count)
+    for part, on_part, motion in zip(parts, on_parts, motions, strict=True):
         corner_on_part = on_part[:, :3]
         vertices = mesh.triangles[corner_on_part]
         moves = motion[:, :3][corner_on_part]
@@ -75,11 +135,12 @@ def morph(mesh: Mesh, drawing: Figure) -> Morph:
     linear = triangle.basis(1, triangle.nodes(mesh.order))
     at_nodes = linear @ at_vertices[mesh.triangles]
     for rows, nodes, moves in curved:
-        at_nodes[rows, nodes] = moves.reshape(*nodes.shape, -1)
+        at_nodes[rows, nodes] = moves.reshape(*nodes.shape, 2 * count)
+    at_nodes[:, :3] = at_vertices[mesh.triangles]  # a crossing follows one shape
     on_edges = 3 * mesh.order
     at_nodes[:, on_edges:] = triangle.blending(mesh.order) @ at_nodes[:, :on_edges]
     moving = replace(mesh, motion=at_nodes.reshape(*mesh.nodes.shape, -1))
-    return Morph(moving, np.concatenate(tears).reshape(-1, count))
+    return moving, np.concatenate(tears).reshape(-1, count)
 
 
 def _motion_with(

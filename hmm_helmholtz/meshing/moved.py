@@ -14,13 +14,13 @@ _SAME_PLACE_DIGITS = 12  # places that agree so far differ by rounding alone
 _EDGE_ROUNDING = 1e-9  # a point so little outside a triangle lies on its edge
 
 
-def moved_nodes(mesh: Mesh, triangles: Array, changes: Array) -> Array:
-    """The nodes (n, ·, 2) of n triangles, each moved by its own `changes` (n, m)."""
+def moved_nodes(mesh: Mesh, triangles: Array, amplitudes: Array) -> Array:
+    """The nodes (n, ·, 2) of n triangles, each moved by its own `amplitudes` (n, m)."""
     nodes = mesh.nodes[triangles]
     if mesh.motion is None:
         return nodes
     motion = mesh.motion.reshape(len(mesh), -1, mesh.motion.shape[3])
-    return nodes + (motion[triangles] @ changes[:, :, None]).reshape(nodes.shape)
+    return nodes + (motion[triangles] @ amplitudes[:, :, None]).reshape(nodes.shape)
 
 
 def locate_moved(mesh: Mesh, changes: Array, y: Array) -> tuple[Array, Array]:
@@ -34,9 +34,8 @@ def locate_moved(mesh: Mesh, changes: Array, y: Array) -> tuple[Array, Array]:
     if mesh.motion is None or not changes.any():
         return triangles, reference
     for part in chunks(len(y), _POINTS_AT_ONCE):
-        cycling = _follow(
-            mesh, changes[part], y[part], triangles[part], reference[part]
-        )
+        amplitudes = mesh.amplitudes(changes[part])
+        cycling = _follow(mesh, amplitudes, y[part], triangles[part], reference[part])
         rows = part.start + cycling
         examples, alike = distinct_rows(changes[rows])
         for number, example in enumerate(rows[examples]):
@@ -48,7 +47,7 @@ def locate_moved(mesh: Mesh, changes: Array, y: Array) -> tuple[Array, Array]:
 
 
 def _follow(
-    mesh: Mesh, changes: Array, y: Array, triangles: Array, reference: Array
+    mesh: Mesh, amplitudes: Array, y: Array, triangles: Array, reference: Array
 ) -> Array:
     """Invert each point's own motion by Newton's method on the unmoved mesh.
 
@@ -57,7 +56,7 @@ def _follow(
     rows = np.arange(len(y))
     for _ in range(_NEWTON_STEPS):
         nodes = mesh.nodes[triangles[rows]]
-        moved = moved_nodes(mesh, triangles[rows], changes[rows])
+        moved = moved_nodes(mesh, triangles[rows], amplitudes[rows])
         start = reference[rows]
         step = newton_step(moved, start, y[rows])
         reference[rows] = start + step

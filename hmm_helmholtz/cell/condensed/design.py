@@ -105,13 +105,14 @@ def meshes_for(
         anchor = geometry[np.linalg.norm(geometry - middle, axis=1).argmin()]
         mesh = coarsest_cell_mesh(filling.crystal, anchor, curving)
         if abs(geometry - anchor).max(initial=0) > _UNMOVED:
-            moving = morph(mesh, cell_figures(filling.crystal, anchor))
+            drawing = cell_figures(filling.crystal, anchor)
             extremes = geometry[Landmarks(geometry).indices]
-            if not all(map(moving.allows, extremes - anchor)):
+            moving = morph(mesh, drawing, extremes - anchor, aims.matrix)
+            if moving is None:
                 side = halves(geometry)
                 waiting += [rows[side], rows[~side]]
                 continue
-            mesh = moving.mesh
+            mesh = moving
         yield mesh, anchor, rows
 
 

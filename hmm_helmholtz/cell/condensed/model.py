@@ -88,7 +88,9 @@ class CellModel:
         """
         mesh, changes = self.space.mesh, cells.geometry - self.design.condenser.anchor
         triangles, reference = locate_moved(mesh, changes, points)
-        nodes = moved_nodes(mesh, triangles, changes) if derivatives else None
+        nodes = None
+        if derivatives:
+            nodes = moved_nodes(mesh, triangles, mesh.amplitudes(changes))
         table = triangle.jets(self.space.degree, reference, nodes)
         result = np.empty(
             (len(table), len(points), self.design.condenser.size), complex
@@ -118,7 +120,7 @@ class CellModel:
         nodes = np.broadcast_to(mesh.nodes, (len(cells), *mesh.nodes.shape))
         if mesh.motion is not None:
             changes = cells.geometry - self.design.condenser.anchor
-            nodes = nodes + np.moveaxis(mesh.motion @ changes.T, -1, 0)
+            nodes = nodes + np.moveaxis(mesh.motion @ mesh.amplitudes(changes).T, -1, 0)
         nodes = self.filling.crystal.period * nodes + cells.centres[:, None, None]
         first_vertex = len(mesh.vertices) * np.arange(len(cells))[:, None, None]
         placed = Mesh(
