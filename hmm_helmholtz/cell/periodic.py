@@ -44,11 +44,8 @@ class _Trace(NamedTuple):
         return _edge_basis(self.degree, self.fractions(edges, positions))
 
 
-def constraints(mesh: Mesh, dofs: Array) -> tuple["csr_array", "csr_array"]:
-    """P for the host, with one unknown pinned, and for the rod, zero on its edge.
-
-    Each is real, and (unknowns, masters) for the unknowns `dofs` (triangles, nodes).
-    """
+def periodic_constraint(mesh: Mesh, dofs: Array) -> tuple["csr_array", Array]:
+    """A square matrix whose masters' columns are P, and the mask of the masters."""
     coordinates = dof_coordinates(mesh, dofs)
     size = len(coordinates)
     is_master = np.ones(size, dtype=bool)
@@ -60,9 +57,16 @@ def constraints(mesh: Mesh, dofs: Array) -> tuple["csr_array", "csr_array"]:
         ties.append(_tie(low, high, size))
     # A side takes values from its opposite, whose end may itself be tied to another.
     once = reduce(matmul, ties)
-    periodic = once @ once
+    return once @ once, is_master
 
-    in_host = np.zeros(size, dtype=bool)
+
+def constraints(mesh: Mesh, dofs: Array) -> tuple["csr_array", "csr_array"]:
+    """P for the host, with one unknown pinned, and for the rod, zero on its edge.
+
+    Each is real, and (unknowns, masters) for the unknowns `dofs` (triangles, nodes).
+    """
+    periodic, is_master = periodic_constraint(mesh, dofs)
+    in_host = np.zeros_like(is_master)
     in_host[dofs[mesh.regions == HOST]] = True
     host_masters = np.flatnonzero(is_master & in_host)[1:]
     rod_masters = np.flatnonzero(is_master & ~in_host)

@@ -41,3 +41,12 @@ def span(ks: ArrayLike, digits: int = 6) -> str:
         plural = _PLURALS.get(name, f"{name}s")
         return f"{len(values)} {plural} from {first} to {last} {unit}".rstrip()
     return f"{'k' if name == 'wavenumber' else name} = {first} {unit}".rstrip()
+
+
+def interval(low: float, high: float, digits: int = 4) -> str:
+    """Words for the range between two wavenumbers, to go into a message."""
+    name, unit, of = _quantity.get()
+    first, last = (f"{value:.{digits}g}" for value in np.sort(of(np.r_[low, high])))
+    return (
+        f"{'k' if name == 'wavenumber' else name} = {first} to {last} {unit}".rstrip()
+    )

@@ -139,3 +139,22 @@ def one_blas_thread() -> Iterator[None]:
     """
     with in_turn(), _thread_pools().limit(limits=1, user_api="blas"):
         yield
+
+
+@functools.cache
+def _load_scipy_blas() -> None:
+    import scipy.linalg  # noqa: F401
+
+    _thread_pools.cache_clear()
+
+
+@contextmanager
+def one_scipy_thread() -> Iterator[None]:
+    """As `one_blas_thread`, and for SciPy's own BLAS, which is loaded late.
+
+    With its threads, small eigenproblems took 50 times as long on busy cores.
+    """
+    with in_turn():
+        _load_scipy_blas()
+        with one_blas_thread():
+            yield

@@ -8,6 +8,7 @@ from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import find_bands, scan
 from hmm_helmholtz.cell.modes import check_mode_count
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
+from hmm_helmholtz.methods.gap_notes import false_gap_notes
 from hmm_helmholtz.methods.hmm.notes import cell_notes, pole_message
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.settings import Settings
@@ -62,6 +63,7 @@ def solve_cell(
         # The bands come first: the modes that they find also serve the warnings.
         bands = on_root(comm, lambda: find_bands(family, where, low, high))
         notes = on_root(comm, lambda: cell_notes(family, where, solved_ks, solved))
+        notes += on_root(comm, lambda: false_gap_notes(coated, where, bands.band_gaps))
     pole_notes = [AccuracyWarning(reason) for reason in skipped.values()]
     return EffectiveMaterial(
         wavenumbers=solved_ks,

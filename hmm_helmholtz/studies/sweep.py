@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError, SolveError
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.choice import choose
+from hmm_helmholtz.methods.gap_notes import false_gap_notes
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.protocol import Measure, Method, Point
 from hmm_helmholtz.methods.task import Task
@@ -62,6 +63,9 @@ def sweep(
         rows = [records[k] for k in solved.tolist()]
         notes = method.notes(solved, rows)
         bands = _bands(method, notes)
+        if gaps := bands.get("band_gaps"):
+            crystal, centre = task.layout.crystal, task.layout.center[None]
+            notes += on_root(comm, lambda: false_gap_notes(crystal, centre, gaps))
         notes += on_root(comm, lambda: store.notes if store else [])
     skipped = {k: str(failures[k]) for k in sorted(failures)}
     notes += map(AccuracyWarning, skipped.values())

@@ -1,0 +1,1 @@
+"""The real bands of a lossless crystal. Lengths are in periods throughout."""

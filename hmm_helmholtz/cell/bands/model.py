@@ -1,0 +1,95 @@
+"""The bands at any Bloch vector, each from one small dense Hermitian problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.bands.reduction import Reduced
+from hmm_helmholtz.cell.bands.zone import Zone
+from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.meshing.mesh import Mesh
+
+_AT_CENTRE = 1e-10  # in 1/period; a shorter Bloch vector is rounding
+_SMALL = 1e-4  # of the ceiling; a smaller λ loses digits to the solver's shift
+
+
+@dataclass(frozen=True, eq=False)
+class BandModel:
+    """The lowest `count` bands on one mesh, as plain arrays.
+
+    Attributes:
+        dofs: the nodes (triangles, nodes of one) of each triangle.
+        points: where the b nodes of the border are, (b, 2).
+        periodic: their values (b, m) from those of a periodic function.
+    """
+
+    zone: Zone
+    count: int
+    mesh: Mesh
+    dofs: Array
+    points: Array
+    periodic: Array
+    pencil: Reduced
+
+    def wavenumbers(self, vector: Array) -> Array:
+        """k (count,), rising, at the Bloch vector (2,)."""
+        from scipy.linalg import eigh
+
+        matrices = self._matrices(self._tie(vector))
+        inverses = eigh(*matrices, eigvals_only=True, driver="gv", check_finite=False)
+        values = 1 / inverses[::-1][: self.count] - self.pencil.ceiling
+        if values[0] < _SMALL * self.pencil.ceiling:
+            values[0] = self.modes(vector, 1)[0][0] ** 2
+        return np.sqrt(values)
+
+    def modes(self, vector: Array, count: int) -> tuple[Array, Array]:
+        """The lowest k (count,), and their unknowns (r, count) with uᴴMu = 1."""
+        from scipy.linalg import eigh
+
+        tie = self._tie(vector)
+        mass, shifted = self._matrices(tie)
+        wanted = [len(mass) - count, len(mass) - 1]
+        inverses, found = eigh(mass, shifted, subset_by_index=wanted)
+        found = (found / np.sqrt(inverses))[:, ::-1]
+        masters = tie.shape[1]
+        unknowns = np.vstack([tie @ found[:masters], found[masters:]])
+        varying = self._less_constant(unknowns)
+        values = abs((varying.conj() * (self.pencil.stiffness @ varying)).sum(axis=0))
+        if np.linalg.norm(self.zone.folded(vector)) < _AT_CENTRE:
+            values[0] = 0  # u = 1 solves the problem exactly
+        return np.sqrt(values), unknowns
+
+    def velocity(self, k: float, unknowns: Array) -> Array:
+        """dk/dq (2,) of a single mode with k > 0, by Hellmann and Feynman's theorem."""
+        border = len(self.points)
+        flux = self.pencil.stiffness[:border] @ self._less_constant(unknowns)
+        flux -= k**2 * (self.pencil.mass[:border] @ unknowns)
+        return (unknowns[:border].conj() * flux).imag @ self.points / k
+
+    def field(self, unknowns: Array) -> Field:
+        """u in the cell, for the `unknowns` (r,)."""
+        basis = self.pencil.basis
+        nodal = basis @ unknowns.real + 1j * (basis @ unknowns.imag)
+        return Field(self.mesh, nodal[self.dofs])
+
+    def _less_constant(self, unknowns: Array) -> Array:
+        """K does not see a constant, but its rounding errors would."""
+        varying = unknowns.copy()
+        varying[: len(self.points)] -= unknowns[0]
+        return varying
+
+    def _tie(self, vector: Array) -> Array:
+        phases = np.exp(1j * (self.points @ self.zone.folded(vector)))
+        return phases[:, None] * self.periodic
+
+    def _matrices(self, tie: Array) -> tuple[Array, Array]:
+        """M and K + σM on the masters; this way round, low λ are the sharpest."""
+        border, adjoint = len(tie), tie.conj().T
+
+        def tied(matrix: Array) -> Array:
+            rows = np.vstack([adjoint @ matrix[:border], matrix[border:]])
+            return np.hstack([rows[:, :border] @ tie, rows[:, border:]])
+
+        stiffness, mass, _, ceiling = self.pencil
+        return tied(mass), tied(stiffness + ceiling * mass)

@@ -1,0 +1,110 @@
+"""A cell's pencil K u = λ M u in few unknowns, for every Bloch vector at once.
+
+The unknowns are the border's nodes with their static extension, and the weights of
+shapes that vanish on the border: the lowest modes of the fixed border, and the leading
+directions of what all higher ones add, Σ λʲ (K⁻¹M)ʲ times that extension. This is
+Craig and Bampton's reduction with a Krylov correction.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError, SolveError
+
+_SPARE_MODES = 8
+_MODES_UP_TO = 2.0  # times the top band's λ: each term of the series then halves
+_MOST_TERMS = 60
+_MODE_ACCURACY = 1e-10
+
+
+class Reduced(NamedTuple):
+    """A pencil in r unknowns, of which the border's come first.
+
+    Attributes:
+        stiffness, mass: (r, r).
+        basis: the nodal values (nodes, r) of the unknowns.
+        ceiling: no λ of the wanted bands is larger, at any Bloch vector.
+    """
+
+    stiffness: Array
+    mass: Array
+    basis: Array
+    ceiling: float
+
+
+def reduced(
+    stiffness: Any, mass: Any, border: Array, count: int, accuracy: float
+) -> Reduced:
+    """For real SciPy matrices, and `count` bands to a relative `accuracy`."""
+    from scipy.linalg import eigh
+    from scipy.sparse.linalg import splu
+
+    inner = np.setdiff1d(np.arange(stiffness.shape[0]), border)
+    if len(inner) <= count:
+        raise InputError(f"the cell's mesh is too coarse for {count} bands; refine it")
+    rows = stiffness[inner]
+    inner_stiffness, inner_mass = rows[:, inner], mass[inner][:, inner]
+    solve = splu(
+        inner_stiffness.tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    ).solve
+    values, modes = _fixed_modes(inner_stiffness, inner_mass, solve, count)
+    ceiling = float(values[count - 1])  # fixing the border can only raise a band
+
+    extension = np.zeros((stiffness.shape[0], len(border)))
+    extension[border, np.arange(len(border))] = 1
+    extension[inner] = -solve(rows[:, border].toarray())
+    moments = inner_mass @ modes
+
+    def next_term(loads: Array) -> Array:
+        term = ceiling * solve(loads)
+        term -= modes @ (moments.T @ term)
+        return _leading(term, inner_stiffness, accuracy)
+
+    # With border values of unit energy, an energy left out is a relative error of λ.
+    loads = mass @ extension
+    energies, directions = eigh(extension.T @ (stiffness @ extension + ceiling * loads))
+    terms = [next_term(loads[inner] @ (directions / np.sqrt(energies)))]
+    while terms[-1].size:
+        if len(terms) > _MOST_TERMS:
+            raise SolveError("the cell's modes did not converge; ask for another count")
+        terms.append(next_term(inner_mass @ terms[-1]))
+    shapes = np.hstack([modes, _leading(np.hstack(terms), inner_stiffness, accuracy)])
+    shapes /= np.sqrt((shapes * (inner_stiffness @ shapes)).sum(axis=0))
+
+    basis = np.hstack([extension, np.zeros((len(extension), shapes.shape[1]))])
+    basis[inner, len(border) :] = shapes
+    return Reduced(
+        basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), basis, ceiling
+    )
+
+
+def _leading(columns: Array, stiffness: Any, least: float) -> Array:
+    """Their principal directions, each at its size, down to the energy `least`."""
+    energies, directions = np.linalg.eigh(columns.T @ (stiffness @ columns))
+    return columns @ directions[:, energies > least]
+
+
+def _fixed_modes(
+    stiffness: Any, mass: Any, solve: Any, count: int
+) -> tuple[Array, Array]:
+    """Rising λ to well past the first `count`, and their M-orthonormal modes."""
+    from scipy.linalg import eigh
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    size, wanted = stiffness.shape[0], 2 * count + _SPARE_MODES
+    inverse = LinearOperator(stiffness.shape, solve, dtype=float)
+    start = np.random.default_rng(0).normal(size=size)
+    while 2 * wanted < size:
+        values, modes = eigsh(
+            stiffness, wanted, mass, 0, v0=start, tol=_MODE_ACCURACY, OPinv=inverse
+        )
+        order = np.argsort(values)
+        if values.max() >= _MODES_UP_TO * values[order[count - 1]]:
+            return values[order], modes[:, order]
+        wanted *= 2
+    return eigh(stiffness.toarray(), mass.toarray())
