@@ -18,6 +18,8 @@ __version__ = "0.1.0"
 # no MPI and no DOLFINx.
 _MODULES = {
     "results.effective": "EffectiveMaterial",
+    "results.bands": "BandStructure",
+    "studies.bands": "solve_bands",
     "results.spectrum": "Spectrum",
     "studies.cell": "solve_cell",
     "errors": "AccuracyWarning InputError InputWarning ModelWarning SolveError",
@@ -72,9 +74,11 @@ if TYPE_CHECKING:
     from hmm_helmholtz.reading.material_files import load_material
     from hmm_helmholtz.reading.results import load_result
     from hmm_helmholtz.reading.rod_files import load_rods
+    from hmm_helmholtz.results.bands import BandStructure
     from hmm_helmholtz.results.effective import EffectiveMaterial
     from hmm_helmholtz.results.solution import Solution
     from hmm_helmholtz.results.spectrum import Spectrum
+    from hmm_helmholtz.studies.bands import solve_bands
     from hmm_helmholtz.studies.cell import solve_cell
     from hmm_helmholtz.studies.solve import compare, solve, solve_many
     from hmm_helmholtz.studies.sweep import sweep
@@ -82,6 +86,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyWarning",
+    "BandStructure",
     "Crystal",
     "Disk",
     "Drude",
@@ -114,6 +119,7 @@ __all__ = [
     "plot_field",
     "run_case",
     "solve",
+    "solve_bands",
     "solve_cell",
     "solve_many",
     "sweep",

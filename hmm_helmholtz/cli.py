@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from hmm_helmholtz.runtime.parallel import Comm
 
 _EXAMPLES = Path(__file__).with_name("examples")
-_ENDINGS = {"solve": "", "cell": "-cell"}
+_ENDINGS = {"solve": "", "cell": "-cell", "bands": "-bands"}
 
 _FAILED = 1
 _BAD_INPUT = 2
@@ -57,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, text in (
         ("solve", "solve the scattering problem"),
         ("cell", "find the effective material alone"),
+        ("bands", "find the band diagram and the complete gaps"),
     ):
         command = commands.add_parser(name, help=text, description=text)
         command.add_argument(

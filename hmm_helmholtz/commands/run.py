@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz import __version__
-from hmm_helmholtz.commands import cell, solve
+from hmm_helmholtz.commands import bands, cell, solve
 from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
 from hmm_helmholtz.formulas.wording import in_terms_of
@@ -23,6 +23,7 @@ from hmm_helmholtz.writing.results import write_result
 COMMANDS: dict[str, Command] = {
     "solve": Command(solve.compute, solve.check),
     "cell": Command(cell.compute),
+    "bands": Command(bands.compute),
 }
 
 
@@ -39,6 +40,11 @@ def run_case(
     values.one_of(command, "command", tuple(COMMANDS))
     with together(comm):
         loaded = case if isinstance(case, Case) else load_case(case)
+    if command != "bands" and len(loaded.wavenumbers) == 0:
+        raise InputError(
+            f"{command} needs one of wavenumber, wavelength, frequency in [wave]; "
+            "add it, or run bands"
+        )
     COMMANDS[command].check(loaded)
 
     path = Path(folder)

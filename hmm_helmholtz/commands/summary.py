@@ -12,13 +12,15 @@ from hmm_helmholtz.results.record import Record
 # Together they fit a terminal; the files hold the rest.
 _MOST_ROWS = 12
 _MOST_PROBES = 5
+_MOST_BANDS = 8
 _ROUNDING = 1e-12  # a smaller relative imaginary part is noise
 
 
 def summary(case: Case, result: Mapping[str, Any]) -> str:
     """The text for a result of `run_case`, in the user's quantity and unit."""
     records = result["results"]
-    lines = _table(case, records)
+    is_bands = result["command"] == "bands"
+    lines = _band_table(case, result) if is_bands else _table(case, records)
     if len(records) == 1 and "field" in records[0]:
         lines += ["", *_probe_table(case.probes, records[0]["field"])]
     lines += ["", f"The field is {case.polarization}, along the rods."]
@@ -39,6 +41,28 @@ def _table(case: Case, records: Sequence[Record]) -> list[str]:
     if len(shown) < count:
         lines.append(f"({len(shown)} of {count} rows)")
     return lines
+
+
+def _band_table(case: Case, result: Mapping[str, Any]) -> list[str]:
+    """The lowest bands at the named points, and the gaps."""
+    records, axis = result["results"], case.band_axis
+    named = {entry["point"]: entry for entry in records if "point" in entry}
+    rows = []
+    for entry in (list(named.values()) or records)[:_MOST_ROWS]:
+        place = entry.get("point") or "({:.4g}, {:.4g})".format(*entry["bloch_vector"])
+        lowest = axis.of(entry["wavenumbers"][:_MOST_BANDS])
+        bands = {f"band {n}": f"{value:.6g}" for n, value in enumerate(lowest)}
+        rows.append({"point": place} | bands)
+    extent = f"{len(records[0]['wavenumbers'])} bands at {len(records)} Bloch vectors"
+    if "error_estimate" in records[0]:
+        error = max(entry["error_estimate"] for entry in records)
+        extent += f", error estimate {error:.1e}"
+    lines = [f"{axis.label}:", *_aligned(rows), f"({extent})", ""]
+    for gap, width in zip(result["band_gaps"], result["relative_widths"]):
+        low, high = sorted(case.axis.of(gap))
+        edges = f"{low:.6g} to {high:.6g} {case.axis.unit}".strip()
+        lines.append(f"complete gap: {edges}, {width:.2%} wide")
+    return lines if result["band_gaps"] else [*lines, "complete gaps: none"]
 
 
 def _probe_table(probes: Array, field: Array) -> list[str]:

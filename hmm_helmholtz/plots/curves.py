@@ -29,7 +29,8 @@ def complex_parts(values: Array) -> dict[str, Array]:
     return {"real": values.real, "imaginary": values.imag}
 
 
-def _figure(height: float, title: str) -> Any:
+def new_figure(height: float, title: str) -> Any:
+    """An empty figure of the usual width, `height` inches high."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(_WIDTH, height), layout="constrained")
@@ -39,7 +40,8 @@ def _figure(height: float, title: str) -> Any:
     return figure
 
 
-def _save(figure: Any, path: Path) -> None:
+def save_figure(figure: Any, path: Path) -> None:
+    """Write it whole or not at all."""
     with atomic(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(scratch, dpi=_DOTS_PER_INCH)
@@ -57,7 +59,7 @@ def plot_spectrum(
 
     The wavenumbers `ks` (n,) and the shaded `gaps` are shown in the `axis`'s quantity.
     """
-    figure = _figure(_MARGIN_HEIGHT + _PANEL_HEIGHT * len(panels), title)
+    figure = new_figure(_MARGIN_HEIGHT + _PANEL_HEIGHT * len(panels), title)
     plots = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     order = np.argsort(ks)
     places = axis.of(ks[order])
@@ -72,14 +74,14 @@ def plot_spectrum(
         plot.grid(alpha=0.3)
         plot.legend(fontsize="small", ncols=1 + len(curves) // _LEGEND_ROWS)
     plots[-1].set_xlabel(axis.label)
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def plot_far_field(
     path: Path, degrees: Array, patterns: Mapping[str, Array], title: str
 ) -> None:
     """Draw |F|² of each named pattern F (n,) over the directions `degrees` (n,)."""
-    figure = _figure(_POLAR_HEIGHT, title)
+    figure = new_figure(_POLAR_HEIGHT, title)
     plot = figure.add_subplot(projection="polar")
     closed = np.append(np.arange(len(degrees)), 0)
     radians = np.radians(degrees[closed])
@@ -89,4 +91,4 @@ def plot_far_field(
     plot.set_xlabel("direction of scattering")
     plot.set_title("far-field intensity |F|²")
     figure.legend(loc="outside lower right", fontsize="small")
-    _save(figure, path)
+    save_figure(figure, path)

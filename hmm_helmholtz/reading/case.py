@@ -18,10 +18,12 @@ from hmm_helmholtz.problem.scattering import METHODS, Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
+from hmm_helmholtz.reading.case_bands import natural_axis, read_bands
 from hmm_helmholtz.reading.case_text import plain_title, read_case_file
 from hmm_helmholtz.reading.case_waves import (
     WAVE_KEYS,
     Axis,
+    has_wavenumbers,
     read_wavenumbers,
     read_waves,
 )
@@ -39,6 +41,7 @@ _TABLES = (
     "domain",
     "lattice",
     "rod",
+    "bands",
     "solver",
     "output",
 )
@@ -61,7 +64,8 @@ class Case:
     filled in, and `files` are the files that it names. Lengths are in `unit`:
     `wavenumbers` has shape (n,) in 1/`unit`, and `probes` has shape (points, 2).
     `far_field` holds angles in degrees, shape (angles,). `warnings` are the doubts
-    that came up in reading.
+    that came up in reading. `bands` holds keywords of `solve_bands`; a case with
+    that table may have no `wavenumbers`.
     """
 
     crystal: Crystal
@@ -82,6 +86,14 @@ class Case:
     tables: dict[str, Any]
     files: list[Path]
     warnings: list[str] = field(default_factory=list)
+    bands: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def band_axis(self) -> Axis:
+        """The `axis`, unless that is a wavelength, which is infinite at Γ."""
+        if self.axis.name == "wavelength":
+            return natural_axis(self.unit, self.crystal.period)
+        return self.axis
 
 
 @in_turn()
@@ -110,7 +122,10 @@ def _case(top: Entries) -> Case:
     output = top.table("output", _OUTPUT_KEYS, "[output]")
 
     crystal = geometry.read_crystal(lattice, rod)
-    wavenumbers, axis = read_wavenumbers(wave)
+    if "bands" in top and not has_wavenumbers(wave):
+        wavenumbers, axis = np.empty(0), natural_axis(top.context.unit, crystal.period)
+    else:
+        wavenumbers, axis = read_wavenumbers(wave)
     waves = read_waves(wave)
     with wave.about():
         polarization = polarization_of(wave.raw("polarization", "H"))
@@ -142,6 +157,7 @@ def _case(top: Entries) -> Case:
         title=title,
         unit=top.context.unit,
         axis=axis,
+        bands=read_bands(top),
         tables=top.filled,
         files=top.context.files,
     )

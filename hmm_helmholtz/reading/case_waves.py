@@ -46,6 +46,11 @@ class Axis:
         return np.asarray(k) / self.scale
 
 
+def has_wavenumbers(wave: Entries) -> bool:
+    """Whether the table gives any, in whichever quantity."""
+    return any(name in wave for name in _AXES)
+
+
 def read_wavenumbers(wave: Entries) -> tuple[Array, Axis]:
     """The wavenumbers in 1/length, shape (n,), and the way they were given."""
     name = wave.one_key_of(_AXES)

@@ -23,6 +23,8 @@ UNKNOWNS = 50_000_000
 CELL_UNKNOWNS = 2_000_000
 DEGREE = 8
 MODES = 200
+BANDS = 100
+BLOCH_PHASE = 1e4  # radians in a period
 
 BYTES_PER_UNKNOWN = 3500
 """The memory to allow for a solve, most of it for the factors of the matrix."""

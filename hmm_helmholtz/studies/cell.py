@@ -43,7 +43,7 @@ def solve_cell(
     solver = solver or Solver()
     ks = values.wavenumbers(wavenumbers)
     low, high = float(ks.min()), float(ks.max())
-    where = _cell_position(crystal, position)
+    where = cell_position(crystal, position)
     with one_blas_thread():
         with_scan = np.concatenate([ks, scan(low, high)])
         with together(comm):
@@ -79,7 +79,7 @@ def solve_cell(
     )
 
 
-def _cell_position(crystal: Crystal, position: ArrayLike | None) -> Array:
+def cell_position(crystal: Crystal, position: ArrayLike | None) -> Array:
     """The position as one point (1, 2)."""
     if crystal.table is not None:
         raise InputError("a table of rods has no one cell; leave the table out")

@@ -9,7 +9,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem.waves import Wave
 
 _TABLE = r"(results|probes|far_field|modes|band_gaps)\.csv"
-_VIEW = r"(solution|field|detail|far_field|material|spectrum|mu_eff|modes)"
+_VIEW = r"(solution|field|detail|far_field|material|spectrum|mu_eff|bands|modes)"
 _OUTPUT = re.compile(rf"{_TABLE}|{_VIEW}(_.*deg)?\.(vtu|vti|png)")
 _MOST_WAVES_DRAWN = 8  # each takes megabytes; the tables hold them all
 

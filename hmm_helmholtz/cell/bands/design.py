@@ -13,6 +13,8 @@ from hmm_helmholtz.cell.bands.zone import Zone
 from hmm_helmholtz.cell.condensed.design import Aims, meshes_for
 from hmm_helmholtz.cell.condensed.filling import Filling, Kind
 from hmm_helmholtz.cell.periodic import periodic_constraint
+from hmm_helmholtz.cell.settings import CellSettings
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.field import Field
@@ -20,9 +22,13 @@ from hmm_helmholtz.fem.numbering import dof_coordinates, dof_numbers
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.meshing import refine, triangle
+from hmm_helmholtz.meshing.cell_mesh import cell_mesh
+from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
-from hmm_helmholtz.problem.crystal import Crystal, lattice_of
+from hmm_helmholtz.problem.crystal import Crystal, lattice_of, varying_parameters
 
+_USUAL_DEGREE, _HIGH_DEGREE = 4, 6
+_HIGH_DEGREE_BELOW = 5e-4  # the tolerance from which the high degree is cheaper
 _MOST_UNKNOWNS = 100_000
 _MOST_GAIN = 300.0  # asked of one round of refinement
 _AIM = 0.4  # of the tolerance, so that Bloch vectors not yet tried meet it too
@@ -87,6 +93,23 @@ class BandDesign:
     degree: int
     count: int
     tolerance: float
+
+    @classmethod
+    def first(cls, cell: BandCell, count: int, settings: CellSettings) -> Self:
+        """On the mesh that the `settings` fix, or else on the coarsest."""
+        tolerance = settings.tolerance
+        usual = _HIGH_DEGREE if tolerance < _HIGH_DEGREE_BELOW else _USUAL_DEGREE
+        degree = settings.degree or usual
+        if degree < 2:
+            raise InputError("bands need a degree of 2 or more; raise it")
+        if settings.is_fixed:
+            parameters = varying_parameters(cell.crystal, cell.position)[0]
+            curving = Curving.for_tolerance(tolerance)
+            fixed = settings.size, settings.divisions
+            mesh = cell_mesh(cell.crystal, parameters, degree, curving, *fixed)
+        else:
+            mesh = cell.coarsest_mesh(tolerance)
+        return cls(cell, mesh, degree, count, tolerance)
 
     def guessed(self) -> Self:
         """With the mesh refined for the top band's wavelength, and at the corners."""

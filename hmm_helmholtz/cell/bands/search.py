@@ -22,8 +22,9 @@ _KEY_STEPS = 3 * 2**36  # of a reciprocal vector; points that are closer are one
 
 
 class Gap(NamedTuple):
-    """The wavenumbers at its edges, and the Bloch vectors (2, 2) that reach them."""
+    """The band below, the edges, and the Bloch vectors (2, 2) that reach those."""
 
+    band: int
     low: float
     high: float
     vectors: Array
@@ -80,7 +81,8 @@ class Survey:
         keys, values = list(self._known), np.array(list(self._known.values()))
         top, bottom = values[:, band].argmax(), values[:, band + 1].argmin()
         vectors = np.array([self._vector(keys[top]), self._vector(keys[bottom])])
-        return Gap(float(values[top, band]), float(values[bottom, band + 1]), vectors)
+        low, high = float(values[top, band]), float(values[bottom, band + 1])
+        return Gap(band, low, high, vectors)
 
     def _starts(self, band: int, sign: int) -> Array:
         """The grid's local minima of `sign` times a band that may hide the least."""

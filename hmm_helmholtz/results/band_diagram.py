@@ -1,0 +1,70 @@
+"""A band diagram, drawn on matplotlib's axes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.results.effective import EffectiveMaterial
+
+if TYPE_CHECKING:
+    from hmm_helmholtz.results.bands import BandStructure
+
+_HEADROOM = 1.03
+
+
+def draw_bands(
+    ax: Any,
+    bands: "BandStructure",
+    material: EffectiveMaterial | None = None,
+    label: str = "wavenumber ω/c",
+    scale: float = 1.0,
+) -> None:
+    """Draw wavenumbers over `scale`, along the path, or else by the vectors' number."""
+    is_path = bool(bands.labels)
+    places = bands.distances if is_path else np.arange(len(bands.wavenumbers))
+
+    def draw(ks: Array, name: str, line: str, mark: str, colour: str) -> None:
+        curves = ax.plot(places, ks / scale, line if is_path else mark, color=colour)
+        curves[0].set_label(name)
+
+    draw(
+        bands.wavenumbers, f"bands, {bands.polarization} along the rods", "-", "o", "C0"
+    )
+    if material is not None and len(material.wavenumbers) > 1:
+        draw(_homogenized(material, bands.bloch_vectors), "HMM", "--", "x", "C1")
+    if bands.light_line is not None:
+        draw(bands.light_line, "light line of the host", ":", "_", "0.2")
+    for index, gap in enumerate(np.array(bands.band_gaps) / scale):
+        ax.axhspan(*gap, color="0.87", label=None if index else "complete gap")
+        width = f" {bands.relative_widths[index]:.1%}"
+        beside = ax.get_yaxis_transform()
+        ax.text(1, gap.mean(), width, transform=beside, va="center", size="small")
+    if is_path:
+        ax.set_xticks(places[list(bands.labels)], list(bands.labels.values()))
+        ax.set_xlim(0, places[-1])
+        ax.grid(axis="x")
+    else:
+        ax.locator_params(axis="x", integer=True)
+    ax.set_ylim(0, _HEADROOM * bands.wavenumbers.max() / scale or None)
+    ax.set_xlabel("Bloch vector" if is_path else "number of the Bloch vector")
+    ax.set_ylabel(label)
+    ax.legend(loc="lower center", fontsize="small")
+
+
+def _homogenized(material: EffectiveMaterial, vectors: Array) -> Array:
+    """The roots k (n, branches) of q·a_eff q = k²μ_eff; NaN beyond the material's k."""
+    order = np.argsort(material.wavenumbers)
+    ks = material.wavenumbers[order]
+    drives = ks**2 * material.mu_eff[order].real
+    wanted = ((vectors @ material.a_eff[0].real) * vectors).sum(axis=1)
+    poles = [mode.wavenumber.real for mode in material.resonances]
+    branches = np.full((len(vectors), len(poles) + 1), np.nan)
+    for branch in np.unique(between := np.searchsorted(poles, ks)):
+        own, drive = ks[between == branch], drives[between == branch]
+        if branch == 0:
+            own, drive = np.r_[0, own], np.r_[0, drive]
+        # k²μ_eff rises from pole to pole, and without bound before each.
+        beyond = own[-1] if branch < len(poles) else np.nan
+        branches[:, branch] = np.sqrt(np.interp(wanted, drive, own**2, right=beyond**2))
+    return branches

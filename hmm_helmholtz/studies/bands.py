@@ -1,0 +1,244 @@
+"""The real bands of a crystal."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.cell.bands.design import BandCell, BandDesign, rule_on
+from hmm_helmholtz.cell.bands.search import Gap, Survey
+from hmm_helmholtz.cell.bands.zone import Path, Zone, path_through
+from hmm_helmholtz.cell.settings import CellSettings
+from hmm_helmholtz.errors import AccuracyWarning, InputError
+from hmm_helmholtz.fem.resolution import TIGHTEST
+from hmm_helmholtz.meshing.mesh import ROD
+from hmm_helmholtz.methods.notes import announce
+from hmm_helmholtz.methods.settings import Settings
+from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.coatings import with_coatings
+from hmm_helmholtz.problem.coefficients import polarization_of
+from hmm_helmholtz.problem.crystal import Crystal, lattice_of, material_variables
+from hmm_helmholtz.problem.scattering import Solver
+from hmm_helmholtz.results.bands import BandStructure
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.parallel import (
+    WORLD,
+    Comm,
+    on_root,
+    one_scipy_thread,
+    spread,
+    together,
+)
+from hmm_helmholtz.studies.cell import cell_position
+
+_ROUNDING = 1e-12  # a smaller relative loss, or spread of the host's ε, is none
+_MOST_PASSES = 4  # over all Bloch vectors; the first nearly always meets the tolerance
+_COMPLEX_BANDS = (
+    'for the complex ones, run cell (or solve_cell) with method = "resolved"'
+)
+
+
+class _Diagram(NamedTuple):
+    """What one mesh gives, in periods; `errors` ends with rows for the gaps' edges."""
+
+    path: Path
+    wavenumbers: Array
+    errors: Array
+    gaps: list[Gap]
+    symmetries: Array
+
+
+def solve_bands(
+    crystal: Crystal,
+    count: int = 8,
+    solver: Solver | None = None,
+    *,
+    polarization: str = "H",
+    path: Sequence[str] | None = None,
+    points: ArrayLike | None = None,
+    position: ArrayLike | None = None,
+    comm: Comm = WORLD,
+) -> BandStructure:
+    """The lowest `count` bands of a lossless crystal, and the complete gaps in them.
+
+    Args:
+        solver: its tolerance holds for each value; the method plays no part.
+        polarization: the field along the rods, "H" ("TE") or "E" ("TM").
+        path: named points such as `["Gamma", "X", "M"]`. By default it leads round
+            the irreducible zone, and through every edge of a gap. Or else
+        points: Cartesian Bloch vectors (n, 2), in 1/length.
+        position: that of the cell (2,), for a graded crystal.
+    """
+    count = values.whole_number(count, "count", 1, limits.BANDS)
+    if not isinstance(crystal, Crystal):
+        raise InputError("solve_bands takes a Crystal, such as problem.crystal")
+    period, lattice = crystal.period, lattice_of(crystal)
+    settings = Settings.of(solver or Solver(), period).cell
+    where, polarization = (
+        cell_position(crystal, position),
+        polarization_of(polarization),
+    )
+    given = _given_path(Zone(lattice), path, points, period)
+    if "k" in material_variables(crystal):
+        raise InputError(
+            "a permittivity depends on the frequency, and real bands need a constant "
+            f"one; give a number, or {_COMPLEX_BANDS}"
+        )
+    with one_scipy_thread():
+        with together(comm):
+            any_k = 1 / period
+            coated = with_coatings(crystal, where, np.array([any_k]))
+            cell = BandCell(coated, where, polarization, any_k)
+        design = on_root(comm, lambda: _first_design(cell, count, settings), cell)
+        design, diagram = _to_tolerance(design, given, settings, comm)
+        with together(comm):
+            contrast, host = _materials(design)
+    vectors, error = diagram.path.vectors, float(diagram.errors.max())
+    light = np.array([np.linalg.norm(cell.zone.folded(q)) for q in vectors]) / period
+    return BandStructure(
+        bloch_vectors=vectors / period if points is None else as_points(points),
+        wavenumbers=diagram.wavenumbers / period,
+        error_estimate=diagram.errors[: len(vectors)] if settings.estimate else None,
+        band_gaps=[(gap.low / period, gap.high / period) for gap in diagram.gaps],
+        gap_vectors=_edges(diagram.gaps).reshape(-1, 2, 2) / period,
+        labels=diagram.path.labels,
+        light_line=None if host is None else light / np.sqrt(host),
+        polarization=polarization,
+        contrast=contrast,
+        unknowns=design.mesh.unknowns(design.degree),
+        warnings=announce(_accuracy_notes(error, settings), comm),
+        _lattice=lattice,
+        _model=design.model,
+        _symmetries=diagram.symmetries,
+        _accuracy=max(error, TIGHTEST) if settings.estimate else settings.tolerance,
+    )
+
+
+def _given_path(
+    zone: Zone, path: Sequence[str] | None, points: ArrayLike | None, period: float
+) -> Path | None:
+    if path is not None and points is not None:
+        raise InputError("give only one of path and points")
+    if path is not None:
+        if not isinstance(path, list | tuple):
+            raise InputError('path must be a list of names, as in ["Gamma", "M"]')
+        found = path_through(zone.stops(path))
+    elif points is not None:
+        found = Path(as_points(points) * period, {})
+    else:
+        return None
+    if len(found.vectors) == 0:
+        raise InputError("points is empty; give a Bloch vector, or leave it out")
+    if abs(found.vectors).max() > limits.BLOCH_PHASE:
+        raise InputError(
+            "a Bloch vector lies very far outside the first zone, whose edge is near "
+            f"π/period = {np.pi / period:.6g}; check its unit"
+        )
+    limits.check_count(len(found.vectors), limits.SWEEP_POINTS, "Bloch vectors")
+    return found
+
+
+def _first_design(cell: BandCell, count: int, settings: CellSettings) -> BandDesign:
+    design = BandDesign.first(cell, count, settings)
+    permittivity = cell.permittivity(rule_on(design.mesh, design.degree))
+    if (permittivity.imag > _ROUNDING * abs(permittivity)).any():
+        raise InputError(
+            "a lossy crystal has no real bands; leave out the imaginary part of the "
+            f"permittivity, or {_COMPLEX_BANDS}"
+        )
+    if permittivity.real.min() <= 0:
+        raise InputError(
+            f"real bands need a positive permittivity, not a metal's; {_COMPLEX_BANDS}"
+        )
+    if settings.is_fixed:
+        return design
+    design = design.guessed()
+    return design.adapted(cell.zone.landmarks) if settings.estimate else design
+
+
+def _to_tolerance(
+    design: BandDesign, given: Path | None, settings: CellSettings, comm: Comm
+) -> tuple[BandDesign, _Diagram]:
+    """Refine for the worst Bloch vectors, until every value meets the tolerance."""
+    diagram = _diagram(design, given, settings, comm)
+    for _ in range(0 if settings.is_fixed else _MOST_PASSES):
+        if diagram.errors.max() <= max(settings.tolerance, TIGHTEST):
+            break
+        vectors = np.vstack([diagram.path.vectors, _edges(diagram.gaps)])
+        worst = vectors[np.unique(diagram.errors.argmax(axis=0))]
+        finer = on_root(comm, partial(design.adapted, worst), design.cell)
+        if len(finer.mesh) == len(design.mesh):
+            break
+        design, diagram = finer, _diagram(finer, given, settings, comm)
+    return design, diagram
+
+
+def _diagram(
+    design: BandDesign, given: Path | None, settings: CellSettings, comm: Comm
+) -> _Diagram:
+    zone = design.cell.zone
+
+    def solve(vector: Array) -> Array:
+        if settings.estimate:
+            return design.estimated(vector)
+        return np.array([design.model.wavenumbers(vector), np.zeros(design.count)])
+
+    def survey() -> tuple[Array, list[Gap], float]:
+        # A mesh's own error must not pass for an asymmetry, or for a gap.
+        errors = [solve(vector)[1].max() for vector in zone.landmarks]
+        blur = max(settings.tolerance, TIGHTEST, *errors)
+        symmetries = zone.symmetries(design.model.wavenumbers, blur / 2)
+        return symmetries, Survey(design.model, symmetries, blur).gaps(), blur
+
+    symmetries, gaps, blur = on_root(comm, survey)
+    stops = zone.stops(zone.tour(symmetries))
+    path = given or path_through(stops)
+    rows = spread(comm, solve, list(path.vectors), "Bloch vectors")
+    if given is None and (missed := _missed(gaps, np.array(rows)[:, 0], blur)):
+        further = path_through([stops[-1], *missed])
+        labels = {len(rows) - 1 + row: name for row, name in further.labels.items()}
+        path = Path(
+            np.vstack([path.vectors[:-1], further.vectors]), path.labels | labels
+        )
+        rows += spread(comm, solve, list(further.vectors[1:]))
+    found = np.array(rows + spread(comm, solve, list(_edges(gaps))))
+    return _Diagram(path, found[: len(rows), 0], found[:, 1], gaps, symmetries)
+
+
+def _edges(gaps: list[Gap]) -> Array:
+    return np.reshape([gap.vectors for gap in gaps], (-1, 2))
+
+
+def _missed(gaps: list[Gap], ks: Array, blur: float) -> list[tuple[str, Array]]:
+    """Stops at the edges of gaps that the bands `ks` (n, count) do not come up to."""
+    missed = []
+    for gap in gaps:
+        if ks[:, gap.band].max() < (1 - blur) * gap.low:
+            missed.append(gap.vectors[0])
+        if ks[:, gap.band + 1].min() > (1 + blur) * gap.high:
+            missed.append(gap.vectors[1])
+    return [(f"e{number}", vector) for number, vector in enumerate(missed, 1)]
+
+
+def _materials(design: BandDesign) -> tuple[float, float | None]:
+    """The contrast of the mean permittivities, and the host's if that is uniform."""
+    rule, in_rod = rule_on(design.mesh, design.degree), design.mesh.regions == ROD
+    real = design.cell.permittivity(rule).real
+    rod, host = (
+        float(np.average(real[part], weights=rule.weights[part])) if part.any() else 1
+        for part in (in_rod, ~in_rod)
+    )
+    return rod / host, host if np.allclose(real[~in_rod], host, _ROUNDING) else None
+
+
+def _accuracy_notes(error: float, settings: CellSettings) -> list[Warning]:
+    if error <= settings.tolerance:
+        return []
+    cure = "it is out of reach; loosen it, or name any jump of ε under interfaces"
+    if settings.is_fixed:
+        cure = "the fixed mesh is obeyed; refine it, or leave it out"
+    text = f"the bands' error is up to {error:.1e}, above the tolerance"
+    return [AccuracyWarning(f"{text} {settings.tolerance:g}: {cure}")]
