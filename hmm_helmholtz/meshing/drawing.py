@@ -64,11 +64,12 @@ def mesh_layers(
         _set_sizes(regions, {region: size / extent for region, size in sizes.items()})
         if coarse:
             gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+        translations = None
         if periodic:
             cell = layers[0].figure
             assert isinstance(cell, Outline)
-            _pair_sides(cell.vertices / extent)
-        mesh = generate(regions, curving.order)
+            translations = _pair_sides(cell.vertices / extent)
+        mesh = generate(regions, curving.order, translations=translations)
     return replace(mesh, nodes=center + extent * mesh.nodes)
 
 
@@ -174,8 +175,11 @@ def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> None:
     field.setAsBackgroundMesh(smallest)
 
 
-def _pair_sides(corners: Array) -> None:
-    """Mesh opposite sides of the cell with the `corners` (n, 2) alike."""
+def _pair_sides(corners: Array) -> Array:
+    """Mesh opposite sides of the cell with the `corners` (n, 2) alike.
+
+    Returns the steps (n / 2, 2) from each side that copies a mesh to its opposite.
+    """
     curves = [tag for _, tag in gmsh.model.getEntities(1)]
     boxes = np.array([gmsh.model.getBoundingBox(1, tag) for tag in curves])
     middles = (boxes[:, :2] + boxes[:, 3:5]) / 2
@@ -184,8 +188,10 @@ def _pair_sides(corners: Array) -> None:
         return curves[int(np.linalg.norm(middles - middle, axis=1).argmin())]
 
     sides = (corners + np.roll(corners, -1, axis=0)) / 2
-    for middle in sides[1 : 1 + len(sides) // 2]:
+    copies = sides[1 : 1 + len(sides) // 2]
+    for middle in copies:
         translation = np.eye(4)
         translation[:2, 3] = 2 * middle
         copy, master = curve_at(middle), curve_at(-middle)
         gmsh.model.mesh.setPeriodic(1, [copy], [master], translation.ravel())
+    return -2 * copies

@@ -44,11 +44,20 @@ def clear() -> None:
         gmsh.model.mesh.clear(drawn[::-1])  # surfaces before their curves
 
 
-def generate(regions: Mapping[int, int], order: int, attempts: int = _ATTEMPTS) -> Mesh:
+def generate(
+    regions: Mapping[int, int],
+    order: int,
+    attempts: int = _ATTEMPTS,
+    translations: Array | None = None,
+) -> Mesh:
     """Mesh the model, with finer curves wherever a curved triangle folds over.
 
     `regions` maps the tags of surfaces to regions; `order` is that of curved edges.
+    The `translations` (t, 2) take a periodic curve to the one whose mesh it copies.
     """
+    images = np.zeros((1, 2))
+    if translations is not None:
+        images = np.vstack([images, translations])
     spots = np.empty((0, 2))
     spot_sizes = np.empty(0)
 
@@ -57,7 +66,7 @@ def generate(regions: Mapping[int, int], order: int, attempts: int = _ATTEMPTS) 
     ) -> float:
         if dimension > 1:
             return default
-        distances = np.hypot(spots[:, 0] - x, spots[:, 1] - y)
+        distances = np.linalg.norm(spots + images[:, None] - (x, y), axis=2)
         return min(default, (spot_sizes + _GROWTH * distances).min())
 
     for attempt in range(attempts):
