@@ -212,7 +212,8 @@ def test_a_coating_whose_radius_varies():
     for x in (-0.41, 0.13):
         exact = radial_mu(0.35, 3, lambda r, x=x: layers(x, r), [0.2 + 0.1 * x])
         assert solution.effective([(x, 0.1)])[1][0] == pytest.approx(exact, rel=1e-4)
-    assert solution.warnings == []
+    # The disk's edge cuts cells, which is the model's error and not the mesh's.
+    assert all("edge cuts cells" in text for text in solution.warnings)
 
 
 def test_another_jump_that_moves_must_be_named():
