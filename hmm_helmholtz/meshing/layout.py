@@ -24,6 +24,7 @@ from hmm_helmholtz.problem.scattering import Problem, check_inside
 from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.problem.values import POSITION, variables_of
 
+NO_RODS = "no lattice cell lies wholly inside the scatterer; check period and origin"
 # The gap between the open boundary and what it encloses.
 _GAP_IN_RADII = 0.3  # wider needs fewer harmonics, but more vacuum to mesh
 _GAP_IN_RADIANS = 4  # of phase: caps that vacuum for short waves

@@ -8,8 +8,9 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.filling import Kind
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.macro.tiled.box import Box, box_around
-from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.meshing.skeleton import Skeleton, translates
 from hmm_helmholtz.problem.figures import holds_cells, misses_cells
 from hmm_helmholtz.problem.lattice import Lattice
@@ -84,6 +85,8 @@ class Tiling:
     def of(cls, layout: Layout, sources: Array, k: float) -> Self:
         """For line sources at the positions (s, 2), and wavenumbers up to k."""
         census = _Census(layout)
+        if not census.is_busy.any():
+            raise InputError(NO_RODS)
         if layout.disk is None:
             sources = sources[layout.domain.contains(sources)]
             census.make_room_for(sources)

@@ -8,6 +8,7 @@ from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import Sizing
 from hmm_helmholtz.meshing import refine
+from hmm_helmholtz.meshing.layout import NO_RODS
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.structured import check_on_grid
@@ -89,10 +90,7 @@ class MeshedRods:
         sizing = self._sizing(machines)
         centres = layout.rod_centres()
         if len(centres) == 0:
-            raise InputError(
-                "no lattice cell lies wholly inside the scatterer; "
-                "check period and origin"
-            )
+            raise InputError(NO_RODS)
         layers = self._rods.layers(centres)
         mesh = sizing.mesh(self._rods.regions, "rods", layers)
         if divisions := self._settings.divisions:
