@@ -1,4 +1,4 @@
-"""Band diagrams against MPB (Debian's package `mpb`); `bands.py NAME ...` picks some."""
+"""Band diagrams against MPB (Debian's `mpb`); `bands.py NAME ...` picks sections."""
 
 import shutil
 import subprocess

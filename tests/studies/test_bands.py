@@ -49,7 +49,9 @@ def test_the_empty_lattice(lattice, period, vectors, polarization, tour):
     waves = STEPS @ (2 * np.pi * np.linalg.inv(vectors).T)
     lengths = np.linalg.norm(bands.bloch_vectors[:, None] + waves, axis=2)
     exact = np.sort(lengths)[:, :7] / 2
-    assert (abs(bands.wavenumbers - exact) <= (bands.error_estimate + 1e-8) * exact).all()
+    assert (
+        abs(bands.wavenumbers - exact) <= (bands.error_estimate + 1e-8) * exact
+    ).all()
     assert bands.error_estimate.max() <= 1e-3
     assert bands.light_line == pytest.approx(exact[:, 0])
     assert bands.band_gaps == []
