@@ -24,18 +24,23 @@ _DISTINCT_CELL = np.array([2.5e-4, 5e4])  # cell of a graded crystal,
 _RIM_CELL = np.array([1e-3, 3e5])  # whole cell along the edge of Ω,
 _CUT_CELL = np.array([4e-2, 3e6])  # cell that is meshed there,
 _FURTHER_WAVE = np.array([0, 250])  # and cell under each further wave.
+_SPARSE = 1000  # cells to a rod, from where the empty ones take most of the memory
 _DEFAULT_TOLERANCE = 1e-3
 _GROWTH_PER_DIGIT = 0.35  # of the tolerance
 
 
 @dataclass(frozen=True)
 class Cost:
-    """For about `rods` rods; `needed` and `available` are bytes on each machine."""
+    """For about `rods` rods; `needed` and `available` are bytes on each machine.
+
+    `cells` counts those of the box around Ω, with or without a rod.
+    """
 
     rods: float
     seconds: float
     needed: float
     available: float
+    cells: float = 0.0
 
     @classmethod
     def of(cls, task: Task) -> Self:
@@ -56,11 +61,12 @@ class Cost:
         growth = 1 + _GROWTH_PER_DIGIT * digits
         loose = 0 if layout.placement is None else layout.placement.is_loose.sum()
         own = growth**2 * (rods * inner + rim * outer + loose * _CUT_CELL)
-        seconds, needed = _START + grid_size(layout) * _GRID_CELL + own
+        cells = grid_size(layout)
+        seconds, needed = _START + cells * _GRID_CELL + own
         # Every rank holds the vectors.
         ranks_here = comm.size / machine_count(comm)
         available = min(comm.allgather(limits.memory_bytes()))
-        return cls(rods, seconds * task.solves, needed * ranks_here, available)
+        return cls(rods, seconds * task.solves, needed * ranks_here, available, cells)
 
     @property
     def fits(self) -> bool:
@@ -79,6 +85,12 @@ class Cost:
 
     def check(self) -> None:
         """Refuse a problem that does not fit."""
+        if not self.fits and self.cells > _SPARSE * self.rods:
+            raise InputError(
+                f"the {self.rods:.3g} rods are spread over {self.cells:.3g} cells, "
+                "too many for the memory; check the period and the unit of their "
+                "positions, and look for a stray one"
+            )
         if not self.fits:
             raise InputError(
                 f'{self.shortage}; use method = "auto" or "hmm", whose cost does not '
