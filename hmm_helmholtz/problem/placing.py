@@ -14,9 +14,10 @@ from hmm_helmholtz.problem import shapes, values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.shapes import MeshFile
-from hmm_helmholtz.problem.table import Places, RodTable, shifted, with_numbers
+from hmm_helmholtz.problem.table import Places, RodTable, at_rods, shifted, with_numbers
 from hmm_helmholtz.problem.table_lattice import fitted_site
 
+_OWN = ("rod", "interfaces", "permittivity", "scaled_permittivity")
 # All in periods.
 _NO_SHIFT = 1e-9
 _GAP_IF_CENTRED = 1e-5  # from a rod to its cell's border, as without a table
@@ -103,6 +104,9 @@ class Placement:
 def _with_table(
     crystal: Crystal, table: RodTable, places: Places, shifts: Array
 ) -> Crystal:
+    if shifts.any():  # formulas hold at a rod's own centre, wherever its cell lies
+        own = {name: at_rods(getattr(crystal, name), table, places) for name in _OWN}
+        crystal = replace(crystal, **own)
     rod, interfaces = with_numbers(crystal.rod, table, places), crystal.interfaces
     if shifts.any():
         assert not isinstance(rod, MeshFile)

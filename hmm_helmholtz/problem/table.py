@@ -1,7 +1,8 @@
 """A table of rods: where each one stands, and the numbers that are its own."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -142,6 +143,40 @@ class _Lookup:
     def __call__(self, x: Array, y: Array) -> Array:
         own = self.column[self.places.nearest(np.column_stack([x, y]))]
         return own + values.evaluate(self.added, "center", {"x": x, "y": y})
+
+
+@dataclass(frozen=True, eq=False)
+class _AtRod:
+    """A function whose x and y are moved from the nearest place to its rod's centre."""
+
+    function: Callable[..., ArrayLike]
+    places: Places
+    centres: Array
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        names = values.variables_of(self.function) | values.POSITION
+        kind = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Signature([inspect.Parameter(n, kind) for n in sorted(names)])
+
+    def __call__(self, *, x: Array, y: Array, **others: Array) -> ArrayLike:
+        x, y = self.centres[self.places.nearest(np.column_stack([x, y]))].T
+        where = {"x": x, "y": y, **others}
+        return self.function(
+            **{n: where[n] for n in values.variables_of(self.function)}
+        )
+
+
+def at_rods(value: Any, table: RodTable, places: Places) -> Any:
+    """A number, shape or tuple of them that is at the `places` as at the rods."""
+    if isinstance(value, tuple):
+        return tuple(at_rods(entry, table, places) for entry in value)
+    if isinstance(value, Placed | Region):
+        own = {field.name: getattr(value, field.name) for field in fields(value)}
+        return replace(value, **{n: at_rods(v, table, places) for n, v in own.items()})
+    if values.variables_of(value) & values.POSITION:
+        return _AtRod(value, places, table.centers)
+    return value
 
 
 def with_numbers(
