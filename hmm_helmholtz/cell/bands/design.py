@@ -26,6 +26,7 @@ from hmm_helmholtz.meshing.cell_mesh import cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.problem.crystal import Crystal, lattice_of, varying_parameters
+from hmm_helmholtz.runtime import limits
 
 _USUAL_DEGREE, _HIGH_DEGREE = 4, 6
 _HIGH_DEGREE_BELOW = 5e-4  # the tolerance from which the high degree is cheaper
@@ -102,13 +103,18 @@ class BandDesign:
         degree = settings.degree or usual
         if degree < 2:
             raise InputError("bands need a degree of 2 or more; raise it")
-        if settings.is_fixed:
+        if settings.divisions:
             parameters = varying_parameters(cell.crystal, cell.position)[0]
             curving = Curving.for_tolerance(tolerance)
             fixed = settings.size, settings.divisions
             mesh = cell_mesh(cell.crystal, parameters, degree, curving, *fixed)
         else:
             mesh = cell.coarsest_mesh(tolerance)
+            if size := settings.size:
+                unknowns = (degree / size) ** 2
+                cure = "raise cell_size"
+                limits.check_unknowns(unknowns, "the bands", cure, _MOST_UNKNOWNS)
+                mesh = refine.limited(mesh, size, periodic=True)
         return cls(cell, mesh, degree, count, tolerance)
 
     def guessed(self) -> Self:
