@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 import hmm_helmholtz as hh
+from hmm_helmholtz.cell.families import family
+from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.cell_mesh import cell_figures, cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.meshing.morph import morph
 from hmm_helmholtz.problem.crystal import rod_parameters
+from hmm_helmholtz.runtime.parallel import SELF
 
 RODS = {
     "disks": hh.Region(
@@ -70,3 +73,14 @@ def test_real_rods_that_cross_agree_with_a_mesh_of_each():
     )
     assert condensed.field(points) == pytest.approx(meshed.field(points), abs=6e-3)
     assert condensed.flux(points) == pytest.approx(meshed.flux(points), abs=0.05)
+
+
+def test_rods_that_share_no_mesh_say_their_cost(monkeypatch):
+    said = []
+    monkeypatch.setattr(family, "_TIMED_MESHES", 2)
+    monkeypatch.setattr(family, "forewarn", lambda what, _: said.append(what))
+    rod = hh.Disk(lambda x: 0.04 * 10**x)
+    crystal = hh.Crystal(1, rod, permittivity=200)
+    cells = family.CellFamily(crystal, CellSettings(tolerance=0.1))
+    cells.effective(np.array([[0.0, 0], [1, 0]]), 0.1, SELF)
+    assert len(said) == 1

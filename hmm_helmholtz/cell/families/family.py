@@ -1,5 +1,6 @@
 """All cells of a crystal; a uniform one has one distinct cell for each wavenumber."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -17,11 +18,13 @@ from hmm_helmholtz.cell.system import CellSystem
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.problem.crystal import Crystal, is_graded
 from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, together
+from hmm_helmholtz.runtime.progress import forewarn
 
 Model = DirectCells | ReducedCells
 _FEW_CELLS = 8  # so few are solved faster than a reduced model is built
 _MANY_STRUCTURES = 500  # enough to repay a second try on each half
 _MOST_SPLITS = 2  # each failed model wastes its true solves
+_TIMED_MESHES = 20  # a family that needs so many may need one for each cell
 _PILOTS = 3  # the first landmarks, which are the extreme cells
 _LEAST_SPREAD = 1e-9  # keeps a constant column from dividing by zero
 _FINEST = TIGHTEST / 10  # rounding allows no better accuracy
@@ -213,7 +216,13 @@ class CellFamily:
             rows = rows[~covered]
             if len(rows) == 0:
                 return
-        yield from self._build(cells, rows, comm)
+        started, served = time.monotonic(), 0
+        for count, (model, own) in enumerate(self._build(cells, rows, comm), 1):
+            served += len(own)
+            if count == _TIMED_MESHES:
+                seconds = (time.monotonic() - started) * len(rows) / served
+                forewarn("meshing graded rods that cannot share a mesh", seconds)
+            yield model, own
 
     def _build(
         self, cells: Cells, rows: Array, comm: Comm
