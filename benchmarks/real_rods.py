@@ -166,6 +166,21 @@ def rod_table() -> None:
     target("time ratio", show("table", product(case)).seconds / uniform.seconds, most=3)
 
 
+def slabs() -> None:
+    """A spectrum of 10 rows against one point, and 1,000 rows against 10."""
+
+    def slab(rows: int, k: Any) -> Case:
+        scatterer = {"shape": "slab", "thickness": rows}
+        return block(rows, k, "auto") | {"scatterer": scatterer, "output": {}}
+
+    one = show("10 rows, one point", product(slab(10, 0.45)))
+    ks = {"start": 0.35, "stop": 0.7, "count": 1000}
+    many = show("10 rows, 1,000 points", product(slab(10, ks), repeats=2))
+    target("time ratio", many.seconds / one.seconds, most=5)
+    thick = show("1,000 rows, one point", product(slab(1000, 0.45)))
+    target("time ratio", thick.seconds / one.seconds, most=1.5)
+
+
 SECTIONS = [
     multipoles_32,
     multipoles_128,
@@ -176,6 +191,7 @@ SECTIONS = [
     rod_spectrum,
     other_crystals,
     rod_table,
+    slabs,
 ]
 
 if __name__ == "__main__":

@@ -31,6 +31,8 @@ _MODULES = {
     "commands.run": "run_case",
     "writing.vtk": "field_window",
     "problem.crystal": "Crystal",
+    "problem.slab": "Slab",
+    "writing.touchstone": "write_touchstone",
     "problem.table": "RodTable",
     "reading.rod_files": "load_rods",
     "problem.materials": "Drude Lorentz wavenumber",
@@ -63,6 +65,7 @@ if TYPE_CHECKING:
         Rectangle,
         Region,
     )
+    from hmm_helmholtz.problem.slab import Slab
     from hmm_helmholtz.problem.table import RodTable
     from hmm_helmholtz.problem.waves import (
         GaussianBeam,
@@ -82,6 +85,7 @@ if TYPE_CHECKING:
     from hmm_helmholtz.studies.cell import solve_cell
     from hmm_helmholtz.studies.solve import compare, solve, solve_many
     from hmm_helmholtz.studies.sweep import sweep
+    from hmm_helmholtz.writing.touchstone import write_touchstone
     from hmm_helmholtz.writing.vtk import field_window
 
 __all__ = [
@@ -106,6 +110,7 @@ __all__ = [
     "Rectangle",
     "Region",
     "RodTable",
+    "Slab",
     "Solution",
     "SolveError",
     "Solver",
@@ -124,6 +129,7 @@ __all__ = [
     "solve_many",
     "sweep",
     "wavenumber",
+    "write_touchstone",
 ]
 
 

@@ -3,46 +3,54 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.commands.entries import in_order, labelled, modes_and_gaps
 from hmm_helmholtz.commands.tables import write_tables
-from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots import curves, pictures
 from hmm_helmholtz.problem.crystal import is_graded
+from hmm_helmholtz.problem.waves import PlaneWave
 from hmm_helmholtz.reading.case import Axis, Case
 from hmm_helmholtz.results.effective import EffectiveMaterial
+from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.runtime.parallel import Comm
 from hmm_helmholtz.studies.cell import solve_cell
 
-_COLUMNS = ("a_eff", "mu_eff", "permittivity", "index", "error_estimate")
+_COLUMNS = (
+    "a_eff",
+    "mu_eff",
+    "permittivity",
+    "index",
+    "error_estimate",
+    "bloch_wavenumber",
+)
 _MOST_MODES_DRAWN = 9  # three rows of three panels
 
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Solve the cell problems at the wavenumbers of the case."""
-    if case.polarization == "E":
-        raise InputError(
-            "the effective material is for H along the rods, and does not hold for E; "
-            "run solve, which gives the field of the real rods"
-        )
-    material = solve_cell(
-        case.crystal,
-        case.wavenumbers,
-        case.solver,
-        position=case.cell_position,
-        comm=comm,
-    )
-    entries: dict[str, Any] = {"warnings": material.warnings, "axis": case.axis.label}
+    waves = [wave for wave in case.waves if hasattr(wave, "angle")] or [PlaneWave()]
+    materials = [_solve(case, waves[0], comm)]
+    material = materials[0]
+    has_direction = material.bloch_wavenumber is not None
+    if has_direction:
+        materials += [_solve(case, wave, comm) for wave in waves[1:]]
+    notes = dict.fromkeys(text for each in materials for text in each.warnings)
+    entries: dict[str, Any] = {"warnings": list(notes), "axis": case.axis.label}
     if is_graded(case.crystal):
         entries["cell_position"] = list(case.cell_position)
     if case.wavenumbers.min() < case.wavenumbers.max():
         entries |= modes_and_gaps(material)
-    records = in_order(case, material, _COLUMNS)
-    for entry in records:
-        if "error" not in entry:
-            entry["unknowns"] = material.unknowns
-    entries["results"] = [labelled(case, entry) for entry in records]
+    by_wave = [
+        [
+            labelled(case, entry, wave if has_direction else None)
+            for entry in _records(case, each)
+        ]
+        for wave, each in zip(waves, materials)
+    ]
+    entries["results"] = [entry for rows in zip(*by_wave) for entry in rows]
 
     def write_files() -> None:
         write_tables(case, entries, folder)
@@ -50,6 +58,26 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
         _draw_modes(case, material, folder / "modes.png")
 
     return Computed(entries, write_files)
+
+
+def _solve(case: Case, wave: Any, comm: Comm) -> EffectiveMaterial:
+    return solve_cell(
+        case.crystal,
+        case.wavenumbers,
+        case.solver,
+        position=case.cell_position,
+        polarization=case.polarization,
+        angle=wave.angle,
+        comm=comm,
+    )
+
+
+def _records(case: Case, material: EffectiveMaterial) -> list[Record]:
+    records = in_order(case, material, _COLUMNS)
+    for entry in records:
+        if "error" not in entry:
+            entry["unknowns"] = material.unknowns
+    return records
 
 
 def _draw_curves(case: Case, material: EffectiveMaterial, path: Path) -> None:
@@ -60,6 +88,11 @@ def _draw_curves(case: Case, material: EffectiveMaterial, path: Path) -> None:
         "μ_eff": curves.complex_parts(material.mu_eff),
         "effective index along x": curves.complex_parts(material.index[:, 0]),
     }
+    if material.polarization == "E":
+        panels["ε_eff"] = panels.pop("μ_eff")
+    if material.bloch_wavenumber is not None:
+        phases = material.bloch_wavenumber * case.crystal.period / np.pi
+        panels["Bloch wavenumber (π / period)"] = curves.complex_parts(phases)
     curves.plot_spectrum(path, case.axis, ks, panels, case.title, material.band_gaps)
 
 

@@ -33,7 +33,7 @@ def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> Non
     first = solutions[0]
     degrees = _directions(first)
     patterns = {}
-    if first.problem.boundary == "open":
+    if first.problem.boundary == "open" and not first.slab:
         for solution in solutions:
             patterns[_name(solution.incident)] = solution.far_field(degrees)
         write_csv(

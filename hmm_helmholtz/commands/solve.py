@@ -9,6 +9,7 @@ from typing import Any
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.commands.entries import in_order, labelled, modes_and_gaps
 from hmm_helmholtz.commands.fields import write_fields
+from hmm_helmholtz.commands.slabs import write_slab_files
 from hmm_helmholtz.commands.spectra import draw_spectra
 from hmm_helmholtz.commands.tables import write_tables
 from hmm_helmholtz.errors import InputError
@@ -65,6 +66,7 @@ def _single(case: Case, folder: Path, comm: Comm) -> Computed:
 
     def write_files() -> None:
         write_tables(case, entries, folder)
+        write_slab_files(case, [[entry] for entry in records], folder)
         write_fields(case, solutions, folder)
 
     return Computed(entries, write_files)
@@ -72,6 +74,7 @@ def _single(case: Case, folder: Path, comm: Comm) -> Computed:
 
 def _record(case: Case, solution: Solution) -> Record:
     entry = record(solution.answer, case.probes, case.reconstruction, case.lines)
+    entry |= solution.slab
     if len(case.far_field):
         entry["far_field"] = solution.far_field(case.far_field)
     return labelled(case, entry, solution.incident)
@@ -118,6 +121,7 @@ def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
 
     def write_files() -> None:
         write_tables(case, entries, folder)
+        write_slab_files(case, by_wave, folder)
         draw_spectra(case, by_wave, spectrum.band_gaps or (), folder)
 
     def clean_up() -> None:

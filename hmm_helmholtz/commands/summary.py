@@ -101,7 +101,7 @@ def _model_remark(case: Case, result: Mapping[str, Any]) -> str:
             "Homogenization adds an error of its own, "
             f"about {max(errors):.1e}; the tolerance does not cover it."
         )
-    if result["command"] == "cell":
+    if result["command"] == "cell" and "bloch_wavenumber" not in records[0]:
         return (
             "These are the values of a vanishing period; "
             "the tolerance does not cover that model's error."
@@ -123,6 +123,11 @@ def _row(case: Case, entry: Record) -> dict[str, str]:
     for name in ("scattering", "absorption"):
         if f"{name}_width" in entry:
             row[f"{name} width{unit}"] = _number(entry[f"{name}_width"])
+    for name in ("reflectance", "transmittance"):
+        if name in entry:
+            row[name] = _number(entry[name])
+    if "bloch_wavenumber" in entry and "r" not in entry:
+        row["Bloch wavenumber"] = _number(entry["bloch_wavenumber"])
     for number, power in enumerate(entry.get("power", ())[:_MOST_PROBES], 1):
         row[f"power {number}{unit}"] = _number(power)
     if "unknowns" in entry:

@@ -24,6 +24,8 @@ def write_tables(case: Case, entries: Mapping[str, Any], folder: Path) -> None:
     write_csv(folder / "results.csv", rows, columns)
     write_csv(folder / "probes.csv", _probe_rows(case, records))
 
+    write_csv(folder / "orders.csv", _order_rows(case, records))
+
     modes = [_mode_row(case.axis, mode) for mode in entries.get("modes", ())]
     write_csv(folder / "modes.csv", modes)
     gaps = [_gap_row(case.axis, gap) for gap in entries.get("band_gaps", ())]
@@ -39,7 +41,14 @@ def _labels(case: Case, entry: Record) -> _Row:
 
 
 def _result_row(case: Case, entry: Record) -> _Row:
-    left_out = (*_AT_PROBES, "far_field", "power", case.axis.name)
+    left_out = (
+        *_AT_PROBES,
+        "far_field",
+        "power",
+        "orders",
+        "s_parameters",
+        case.axis.name,
+    )
     numbers = {key: value for key, value in entry.items() if key not in left_out}
     numbers |= {f"power_{n}": p for n, p in enumerate(entry.get("power", ()), 1)}
     return _labels(case, entry) | flatten(numbers)
@@ -55,6 +64,12 @@ def _probe_rows(case: Case, records: Sequence[Record]) -> Iterator[_Row]:
             row = labels | {"x": x, "y": y} | flatten(fields)
             row["field_modulus"] = abs(fields["field"])
             yield row | {"polarization": case.polarization}
+
+
+def _order_rows(case: Case, records: Sequence[Record]) -> Iterator[_Row]:
+    for entry in records:
+        for order in entry.get("orders", ()):
+            yield _labels(case, entry) | order | {"polarization": case.polarization}
 
 
 def _mode_row(axis: Axis, mode: Record) -> _Row:

@@ -22,6 +22,7 @@ from hmm_helmholtz.problem.figures import (
 from hmm_helmholtz.problem.placing import Placement
 from hmm_helmholtz.problem.scattering import Problem, check_inside
 from hmm_helmholtz.problem.shapes import MeshFile, figure_of
+from hmm_helmholtz.problem.slab import Slab, slab_lattice
 from hmm_helmholtz.problem.values import POSITION, variables_of
 
 NO_RODS = "no lattice cell lies wholly inside the scatterer; check period and origin"
@@ -70,6 +71,8 @@ class Layout:
         self.given_mesh = given_mesh
         self.crystal = crystal
         self.lattice = lattice_of(crystal, self.scatterer.bounds())
+        if isinstance(problem.scatterer, Slab):
+            self.lattice = slab_lattice(crystal)
         if self.placement is not None:
             self.crystal, self.lattice = self.placement.crystal, self.placement.lattice
         outermost = self._outermost_points()
@@ -258,6 +261,8 @@ def _figures(
         if domain is not None:
             check_inside(box, domain)
         return box, domain
+    if isinstance(problem.scatterer, Slab):
+        return problem.scatterer.piece(slab_lattice(problem.crystal)), None
     if not isinstance(problem.scatterer, MeshFile):
         scatterer = figure_of(problem.scatterer)
         if (table := problem.crystal.table) is not None:

@@ -10,8 +10,10 @@ from hmm_helmholtz.methods.hmm.medium import Homogenized
 from hmm_helmholtz.methods.meshed.medium import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
-from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.methods.slab.setup import for_slab
+from hmm_helmholtz.methods.task import NOT_FOR_E, Task
 from hmm_helmholtz.problem.scattering import DefaultMethod
+from hmm_helmholtz.problem.slab import Slab
 
 METHODS: dict[str, Callable[[Task], Method]] = {
     "hmm": lambda task: OnMesh(task, Homogenized),
@@ -24,7 +26,20 @@ METHODS: dict[str, Callable[[Task], Method]] = {
 def choose(task: Task, name: str) -> Method:
     """The method that a `Solver` names, set up for the task."""
     if name in ("hmm", "auto") and (objection := task.objection_to_hmm):
-        if name == "hmm" and not isinstance(name, DefaultMethod):
-            raise InputError(f'{objection}; use method = "auto", or give no method')
+        _check_not_chosen(name, objection)
         name = "resolved"
+    if isinstance(task.layout.problem.scatterer, Slab):
+        return for_slab(task, name)
     return METHODS[name](task)
+
+
+def wants_real_rods(name: str, polarization: str) -> bool:
+    """Whether one cell is to be solved as it is, and not in the paper's limit."""
+    if polarization == "E":
+        _check_not_chosen(name, NOT_FOR_E)
+    return polarization == "E" or name in ("resolved", "meshed")
+
+
+def _check_not_chosen(name: str, objection: str) -> None:
+    if name == "hmm" and not isinstance(name, DefaultMethod):
+        raise InputError(f'{objection}; use method = "auto", or give no method')

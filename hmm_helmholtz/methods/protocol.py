@@ -85,6 +85,7 @@ class MethodField(Protocol):
 class Answer:
     """All that a method has found for one wave; `Solution` documents the numbers.
 
+    `slab` has the numbers of a slab, by name.
     The `remarks` are for the method's own `notes`, and no part of a result.
     """
 
@@ -101,6 +102,7 @@ class Answer:
     model_error: float | None = None
     a_eff: Array | None = None
     mu_eff: complex | None = None
+    slab: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     remarks: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @property

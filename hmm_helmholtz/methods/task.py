@@ -28,6 +28,8 @@ from hmm_helmholtz.problem.waves import (
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
+NOT_FOR_E = "the HMM's model is for H along the rods, and does not hold for E"
+
 _DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 # How far beside an edge a point still counts as on it, in radii of Ω.
 _PROBE_ON_EDGE = 1e-6
@@ -81,7 +83,7 @@ class Task:
         """Why the HMM's model does not apply, or nothing if it does."""
         problem = self.layout.problem
         if problem.polarization == "E":
-            return "the HMM's model is for H along the rods, and does not hold for E"
+            return NOT_FOR_E
         if problem.crystal.table is not None:
             return "the HMM's model is for a whole lattice, and not for a table of rods"
         for position in self.sources:

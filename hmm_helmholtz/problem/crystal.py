@@ -160,14 +160,17 @@ class Crystal:
                 "give the rod exactly one of permittivity and scaled_permittivity"
             )
         for name, value in (rod_material(self), host_material(self)):
-            if callable(value):
-                values.check_function(value, name, values.ALL_VARIABLES)
-            elif isinstance(value, numbers.Complex) and not isinstance(value, bool):
-                _permittivity(name, value, values.ANYWHERE)
-            else:
-                raise InputError(
-                    f"{name} must be a number or a function, not {value!r}"
-                )
+            check_permittivity(name, value, values.ALL_VARIABLES)
+
+
+def check_permittivity(name: str, value: Varying, variables: frozenset[str]) -> None:
+    """Refuse what is neither a passive number nor a function of the `variables`."""
+    if callable(value):
+        values.check_function(value, name, variables)
+    elif isinstance(value, numbers.Complex) and not isinstance(value, bool):
+        permittivity(name, value, values.ANYWHERE)
+    else:
+        raise InputError(f"{name} must be a number or a function, not {value!r}")
 
 
 def lattice_of(crystal: Crystal, bounds: Array | None = None) -> Lattice:
@@ -267,7 +270,7 @@ def _misfit(
 
 def rod_permittivity(crystal: Crystal, where: Where) -> Array:
     """The scaled permittivity ε_i (n,), in length²."""
-    given = _permittivity(*rod_material(crystal), where)
+    given = permittivity(*rod_material(crystal), where)
     if crystal.scaled_permittivity is None:
         return crystal.period**2 * given
     return given.copy()  # `evaluate` may give a read-only view
@@ -275,7 +278,7 @@ def rod_permittivity(crystal: Crystal, where: Where) -> Array:
 
 def host_permittivity(crystal: Crystal, where: Where) -> Array:
     """The relative permittivity (n,) between the rods."""
-    return _permittivity(*host_material(crystal), where)
+    return permittivity(*host_material(crystal), where)
 
 
 def place(positions: Array, in_cell: Array, k: Array | float) -> dict[str, Array]:
@@ -288,7 +291,9 @@ def place(positions: Array, in_cell: Array, k: Array | float) -> dict[str, Array
     return dict(zip(values.VARIABLE_ORDER, columns, strict=True))
 
 
-def _permittivity(name: str, value: Varying, where: Where) -> Array:
+def permittivity(name: str, value: Varying, where: Where) -> Array:
+    """The values (n,) of the one given under `name`, refused unless passive."""
+
     def refuse(bad: Array, fault: str, cure: str) -> None:
         values.refuse(bad, f"{name} {fault}", cure, value, where)
 

@@ -12,6 +12,7 @@ from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import Figure
 from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_graded
+from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime import limits
 
@@ -27,7 +28,7 @@ class Problem:
 
     Args:
         crystal: what the scatterer is made of.
-        scatterer: Ω, as a shape or as groups of a mesh of G. A table of rods needs
+        scatterer: Ω, as a shape, groups of a mesh of G, or a `Slab`. A table needs
             none, and then has the box around its cells.
         incident: the wave; by default a plane wave along +x.
         domain: G, over which norms and pictures are taken; by default a disk around Ω.
@@ -37,7 +38,7 @@ class Problem:
     """
 
     crystal: Crystal
-    scatterer: Shape | MeshFile | None = None
+    scatterer: Shape | MeshFile | Slab | None = None
     _: KW_ONLY
     incident: Wave = field(default_factory=PlaneWave)
     domain: Shape | None = None
@@ -50,6 +51,8 @@ class Problem:
         self._check_types()
         if isinstance(self.scatterer, Shape):
             self._check_shapes(self.scatterer)
+        elif isinstance(self.scatterer, Slab):
+            self._check_slab()
         elif self.scatterer is None:
             self._check_shapes(None)
         elif self.domain is not None:
@@ -59,7 +62,7 @@ class Problem:
             )
 
     def _check_types(self) -> None:
-        has_scatterer = isinstance(self.scatterer, Shape | MeshFile)
+        has_scatterer = isinstance(self.scatterer, Shape | MeshFile | Slab)
         if self.scatterer is None:
             has_scatterer = getattr(self.crystal, "table", None) is not None
         if not isinstance(self.crystal, Crystal) or not has_scatterer:
@@ -74,6 +77,16 @@ class Problem:
         if isinstance(self.domain, Region) or not isinstance(self.domain, Shape | None):
             raise InputError(
                 "the domain must be one rectangle, disk, ellipse or polygon"
+            )
+
+    def _check_slab(self) -> None:
+        if self.domain is not None or self.boundary != "open":
+            raise InputError(
+                "a slab stands in open space; leave out domain and boundary"
+            )
+        if self.crystal.table is not None:
+            raise InputError(
+                "a slab takes no table of rods; let the rod's numbers depend on x"
             )
 
     def _check_shapes(self, scatterer: Shape | None) -> None:

@@ -183,14 +183,18 @@ def _problem(
 ) -> Problem | None:
     if "scatterer" not in top and "domain" not in top and crystal.table is None:
         return None
-    domain = top.table("domain", (*geometry.SHAPE_KEYS, "boundary"), "[domain]")
+    domain = top.table(
+        "domain",
+        (*geometry.SHAPE_KEYS, "boundary", "substrate_permittivity"),
+        "[domain]",
+    )
     boundary = domain.choice("boundary", ("open", "impedance"), "open")
     has_shape = any(key in domain for key in geometry.SHAPE_KEYS)
     shape = geometry.read_shape(domain) if has_shape else None
     scatterer = None
     if "scatterer" in top:
-        body = top.table("scatterer", geometry.BODY_KEYS, "[scatterer]")
-        scatterer = geometry.read_body(body)
+        body = top.table("scatterer", (*geometry.BODY_KEYS, "thickness"), "[scatterer]")
+        scatterer = geometry.read_scatterer(body, domain)
     elif crystal.table is None:
         return None
     return Problem(

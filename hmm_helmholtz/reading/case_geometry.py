@@ -18,6 +18,7 @@ from hmm_helmholtz.problem.shapes import (
     Region,
     Shape,
 )
+from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.reading.case_materials import read_material
 from hmm_helmholtz.reading.entries import Entries
 from hmm_helmholtz.reading.rod_files import read_rods
@@ -35,6 +36,19 @@ _REGION_KEYS = (*SHAPE_KEYS, "pieces", "holes")
 BODY_KEYS = (*_REGION_KEYS, "mesh", "groups")
 ROD_KEYS = (*BODY_KEYS, *_MATERIAL_KEYS, "interfaces", "table")
 LATTICE_KEYS = ("type", "period", "origin", "site", "keep", "host_permittivity")
+
+
+def read_scatterer(entries: Entries, domain: Entries) -> Shape | MeshFile | Slab:
+    """A body, or a slab with the substrate of the `domain`."""
+    if str(entries.filled.get("shape")).strip().lower() != "slab":
+        entries.refuse(["thickness"], "anything but a slab")
+        domain.refuse(["substrate_permittivity"], "anything but a slab")
+        return read_body(entries)
+    entries.refuse([key for key in BODY_KEYS if key != "shape"], "a slab")
+    thickness = entries.number("thickness", "length")
+    substrate = read_material(domain, "substrate_permittivity", default=1.0)
+    with entries.about():
+        return Slab(thickness, substrate)
 
 
 def read_body(entries: Entries, variables: Collection[str] = ()) -> Shape | MeshFile:

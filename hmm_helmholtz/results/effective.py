@@ -22,6 +22,10 @@ class EffectiveMaterial:
         resonances, mean_zero_modes, band_gaps: within the range of the wavenumbers.
         unknowns: of the largest cell mesh.
         skipped: the reason for each wavenumber that has no row.
+        bloch_wavenumber: of the real rods alone (n,). Their a_eff and μ_eff give the
+            Bloch waves' wavenumbers and impedance, and the estimate is that of q.
+        polarization: for "E", a_eff is the inverse permeability and `mu_eff` the
+            permittivity, as their places in the equation demand.
     """
 
     wavenumbers: Array
@@ -34,10 +38,14 @@ class EffectiveMaterial:
     band_gaps: list[tuple[float, float]] = field(default_factory=list)
     skipped: dict[float, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    bloch_wavenumber: Array | None = None
+    polarization: str = "H"
 
     @property
     def permittivity(self) -> Array:
         """The tensor (n, 2, 2) that the electric field sees: a_eff / det a_eff."""
+        if self.polarization == "E":
+            return self.mu_eff[:, None, None] * np.eye(2)
         return self.a_eff / np.linalg.det(self.a_eff)[:, None, None]
 
     @property

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from hmm_helmholtz.results.retrieval import RETRIEVED
+
 FORMAT = 1
 RECORD_LISTS = ("results", "modes")
 _COMPLEX_KEYS = frozenset(
     {"a_eff", "mu_eff", "permittivity", "index", "macro", "field", "far_field", "pole"}
+    | {"r", "t", "s_parameters", "bloch_wavenumber", *RETRIEVED}
 )
 
 

@@ -36,6 +36,7 @@ def record(
         entries |= answer.field.at_probes(probes, reconstruction)
     if lines:
         entries["power"] = np.array([answer.power(line) for line in lines])
+    entries |= answer.slab
     entries |= {
         "scattering_width": answer.scattering_width,
         "absorption_width": answer.absorption_width,

@@ -12,6 +12,8 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.waves import check_phases
+from hmm_helmholtz.results.retrieval import add_retrieved
+from hmm_helmholtz.results.spectrum import SLAB_NUMBERS
 from hmm_helmholtz.runtime.parallel import SELF, Comm
 from hmm_helmholtz.runtime.threads import in_turn
 
@@ -30,6 +32,9 @@ class Solution:
         error_estimate: the relative discretisation error, or None if the solver was
             told to skip it.
         model_error: the relative error of homogenization, or None for the real rods.
+        r, t, reflectance, transmittance, absorptance, orders, s_parameters,
+            bloch_wavenumber, retrieved_index and the like: for a slab, else None.
+            `slab` has them all, by name.
         answer: internal; what the method has handed over.
     """
 
@@ -50,6 +55,10 @@ class Solution:
         self.absorption_width = answer.absorption_width
         self.extinction_width = answer.extinction_width
         self.warnings = list(warnings)
+        self.slab = {"wavenumber": answer.k, **answer.slab} if answer.slab else {}
+        add_retrieved([self.slab], self.problem, getattr(answer.wave, "angle", 0))
+        for name in SLAB_NUMBERS:
+            setattr(self, name, self.slab.get(name))
 
     def _points(self, points: ArrayLike) -> Array:
         checked = as_points(points)

@@ -4,7 +4,19 @@ from dataclasses import dataclass
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.results.retrieval import RETRIEVED
 
+SLAB_NUMBERS = (
+    "r",
+    "t",
+    "reflectance",
+    "transmittance",
+    "absorptance",
+    "orders",
+    "s_parameters",
+    "bloch_wavenumber",
+    *RETRIEVED,
+)
 COLUMNS = (
     "method",
     "polarization",
@@ -13,6 +25,7 @@ COLUMNS = (
     "macro",
     "field",
     "power",
+    *SLAB_NUMBERS,
     "scattering_width",
     "absorption_width",
     "extinction_width",
@@ -54,3 +67,15 @@ class Spectrum:
     method: Array | None = None
     polarization: Array | None = None
     power: Array | None = None
+    r: Array | None = None
+    t: Array | None = None
+    reflectance: Array | None = None
+    transmittance: Array | None = None
+    absorptance: Array | None = None
+    orders: Array | None = None
+    s_parameters: Array | None = None
+    bloch_wavenumber: Array | None = None
+    retrieved_index: Array | None = None
+    retrieved_impedance: Array | None = None
+    retrieved_permittivity: Array | None = None
+    retrieved_permeability: Array | None = None

@@ -55,10 +55,10 @@ def _portable(error: Exception) -> Exception:
         return SolveError(f"{type(error).__name__}: {error}")
 
 
-def on_root[T](comm: Comm, work: Callable[[], T], common: object = None) -> T:
+def on_root[T](comm: Comm, work: Callable[[], T], common: Sequence[object] = ()) -> T:
     """Do `work` on rank 0 and give every rank its result, or its exception.
 
-    Where the result holds `common`, each rank gets its own, which need not pickle.
+    Where the result holds one of `common`, each rank gets its own: it needs no pickle.
     """
     if comm.size == 1:
         return work()
@@ -72,7 +72,7 @@ def spread[T, R](
     work: Callable[[T], R],
     items: Sequence[T],
     label: str = "",
-    common: object = None,
+    common: Sequence[object] = (),
 ) -> list[R]:
     """`map`, with the items dealt evenly to the ranks.
 
@@ -94,22 +94,24 @@ def spread[T, R](
     return [shares[rank][turn] for turn, rank in places]
 
 
-def _packed(thing: object, common: object) -> bytes:
-    class Pickler(pickle.Pickler):
-        def persistent_id(self, part: object) -> bool | None:
-            return True if part is common else None
+def _packed(thing: object, common: Sequence[object]) -> bytes:
+    numbers = {id(part): number for number, part in enumerate(common)}
 
-    if common is None:
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, part: object) -> int | None:
+            return numbers.get(id(part))
+
+    if not common:
         return pickle.dumps(thing, pickle.HIGHEST_PROTOCOL)
     stream = io.BytesIO()
     Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(thing)
     return stream.getvalue()
 
 
-def _unpacked(packed: bytes, common: object) -> Any:
+def _unpacked(packed: bytes, common: Sequence[object]) -> Any:
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, _: object) -> object:
-            return common
+        def persistent_load(self, number: int) -> object:
+            return common[number]
 
     return Unpickler(io.BytesIO(packed)).load()
 

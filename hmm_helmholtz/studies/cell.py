@@ -8,12 +8,14 @@ from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import find_bands, scan
 from hmm_helmholtz.cell.modes import check_mode_count
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
+from hmm_helmholtz.methods.choice import wants_real_rods
 from hmm_helmholtz.methods.gap_notes import false_gap_notes
 from hmm_helmholtz.methods.hmm.notes import cell_notes, pole_message
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
+from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal, is_graded
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.effective import EffectiveMaterial
@@ -24,6 +26,7 @@ from hmm_helmholtz.runtime.parallel import (
     one_blas_thread,
     together,
 )
+from hmm_helmholtz.studies.true_cell import solve_true_cell
 
 
 def solve_cell(
@@ -32,6 +35,8 @@ def solve_cell(
     solver: Solver | None = None,
     *,
     position: ArrayLike | None = None,
+    polarization: str = "H",
+    angle: float = 0.0,
     comm: Comm = WORLD,
 ) -> EffectiveMaterial:
     """Solve the cell problems; a graded crystal needs the `position` of the cell.
@@ -39,11 +44,19 @@ def solve_cell(
     `wavenumbers` (n,) are in the inverse of the crystal's unit of length, and
     `position` (2,) is in that unit. With more than one wavenumber, resonances and band
     gaps between the least and the greatest are found too.
+
+    With the method "resolved", the real rods give the Bloch wavenumber along `angle`
+    degrees, and the effective material of their Bloch waves. That is the only way for
+    the `polarization` "E".
     """
     solver = solver or Solver()
     ks = values.wavenumbers(wavenumbers)
     low, high = float(ks.min()), float(ks.max())
     where = cell_position(crystal, position)
+    polarization = polarization_of(polarization)
+    degrees = values.real_number(angle, "angle")
+    if wants_real_rods(solver.method, polarization):
+        return solve_true_cell(crystal, where, ks, polarization, degrees, solver, comm)
     with one_blas_thread():
         with_scan = np.concatenate([ks, scan(low, high)])
         with together(comm):

@@ -18,6 +18,7 @@ from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.results.record import Record, with_remarks
+from hmm_helmholtz.results.retrieval import add_retrieved
 from hmm_helmholtz.results.spectrum import COLUMNS, Spectrum
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_blas_thread
 from hmm_helmholtz.runtime.progress import Progress
@@ -61,6 +62,7 @@ def sweep(
             raise failures[min(failures)]
         solved = np.array([k for k in ks.tolist() if k in records])
         rows = [records[k] for k in solved.tolist()]
+        add_retrieved(list(records.values()), problem, getattr(waves[0], "angle", 0))
         notes = method.notes(solved, rows)
         bands = _bands(method, notes)
         if gaps := bands.get("band_gaps"):
@@ -113,6 +115,8 @@ def _reported(point: Point) -> Exception:
 def _column(rows: list[Record], name: str) -> Any:
     if not all(name in row for row in rows):
         return None
+    if name == "orders":  # their number changes from row to row
+        return np.fromiter((row[name] for row in rows), dtype=object)
     return np.array([row[name] for row in rows])
 
 

@@ -1,6 +1,7 @@
 """Bloch waves on a condensed cell: u is exp(iq·y) times a periodic function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +11,15 @@ from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import Part
 from hmm_helmholtz.cell.condensed.system import ends_first
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
+from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.meshing.skeleton import side_ends, translates
 from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.runtime.parallel import SELF
+
+TWIN_STEP = 0.1
+"""How far to go towards a rougher twin's matrix, which itself may be singular."""
+
+_INSET = 1 - 1e-6  # takes a point of the border into the cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,25 +41,21 @@ class Side:
         return self.trace.gram(self.trace).sum(axis=0)
 
 
-class PeriodicCell:
-    """The cells of a model in m unknowns, with the same nodes on opposite sides.
+class NodalCell:
+    """The cells of a model in m unknowns, with the given `traces` on their sides.
 
     Attributes:
         basis: the model's own unknowns from those, (b, m).
         points: where they are (m, 2), in periods; the cell's own modes are at 0.
-        periodic: their values (m, r) from those of a periodic function.
     """
 
-    def __init__(self, model: CellModel, lattice: Lattice) -> None:
+    def __init__(self, model: CellModel, traces: list[Trace]) -> None:
         self.model = model
-        corners, half = lattice.cell, len(lattice.cell) // 2
-        traces = 2 * [Trace.holding(model.space.traces[d::half]) for d in range(half)]
+        corners = model.space.corners
         tie = model.tie([EdgeBasis(t, ends_first(np.eye(t.size))) for t in traces])
         self.basis, self._penalty = tie.basis, tie.penalty
         self.points = np.zeros((len(tie.penalty), 2))
         self.sides: list[Side] = []
-        masters = np.arange(len(self.points))
-        masters[: len(corners)] = [same[0] for same, _ in translates(lattice, corners)]
         first = len(corners)
         for number, (trace, ends) in enumerate(zip(traces, side_ends(corners))):
             nodes = np.r_[ends[0], first : first + trace.size - 2, ends[1]]
@@ -61,13 +64,54 @@ class PeriodicCell:
             self.points[nodes] = along @ corners[ends]
             x, y = corners[(number + 1) % len(corners)] - corners[number]
             self.sides.append(Side(trace, nodes, np.array([y, -x])))
-            masters[nodes[1:-1]] = self.sides[number % half].nodes[1:-1]
-        self.periodic = (masters[:, None] == np.unique(masters)).astype(float)
 
-    def matrices(self, cells: Cells) -> Array:
-        """(n, m, m), on this rank alone."""
+    def matrices(self, cells: Cells, part: Part = Part.MATRIX) -> Array:
+        """(n, m, m), or the step to a rougher twin's; on this rank alone."""
         self.model.patch.prepare(cells, SELF)
-        return self.model.patch.matrices(cells, self.basis, Part.MATRIX) + self._penalty
+        matrices = self.model.patch.matrices(cells, self.basis, part)
+        return matrices + self._penalty if part is Part.MATRIX else matrices
+
+
+class PeriodicCell(NodalCell):
+    """One with the same nodes on opposite sides.
+
+    Attributes:
+        periodic: the values (m, r) of its unknowns from those of a periodic function.
+    """
+
+    def __init__(self, model: CellModel, lattice: Lattice) -> None:
+        corners, half = lattice.cell, len(lattice.cell) // 2
+        traces = [Trace.holding(model.space.traces[d::half]) for d in range(half)]
+        super().__init__(model, 2 * traces)
+        masters = np.arange(len(self.points))
+        masters[: len(corners)] = [same[0] for same, _ in translates(lattice, corners)]
+        for side, opposite in zip(self.sides[half:], self.sides):
+            masters[side.nodes[1:-1]] = opposite.nodes[1:-1]
+        self.periodic = (masters[:, None] == np.unique(masters)).astype(float)
+        self.area = lattice.in_periods.cell_area
+
+    @cached_property
+    def in_host(self) -> Array:
+        """Which unknowns (m,) are not in a rod that the border cuts."""
+        mesh = self.model.space.mesh
+        return mesh.regions[mesh.locator(_INSET * self.points)[0]] != ROD
+
+    @cached_property
+    def means(self) -> Array:
+        """The weights (sides, m) of the mean along each side's host."""
+        means = np.zeros((len(self.sides), len(self.points)))
+        for mean, side in zip(means, self.sides):
+            mean[side.nodes] = side.shares * self.in_host[side.nodes]
+        return means / means.sum(axis=1, keepdims=True)
+
+    def amplitudes(self, directions: Array) -> Array:
+        """The weights (d, m) of a wave's mean on the faces that it crosses."""
+        normals = np.array([side.normal for side in self.sides])
+        middles = np.array(
+            [self.points[s.nodes[[0, -1]]].mean(axis=0) for s in self.sides]
+        )
+        crossed = (directions @ normals.T) * (directions @ middles.T)
+        return crossed @ self.means / self.area
 
     def phases(self, vectors: Array) -> Array:
         """exp(iq·y) (..., m) for Bloch vectors (..., 2) in 1/period."""

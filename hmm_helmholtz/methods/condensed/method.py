@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.serving import ranges_of
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.tiling import Tiling
 from hmm_helmholtz.methods.condensed.plan import Plan
@@ -18,7 +19,6 @@ from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import spread
 
-_WIDEST_RANGE = 2.2  # the ratio of wavenumbers that share meshes and modes
 _POINTS_PER_RANK = 4  # solved between two looks at the checkpoint
 
 
@@ -37,9 +37,7 @@ class Condensed:
     def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
         """Ranges of k share meshes and modes; each rank takes a stretch of a range."""
         comm = self._task.comm
-        count = max(np.ceil(np.log(ks[-1] / ks[0]) / np.log(_WIDEST_RANGE)), 1)
-        ends = np.geomspace(ks[0], ks[-1], int(count) + 1)[1:-1]
-        for part in filter(len, np.split(ks, np.searchsorted(ks, ends))):
+        for part in ranges_of(ks):
             sweep = GuessingSweep(self._solving(part), wave, measure)
             own = sweep.points(np.array_split(part, comm.size)[comm.rank])
             while any(batches := spread(comm, _next_points, [own] * comm.size)):

@@ -12,6 +12,7 @@ from hmm_helmholtz.cell.condensed.filling import Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.modes import train
 from hmm_helmholtz.cell.condensed.patches import patch_for
+from hmm_helmholtz.cell.condensed.serving import Served
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.estimate import Errors, rest_surplus
@@ -22,7 +23,7 @@ from hmm_helmholtz.macro.tiled.system import TiledSystem
 from hmm_helmholtz.macro.tiled.tiling import Tiling
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
-from hmm_helmholtz.methods.condensed.served import Served, finer_designs, first_designs
+from hmm_helmholtz.methods.condensed.served import finer_designs, first_designs
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
@@ -125,7 +126,7 @@ class Plan:
             refine_cells = partial(
                 finer_designs, self.served, self.aims, errors, share, system, vector
             )
-            served = on_root(comm, refine_cells, self.rods.crystal)
+            served = on_root(comm, refine_cells, [self.rods.crystal])
             if served is not None:
                 changes["served"] = served
         if errors.interpolation > share and self.interpolation > resolution.ROUNDING:

@@ -1,35 +1,23 @@
 """Which mesh serves which tiles, and refining those meshes by a solution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed import design as designs
-from hmm_helmholtz.cell.condensed.design import Aims, Design
-from hmm_helmholtz.cell.condensed.filling import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.design import Aims
+from hmm_helmholtz.cell.condensed.filling import Filling, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import nearest_pilot
-from hmm_helmholtz.cell.families.interpolation import Landmarks
+from hmm_helmholtz.cell.condensed.serving import Served, serve
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.estimate import Errors
 from hmm_helmholtz.macro.tiled.system import TiledSystem
 from hmm_helmholtz.macro.tiled.tiling import Tiling
-from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
+from hmm_helmholtz.runtime.parallel import Comm
 
-_SAMPLED_PAIRS = 4000  # of a cell and a wavenumber, to train the interpolation on
-_SAMPLED_WAVENUMBERS = 9  # that are paired with every extreme cell
 _TELLING_FIELDS = 3  # of each of two kinds, by which a cell's mesh is judged
-
-
-@dataclass(frozen=True, eq=False)
-class Served:
-    """A design, the numbers of its tiles, and a sample of their cells over all k."""
-
-    design: Design
-    tiles: Array
-    sample: Cells
 
 
 def first_designs(
@@ -45,52 +33,12 @@ def first_designs(
             )
             # With the border of the rods' mesh, empty cells fit those exactly.
             given = replace(served[0].design.mesh, motion=None) if served else None
-            served += _serve(tiling, tiles, filling, given, ks, aims, comm)
+            distinct = tiles[:1] if filling.is_uniform else tiles
+            centres = tiling.lattice.centres(tiling.indices[distinct])
+            for each in serve(filling, centres, ks, aims, comm, given):
+                own = tiles if filling.is_uniform else tiles[each.tiles]
+                served.append(replace(each, tiles=own))
     return served
-
-
-def _serve(
-    tiling: Tiling,
-    tiles: Array,
-    filling: Filling,
-    given: Mesh | None,
-    ks: Array,
-    aims: Aims,
-    comm: Comm,
-) -> list[Served]:
-    distinct = tiles[:1] if filling.is_uniform else tiles
-    centres = tiling.lattice.centres(tiling.indices[distinct])
-
-    def meshes() -> list[tuple[Mesh, Array, Array]]:
-        if given is not None:
-            return [(given, np.empty(0), np.arange(len(centres)))]
-        cells = filling.describe(centres, ks[-1])
-        return list(designs.meshes_for(filling, cells, aims))
-
-    def serve(item: tuple[Mesh, Array, Array]) -> Served:
-        mesh, anchor, rows = item
-        sample = _sample(filling, centres[rows], ks)
-        design = designs.first_design(filling, mesh, anchor, sample, aims)
-        return Served(design, tiles if filling.is_uniform else tiles[rows], sample)
-
-    return spread(comm, serve, on_root(comm, meshes), "cell meshes", filling.crystal)
-
-
-def _sample(filling: Filling, centres: Array, ks: Array) -> Cells:
-    """All pairs of a centre and a wavenumber, or the extreme ones and many others."""
-    if len(ks) == 1 or len(centres) * len(ks) <= _SAMPLED_PAIRS:
-        everywhere = np.tile(centres, (len(ks), 1))
-        return filling.describe(everywhere, np.repeat(ks, len(centres)))
-    extremes = centres[Landmarks(filling.describe(centres, ks[-1]).cloud).indices]
-    levels = np.linspace(0, 1, _SAMPLED_WAVENUMBERS)
-    some_ks = np.quantile(ks, levels, method="nearest")
-    rng = np.random.default_rng(0)
-    positions = [
-        np.tile(extremes, (len(levels), 1)),
-        rng.choice(centres, _SAMPLED_PAIRS),
-    ]
-    wavenumbers = [np.repeat(some_ks, len(extremes)), rng.choice(ks, _SAMPLED_PAIRS)]
-    return filling.describe(np.vstack(positions), np.concatenate(wavenumbers))
 
 
 def finer_designs(

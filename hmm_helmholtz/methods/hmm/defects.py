@@ -15,7 +15,6 @@ from hmm_helmholtz.cell.condensed.filling import Cells
 from hmm_helmholtz.cell.correctors import CorrectorValues
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing import triangle
-from hmm_helmholtz.meshing.mesh import ROD
 
 _ANGLES = np.pi / 4 * np.arange(4)
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -26,7 +25,6 @@ _FASTEST = 2.5  # near the zone's edge, the model has nothing left to correct
 _STATIC = 1e-3  # kδ, whose square is then the size of all other defects
 _ORDERS = np.array([-2, -1, 1, 2])  # of the ripple along a face; higher ones are tiny
 _MOST_SAMPLES = 150  # of the field inside a cell
-_INSET = 1 - 1e-6  # takes a point of the border into the cell
 
 type Correctors = Callable[[Array, Array], CorrectorValues]
 """The correctors at points (n, 2) in the cells (n,)."""
@@ -61,21 +59,7 @@ class Prober:
     def __init__(self, cell: PeriodicCell) -> None:
         self._cell = cell
         mesh = cell.model.space.mesh
-        triangles, _ = mesh.locator(_INSET * cell.points)
-        # The field in a rod that the border cuts says nothing of the macro field.
-        self._in_host = mesh.regions[triangles] != ROD
-        self._means = np.zeros((len(cell.sides), len(cell.points)))
-        for mean, side in zip(self._means, cell.sides):
-            mean[side.nodes] = side.shares * self._in_host[side.nodes]
-            mean /= mean.sum()
-        normals = np.array([side.normal for side in cell.sides])
-        middles = np.array(
-            [cell.points[s.nodes[[0, -1]]].mean(axis=0) for s in cell.sides]
-        )
-        self._area = (normals * middles).sum() / 2
-        # A wave's amplitude is its mean on the faces that it crosses.
-        crossed = (_DIRECTIONS @ normals.T) * (_DIRECTIONS @ middles.T)
-        self._amplitudes = crossed @ self._means / self._area
+        self._amplitudes = cell.amplitudes(_DIRECTIONS)
         self._sampled = np.arange(0, len(mesh), 1 + len(mesh) // _MOST_SAMPLES)
 
     def __call__(
@@ -93,7 +77,7 @@ class Prober:
         residual = residual[0] - (kappa**2 * along + m[:, None])
         carried = (fluxes * (_DIRECTIONS @ self._cell.points.T)).sum(
             axis=-1
-        ) / self._area
+        ) / self._cell.area
         scale = (carried[0] - carried[1]) / (2j * kappa * along) - 1
         # Rounding hides m among the far larger a, but then only a has a defect.
         is_static = cells.k * self._cell.model.filling.crystal.period < _STATIC
@@ -127,7 +111,7 @@ class Prober:
         cell = self._cell
         matrices, phases = cell.matrices(cells)[:, None], cell.phases(vectors)
         folded = cell.folded(matrices, phases[0])
-        source = self._means.mean(axis=0) @ cell.periodic
+        source = self._cell.means.mean(axis=0) @ cell.periodic
         bordered = np.pad(folded, [(0, 0), (0, 0), (0, 1), (0, 1)])
         bordered[..., -1, :-1], bordered[..., :-1, -1] = -source, -source
         load = np.zeros(len(source) + 1)
@@ -137,7 +121,7 @@ class Prober:
         periodic = solved[..., :-1] @ cell.periodic.T
         periodic /= (periodic * self._amplitudes).sum(axis=-1, keepdims=True)
         fluxes = (matrices @ (phases * periodic)[..., None])[..., 0] / phases
-        return solved[..., -1] / self._area, periodic, fluxes
+        return solved[..., -1] / self._cell.area, periodic, fluxes
 
     def _inside(
         self, cells: Cells, vectors: Array, periodic: Array, correctors: Correctors
@@ -176,11 +160,11 @@ class Prober:
             (x[0] - x[1]) / (2j * kappa[..., None]) for x in (periodic, fluxes)
         )
         faces, layer = np.zeros((len(kappa), 2), dtype=complex), np.zeros(len(kappa))
-        for side, mean in zip(self._cell.sides, self._means):
+        for side, mean in zip(self._cell.sides, self._cell.means):
             length = np.linalg.norm(side.normal)
             decay = 2 * np.pi * abs(_ORDERS) / length
             of_values = slopes - (slopes @ mean)[..., None]
-            values = _fourier(side, (of_values * self._in_host)[..., side.nodes])
+            values = _fourier(side, (of_values * self._cell.in_host)[..., side.nodes])
             density = flows[..., side.nodes] / (side.shares * length)
             # The flux at a corner belongs to two sides.
             density[..., 0] = density[..., -1] = density[..., [1, -2]].mean(axis=-1)
@@ -196,7 +180,7 @@ class Prober:
             layer += (
                 (abs(ripple) ** 2 @ side.shares).mean(axis=1) * length / (4 * np.pi)
             )
-        return faces / len(self._means), layer / len(self._means)
+        return faces / len(self._cell.means), layer / len(self._cell.means)
 
 
 def _fourier(side: Side, values: Array) -> Array:

@@ -13,7 +13,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.hmm.norms import squared_energy
-from hmm_helmholtz.methods.hmm.reconstruction import corrector_values, reconstruct
+from hmm_helmholtz.methods.hmm.reconstruction import corrector_values, with_detail
 from hmm_helmholtz.methods.protocol import View
 from hmm_helmholtz.runtime.parallel import SELF, one_blas_thread
 
@@ -50,8 +50,8 @@ class HomogenizedField:
         macro, field = np.empty((2, len(points)), dtype=complex)
         with one_blas_thread():
             for part in chunks(len(points), _POINTS_AT_ONCE):
-                macro[part], field[part] = reconstruct(
-                    self.wave, self.family, self.layout, points[part], order
+                macro[part], field[part] = with_detail(
+                    self.jet, self._k, self.family, self.layout, points[part], order
                 )
         return {"macro": macro, "field": field}
 

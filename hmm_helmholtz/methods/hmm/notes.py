@@ -39,7 +39,7 @@ def pole_message(k: float, place: str = "") -> str:
 
 def model_notes(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
     """For the computed model errors among the `numbers` of the results at `ks`."""
-    errors = np.array([entry["model_error"] for entry in numbers])
+    errors = np.array([entry.get("model_error", 0) for entry in numbers])
     is_large = errors > _MOST_MODEL_ERROR
     if not is_large.any():
         return []

@@ -1,11 +1,12 @@
 """The detail inside the cells, restored from the macro field and the correctors."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, ranges
 from hmm_helmholtz.cell.correctors import CorrectorValues
 from hmm_helmholtz.cell.families.family import CellFamily
-from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.layout import Layout
 
 
@@ -36,27 +37,32 @@ def corrector_values(
     return result
 
 
-def reconstruct(
-    wave: WaveField, family: CellFamily, layout: Layout, points: Array, order: int
+def with_detail(
+    jet_at: Callable[[Array, bool], Array],
+    k: float,
+    family: CellFamily,
+    layout: Layout,
+    points: Array,
+    order: int,
 ) -> tuple[Array, Array]:
     """The macro field u (n,) at points (n, 2), and its reconstruction (n,).
 
+    `jet_at` gives u, with its gradient if asked.
     That is u (1 + k²w), and at order 1 also δ ∇u·c, in the cells that hold a rod.
     """
     low, high = layout.bounds
     near = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
     if len(near) == 0:
-        macro = wave.jet(points, derivatives=False)[0]
+        macro = jet_at(points, False)[0]
         return macro, macro
     centres, owner, in_cell = layout.lattice_cells(points[near])
     has_rod = owner >= 0
     in_cells = np.zeros(len(points), dtype=bool)
     in_cells[near[has_rod]] = True
-    jet = wave.jet(points[in_cells], derivatives=order == 1)
+    jet = jet_at(points[in_cells], order == 1)
     macro = np.empty(len(points), dtype=complex)
     macro[in_cells] = jet[0]
-    macro[~in_cells] = wave.jet(points[~in_cells], derivatives=False)[0]
-    k = wave.excitation.k
+    macro[~in_cells] = jet_at(points[~in_cells], False)[0]
     cell = corrector_values(family, k, centres, owner[has_rod], in_cell[has_rod])
     field = macro.copy()
     field[in_cells] *= 1 + cell.monopole

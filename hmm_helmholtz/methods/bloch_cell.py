@@ -1,0 +1,138 @@
+"""A cell's true Bloch wavenumbers, and the effective material that they amount to."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP, PeriodicCell
+from hmm_helmholtz.cell.condensed.design import Aims
+from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.model import CellModel
+from hmm_helmholtz.cell.condensed.patches import Part, patch_for
+from hmm_helmholtz.cell.condensed.roots import Ray
+from hmm_helmholtz.cell.condensed.serving import ranges_of, serve
+from hmm_helmholtz.cell.settings import CellSettings
+from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.problem.crystal import Crystal, lattice_of
+from hmm_helmholtz.runtime.parallel import Comm, spread
+
+_MOST_ROUNDS = 4
+_MOST_GAIN = 100.0  # asked of one round
+_SAFETY = 2.0  # at a corner, one degree removes only about half of the error
+_LEAST_INDEX = (
+    0.1  # q passes through zero at a gap's edge, where no relative error holds
+)
+_NOISE = 1e-13  # of the matrix; over q² it is an error of q
+_LOWEST_DEGREE = 3
+_AXES = (0, 90, 45, 135)  # degrees: they give a_eff
+
+
+class BlochCell(NamedTuple):
+    """One wavenumber's Bloch wavenumber in 1/length, a (2, 2), μ, and their error."""
+
+    wavenumber: complex
+    a: Array
+    mu: complex
+    error: float
+    unknowns: int
+
+
+def bloch_cells(
+    crystal: Crystal,
+    position: Array,
+    ks: Array,
+    polarization: str,
+    degrees: float,
+    settings: CellSettings,
+    comm: Comm,
+) -> dict[float, BlochCell | SolveError]:
+    """For the cell at `position` (1, 2), and waves at an angle. Collective."""
+    tolerance = max(settings.tolerance, resolution.TIGHTEST)
+    degree = max(
+        settings.degree or resolution.default_degree(tolerance) + 1, _LOWEST_DEGREE
+    )
+    found: dict[float, BlochCell | SolveError] = {}
+    for waiting in ranges_of(np.unique(ks)):
+        aims = Aims(
+            corners=lattice_of(crystal).cell,
+            degree=degree,
+            field=tolerance**0.5 / 10,
+            matrix=tolerance / 20,
+            adapts=settings.estimate,
+            interpolates=settings.reduces,
+        )
+        for _ in range(_MOST_ROUNDS):
+            filling = Filling(
+                crystal, Kind.ROD, waiting[-1], crystal.period, polarization
+            )
+            (served,) = serve(filling, position, waiting, aims, comm)
+            model = CellModel(
+                served.design, patch_for(served.design, served.sample, aims, comm)
+            )
+            solver = _Solver(
+                PeriodicCell(model, lattice_of(crystal)), position, degrees
+            )
+            cells = spread(comm, solver.solve, waiting.tolist(), "Bloch waves")
+            found |= dict(zip(waiting.tolist(), cells))
+            errors = np.array([getattr(cell, "error", 0.0) for cell in cells])
+            if errors.max() <= tolerance or not settings.estimate:
+                break
+            gain = min(4 * errors.max() / tolerance, _MOST_GAIN)
+            aims = replace(
+                aims, matrix=aims.matrix / gain, field=aims.field / gain**0.5
+            )
+            waiting = waiting[errors > tolerance]
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    cell: PeriodicCell
+    position: Array
+    degrees: float
+
+    def solve(self, k: float) -> BlochCell | SolveError:
+        try:
+            return self._solve(k)
+        except SolveError as failure:
+            return failure
+
+    def _solve(self, k: float) -> BlochCell:
+        model = self.cell.model
+        cells, period = (
+            model.filling.describe(self.position, k),
+            model.filling.crystal.period,
+        )
+        matrix = self.cell.matrices(cells)[0]
+        q = self._ray(matrix, self.degrees).least_damped()
+        error = _NOISE / abs(q) ** 2
+        for part, safety in ((Part.MESH_ERROR, _SAFETY), (Part.INTERPOLATION_ERROR, 1)):
+            twin = self._ray(
+                matrix + TWIN_STEP * self.cell.matrices(cells, part)[0], self.degrees
+            ).polished(q)
+            change = (
+                abs(q)
+                if twin is None
+                else min(abs(twin - q), abs(twin + q)) / TWIN_STEP
+            )
+            error += safety * change / max(abs(q), _LEAST_INDEX * k * period)
+
+        rays = [self._ray(matrix, angle) for angle in _AXES]
+        roots = np.array([ray.polished(q) or ray.least_damped() for ray in rays])
+        squares = (roots / (k * period)) ** 2
+        mu = np.mean(
+            [ray.stiffness(root) for ray, root in zip(rays[:2], roots)] * squares[:2]
+        )
+        xx, yy, rising, falling = mu / squares
+        a = np.array([[xx, (rising - falling) / 2], [(rising - falling) / 2, yy]])
+        unknowns = model.space.mesh.unknowns(model.space.degree)
+        return BlochCell(q / period, a, complex(mu), float(error), unknowns)
+
+    def _ray(self, matrix: Array, degrees: float) -> Ray:
+        direction = np.exp([1j * np.radians(degrees)]).view(float)
+        return Ray(
+            self.cell, lattice_of(self.cell.model.filling.crystal), matrix, direction
+        )

@@ -1,0 +1,1 @@
+"""Slabs, which are endless along y: reflection, transmission and the field."""

@@ -1,0 +1,206 @@
+"""The real rods of a slab."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, chunks
+from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP
+from hmm_helmholtz.cell.condensed.design import Aims
+from hmm_helmholtz.cell.condensed.patches import Part
+from hmm_helmholtz.cell.condensed.serving import ranges_of
+from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.meshing.mesh import HOST
+from hmm_helmholtz.methods.notes import accuracy_notes
+from hmm_helmholtz.methods.protocol import Answer, Measure, Point
+from hmm_helmholtz.methods.slab.columns import (
+    Columns,
+    check_depth_alone,
+    check_graded_count,
+)
+from hmm_helmholtz.methods.slab.field import RodsInSlab
+from hmm_helmholtz.methods.slab.outside import Outside, numbers_of
+from hmm_helmholtz.methods.slab.passage import Passage
+from hmm_helmholtz.methods.slab.stack import Stack
+from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem.waves import PlaneWave, Wave
+from hmm_helmholtz.runtime.parallel import spread, together
+
+_POINTS_AT_ONCE = 50  # their matrices stay in the cache
+_SAFETY = 2.0  # at a corner, one degree removes only about half of the error
+_MARGIN = 40  # for resonances, and for an r that is nearly zero
+_MOST_ROUNDS = 4
+_MOST_GAIN = 100.0  # asked of one round
+_LOWEST_DEGREE = 3
+_LONGEST_PATH = 100.0  # radians that the first meshes allow for; most waves die sooner
+
+type Outcome = Answer | SolveError
+
+
+class RealSlab:
+    """The `Method` of condensed cells for a slab."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._rods = task, task.real_rods()
+        with together(task.comm):
+            self._columns = Columns.of(task.layout)
+            if check_depth_alone(task.layout, task.ks[-1]):
+                check_graded_count(self._columns)
+        self._tolerance = max(task.settings.tolerance, resolution.TIGHTEST)
+
+    def solve(self, k: float, waves: Sequence[Wave]) -> list[Answer]:
+        """An answer for each wave, from the same cells."""
+        found: dict[tuple[float, int], Outcome] = {}
+        for outcomes in self.outcomes(np.array([k]), waves):
+            found |= outcomes
+        answers = [found[k, number] for number in range(len(waves))]
+        for answer in answers:
+            if isinstance(answer, SolveError):
+                raise answer
+        return [answer for answer in answers if isinstance(answer, Answer)]
+
+    def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
+        """The points, a range of wavenumbers at a time."""
+
+        def point(item: tuple[tuple[float, int], Outcome]) -> Point:
+            (k, _), outcome = item
+            if isinstance(outcome, SolveError):
+                return Point(k, None, outcome)
+            return Point(k, measure(outcome))
+
+        for outcomes in self.outcomes(ks, [wave]):
+            yield spread(self._task.comm, point, list(outcomes.items()))
+
+    def notes(self, ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
+        """Where the tolerance was missed."""
+        return accuracy_notes(self._task.settings, ks, numbers)
+
+    def bands(self) -> None:
+        """It knows of none."""
+
+    def outcomes(
+        self, ks: Array, waves: Sequence[Wave]
+    ) -> Iterator[dict[tuple[float, int], Outcome]]:
+        """By wavenumber and number of the wave, as they finish. Collective."""
+        comm = self._task.comm
+        for waiting in ranges_of(ks):
+            aims, before = self._first_aims(waiting[-1]), np.inf
+            for rounds_left in reversed(range(_MOST_ROUNDS)):
+                stack = Stack(self._rods, self._columns, waiting, aims, comm)
+                tasks = [
+                    (waiting[part], n)
+                    for n in range(len(waves))
+                    for part in chunks(len(waiting), _POINTS_AT_ONCE)
+                ]
+                solve = partial(self._solve, stack, waves)
+                parts = spread(comm, solve, tasks, "slab", [stack, self._task.layout])
+                found = {key: outcome for part in parts for key, outcome in part}
+                errors = {key: _error_of(outcome) for key, outcome in found.items()}
+                worst = max(errors.values())
+                again = {
+                    k for (k, _), error in errors.items() if error > self._tolerance
+                }
+                if not rounds_left or worst >= before:
+                    again = set()
+                yield {
+                    key: outcome
+                    for key, outcome in found.items()
+                    if key[0] not in again
+                }
+                if not again:
+                    break
+                gain = min(4 * worst / self._tolerance, _MOST_GAIN)
+                aims = replace(
+                    aims, matrix=aims.matrix / gain, field=aims.field / gain**0.5
+                )
+                waiting, before = np.array(sorted(again)), worst
+
+    def _first_aims(self, k: float) -> Aims:
+        settings, planes = self._task.settings, self._columns.planes
+        in_host = max(self._rods.local_wavenumbers()[HOST], k)
+        path = 1 + min(in_host * np.ptp(planes), _LONGEST_PATH)
+        degree = settings.macro.degree or resolution.default_degree(self._tolerance) + 1
+        return Aims(
+            corners=self._columns.lattice.cell,
+            degree=max(degree, _LOWEST_DEGREE),
+            field=self._tolerance / 2,
+            matrix=self._tolerance / (_MARGIN * path),
+            adapts=settings.macro.estimate,
+            interpolates=settings.cell.reduces,
+        )
+
+    def _solve(
+        self, stack: Stack, waves: Sequence[Wave], task: tuple[Array, int]
+    ) -> list[tuple[tuple[float, int], Outcome]]:
+        ks, number = task
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                answers: Sequence[Outcome] = self._answers(stack, ks, waves[number])
+        except (np.linalg.LinAlgError, FloatingPointError):
+            if len(ks) > 1:
+                singles = ((ks[[row]], number) for row in range(len(ks)))
+                return [
+                    item for one in singles for item in self._solve(stack, waves, one)
+                ]
+            answers = [
+                SolveError("the slab holds a wave by itself there; change it slightly")
+            ]
+        return [((k, number), answer) for k, answer in zip(ks.tolist(), answers)]
+
+    def _answers(self, stack: Stack, ks: Array, wave: Wave) -> list[Answer]:
+        assert isinstance(wave, PlaneWave)
+        problem, estimates = (
+            self._task.layout.problem,
+            self._task.settings.macro.estimate,
+        )
+        outside = Outside.of(problem, ks, wave.angle, stack.highest)
+        passage = Passage(stack, outside)
+        amplitudes, on_cells = passage.amplitudes()
+        errors = np.full(len(ks), resolution.ROUNDING)
+        if estimates:
+            twin, _ = passage.amplitudes(is_twin=True)
+            errors += _SAFETY / TWIN_STEP * amplitudes.distance(twin, outside)
+        bloch, planes = passage.bloch_wavenumbers(), self._columns.planes[[0, 3]]
+        incident = np.arange(on_cells.shape[2]) == outside.zero
+        at_front = np.exp(1j * outside.kappas[0, :, outside.zero] * planes[0])[:, None]
+        reflected = passage.margins[0].field(0.0, on_cells[0], incident)[0] - incident
+        leaving = at_front * np.array(
+            [reflected, passage.margins[1].gain * on_cells[1]]
+        )
+        answers = []
+        for row, k in enumerate(ks.tolist()):
+            numbers = numbers_of(amplitudes, outside, row, problem.polarization)
+            if np.isfinite(bloch[row]):
+                numbers["bloch_wavenumber"] = complex(bloch[row])
+            field = RodsInSlab(
+                self._task.layout,
+                outside.row(row),
+                planes,
+                leaving[:, row],
+                stack,
+                on_cells[:, row],
+            )
+            answers.append(
+                Answer(
+                    method="resolved",
+                    layout=self._task.layout,
+                    wave=wave,
+                    k=k,
+                    field=field,
+                    degree=stack.runs[0].stratum.tiles[0].cell.model.space.degree,
+                    unknowns=stack.unknowns,
+                    error_estimate=float(errors[row]) if estimates else None,
+                    scattering_width=None,
+                    absorption_width=None,
+                    slab=numbers,
+                )
+            )
+        return answers
+
+
+def _error_of(outcome: Outcome) -> float:
+    return 0.0 if isinstance(outcome, SolveError) else outcome.error_estimate or 0.0

@@ -1,0 +1,195 @@
+"""All strata of a slab, for one range of wavenumbers."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.bloch import NodalCell
+from hmm_helmholtz.cell.condensed.design import Aims, design_on
+from hmm_helmholtz.cell.condensed.filling import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.model import CellModel
+from hmm_helmholtz.cell.condensed.patches import Part, patch_for
+from hmm_helmholtz.cell.condensed.serving import serve
+from hmm_helmholtz.fem.trace import Trace
+from hmm_helmholtz.macro.rods import RealRods
+from hmm_helmholtz.meshing.drawing import Layer as Drawn
+from hmm_helmholtz.meshing.drawing import mesh_layers
+from hmm_helmholtz.meshing.mesh import HOST
+from hmm_helmholtz.meshing.skeleton import side_ends
+from hmm_helmholtz.methods.slab.columns import Columns
+from hmm_helmholtz.methods.slab.faces import Face
+from hmm_helmholtz.methods.slab.strata import Stratum, Tile
+from hmm_helmholtz.problem.figures import Outline
+from hmm_helmholtz.problem.slab import pitch_of
+from hmm_helmholtz.runtime.parallel import Comm, on_root
+
+_ORDERS_PER_NODE = 1.5  # on either side of order 0; higher ones find nothing on a face
+_SAME = 9  # digits, to which parallel sides agree
+
+
+class Run(NamedTuple):
+    """`repeats` equal strata, the first of which begins with the column `first`."""
+
+    stratum: Stratum
+    first: int
+    repeats: int
+
+
+class Stack:
+    """Plain data. Building it is collective.
+
+    On a hexagonal lattice, half cells of host stand before and after the columns, and
+    two columns make a stratum.
+
+    Attributes:
+        runs: the strata from front to back.
+        faces: the front and the back one, for orders up to `highest`.
+        eta: the admittance that defines what comes in and goes out.
+    """
+
+    def __init__(
+        self, rods: RealRods, columns: Columns, ks: Array, aims: Aims, comm: Comm
+    ) -> None:
+        self.rods, self.columns = rods, columns
+        lattice = columns.lattice
+        self.pitch = pitch_of(lattice) / lattice.period
+        filling = Filling(
+            rods.crystal, Kind.ROD, ks[-1], 2 * rods.layout.reach, rods.polarization
+        )
+        self._is_uniform = filling.is_uniform
+        distinct = np.arange(1 if filling.is_uniform else columns.count)
+        served = serve(filling, columns.centres(distinct), ks, aims, comm)
+        models = [
+            CellModel(s.design, patch_for(s.design, s.sample, aims, comm))
+            for s in served
+        ]
+        self._model_of = np.empty(len(distinct), dtype=int)
+        for number, each in enumerate(served):
+            self._model_of[each.tiles] = number
+        self._fillers = 0 if lattice.is_rectangular else 1
+        size = max(np.diff(trace.breaks).max() for trace in models[0].space.traces) / 3
+        halves = self._half_cells(
+            replace(filling, kind=Kind.HOST), size, ks, aims, comm
+        )
+        self._cells = _with_common_traces(models, halves)
+        self.eta = abs(models[0].stiffness)
+        self.runs = self._runs()
+        ends = self.runs[0].stratum, self.runs[-1].stratum
+        nodes = max(len(end.ports[which]) for which, end in enumerate(ends))
+        travelling = rods.local_wavenumbers()[HOST] * pitch_of(lattice) / np.pi
+        self.highest = int(_ORDERS_PER_NODE * nodes + travelling)
+        self.faces = [
+            Face(end, which, self.pitch, self.highest) for which, end in enumerate(ends)
+        ]
+
+    @property
+    def unknowns(self) -> int:
+        """Those of all strata."""
+        return sum(run.repeats * run.stratum.size for run in self.runs)
+
+    def cell_of(self, column: int) -> NodalCell:
+        """That of a column, or of the half cells before and after them all."""
+        if not 0 <= column < self.columns.count:
+            return self._cells[-2 if column < 0 else -1]
+        return self._cells[self._model_of[0 if self._is_uniform else column]]
+
+    def cells(self, tile: Tile, column: int, ks: Array) -> Cells:
+        """Those of a tile in a column, at the wavenumbers (n,)."""
+        return tile.cell.model.filling.describe(
+            self.columns.centres(np.array([column])), ks
+        )
+
+    def matrices(self, run: Run, ks: Array, part: Part) -> list[Array]:
+        """Those (n, m, m) of each tile of a run's strata."""
+        return [
+            tile.cell.matrices(self.cells(tile, column, ks), part)
+            for column, tile in enumerate(run.stratum.tiles, run.first)
+        ]
+
+    def has(self, part: Part) -> bool:
+        """Whether that part of the matrices can be other than zero."""
+        return any(cell.model.patch.has(part) for cell in self._cells)
+
+    def _half_cells(
+        self, filling: Filling, size: float, ks: Array, aims: Aims, comm: Comm
+    ) -> list[CellModel]:
+        if not self._fillers:
+            return []
+        cells, models = filling.describe(self.columns.first[None], ks), []
+        for corners in (aims.corners[1:5], aims.corners[[0, 1, 4, 5]]):
+            drawn = [Drawn(Outline(corners.ravel()), HOST)]
+            mesh = on_root(
+                comm,
+                partial(
+                    mesh_layers,
+                    drawn,
+                    {HOST: size},
+                    self.rods.layout.curving,
+                    coarse=True,
+                ),
+            )
+            design = design_on(
+                filling, mesh, np.empty(0), cells, replace(aims, corners=corners)
+            )
+            models.append(CellModel(design, patch_for(design, cells, aims, comm)))
+        return models
+
+    def _tiles(self, first: int, last: int) -> list[Tile]:
+        """Those of the columns from `first` up to `last`, as far as there are any."""
+        columns, fillers = self.columns, self._fillers
+        numbers = np.arange(max(first, -fillers), min(last, columns.count + fillers))
+        centres = (columns.centres(numbers) - columns.first) / columns.lattice.period
+        return [
+            Tile(self.cell_of(n), centre)
+            for n, centre in zip(numbers.tolist(), centres)
+        ]
+
+    def _runs(self) -> list[Run]:
+        width, fillers = 1 + self._fillers, self._fillers
+        end = self.columns.count + fillers
+        count = (end + fillers) // width
+        if not self._is_uniform:
+            spans = [(number, 1) for number in range(count)]
+        elif count < 3 or not fillers:
+            spans = [(0, 1), (1, 1)][:count] if fillers else [(0, count)]
+        else:
+            spans = [(0, 1), (1, count - 2), (count - 1, 1)]
+        runs = []
+        for number, repeats in spans:
+            first = number * width - fillers
+            last = end if number == count - 1 else first + width
+            neighbours = (
+                self._tiles(first - width, first),
+                self._tiles(last, last + width),
+            )
+            stratum = Stratum(self._tiles(first, last), *neighbours, self.pitch)
+            runs.append(Run(stratum, first, repeats))
+        return runs
+
+
+def _with_common_traces(
+    rods: list[CellModel], others: list[CellModel]
+) -> list[NodalCell]:
+    """Parallel sides all take the nodes of the rods' cells."""
+
+    def directions(model: CellModel) -> list[bytes]:
+        ends = model.space.corners[side_ends(model.space.corners)]
+        return [(np.round(end - start, _SAME) + 0.0).tobytes() for start, end in ends]
+
+    traces: dict[bytes, list[Trace]] = {}
+    for model in rods:
+        for direction, trace in zip(directions(model), model.space.traces):
+            traces.setdefault(direction, []).append(trace)
+    return [
+        NodalCell(
+            model,
+            [
+                Trace.holding(traces.get(way, [own]))
+                for way, own in zip(directions(model), model.space.traces)
+            ],
+        )
+        for model in rods + others
+    ]
