@@ -92,7 +92,7 @@ def solve_bands(
             any_k = 1 / period
             coated = with_coatings(crystal, where, np.array([any_k]))
             cell = BandCell(coated, where, polarization, any_k)
-        design = on_root(comm, lambda: _first_design(cell, count, settings), cell)
+        design = on_root(comm, lambda: _first_design(cell, count, settings), [cell])
         design, diagram = _to_tolerance(design, given, settings, comm)
         with together(comm):
             contrast, host = _materials(design)
@@ -169,7 +169,7 @@ def _to_tolerance(
             break
         vectors = np.vstack([diagram.path.vectors, _edges(diagram.gaps)])
         worst = vectors[np.unique(diagram.errors.argmax(axis=0))]
-        finer = on_root(comm, partial(design.adapted, worst), design.cell)
+        finer = on_root(comm, partial(design.adapted, worst), [design.cell])
         if len(finer.mesh) == len(design.mesh):
             break
         design, diagram = finer, _diagram(finer, given, settings, comm)

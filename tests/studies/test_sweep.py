@@ -100,7 +100,7 @@ def test_an_interrupted_sweep_goes_on_but_not_from_another_problems_points(
 
     def interrupt(store, records):
         append(store, records)
-        if len(path.read_text().splitlines()) >= 7:
+        if path.exists() and len(path.read_text().splitlines()) >= 7:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -10,7 +10,6 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP
 from hmm_helmholtz.cell.condensed.design import Aims
-from hmm_helmholtz.cell.condensed.patches import Part
 from hmm_helmholtz.cell.condensed.serving import ranges_of
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
