@@ -23,6 +23,7 @@ bench: install .venv/.bench
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
 validate: install
+	$(BIN)/python -m pytest --numprocesses 2 -m study
 	$(BIN)/python benchmarks/error_control.py
 	$(BIN)/python benchmarks/model_error.py
 	$(BIN)/python benchmarks/seeded.py

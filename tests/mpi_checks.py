@@ -83,7 +83,7 @@ def cell_problems_are_dealt_evenly():
             structured(8, 8, cells="direct"),
         )
     counts = WORLD.allgather(len(calls))
-    assert sum(counts) == 32 * 4
+    assert 0 <= sum(counts) - 32 * 4 <= 8 * WORLD.size  # those for the model error
     assert max(counts) - min(counts) <= 2
 
 

@@ -35,6 +35,7 @@ def test_plain_ufl_agrees_with_the_package_to_rounding(tmp_path, ranks):
     assert field == pytest.approx(solution.macro(points), abs=1e-10)
 
 
+@pytest.mark.study
 def test_both_tables_are_within_three_percent_of_the_paper(tmp_path):
     tables = demo(tmp_path, "paper_tables")
     _, l2, h1, *_ = tables["homogenized"]
@@ -62,6 +63,7 @@ RESOLUTION = {
 }
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("k", RESOLUTION)
 def test_the_resolution_figure_is_within_six_percent_of_the_paper(tmp_path, k):
     _, errors = demo(tmp_path, "paper_resolution", k)["resolution"]

@@ -1,5 +1,6 @@
 """The solution of one scattering problem."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
-from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.errors import AccuracyWarning, InputError
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.waves import check_phases
+from hmm_helmholtz.problem.waves import LineSource, check_phases
 from hmm_helmholtz.results.retrieval import add_retrieved
 from hmm_helmholtz.results.spectrum import SLAB_NUMBERS
 from hmm_helmholtz.runtime.parallel import SELF, Comm
@@ -145,6 +146,7 @@ class Solution:
     @in_turn()
     def h1_norm(self, minus: "Solution | None" = None) -> float:
         """(‖∇v‖² + k²‖v‖²)^½ over G for v = u − `minus`, on this solution's mesh."""
+        self._warn_of_source(minus)
         factors = np.array([self.wavenumber**2, 1, 1])
         squared = 0.0
         for samples in self.answer.field.samples():
@@ -153,6 +155,18 @@ class Solution:
                 difference = difference - minus.answer.field.jet(samples.points)
             squared += factors @ abs(difference) ** 2 @ samples.weights
         return float(np.sqrt(squared))
+
+    def _warn_of_source(self, minus: "Solution | None") -> None:
+        wave, domain = self.incident, self.answer.layout.domain
+        cancels = minus is not None and minus.incident == wave
+        if not isinstance(wave, LineSource) or cancels:
+            return
+        if domain.contains(np.array([wave.position]))[0]:
+            text = (
+                "the H¹ norm is infinite with a line source in G, and this number "
+                "depends on the mesh; use l2_norm, or subtract another solution"
+            )
+            warnings.warn(text, AccuracyWarning, stacklevel=4)
 
     @in_turn()
     def energy_norm(self, minus: "Solution | None" = None) -> float:

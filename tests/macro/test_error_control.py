@@ -31,7 +31,7 @@ def test_the_estimate_holds_at_corners(k):
 def test_the_estimate_sees_how_a_resonance_magnifies_the_cell_error():
     with pytest.warns(hh.AccuracyWarning) as caught:
         coarse = hh.solve(paper(), 28.6, hh.Solver(degree=2, cell_divisions=12))
-    assert "too coarse for the nearby resonance" in str(caught[0].message)
+    assert any("too coarse for the nearby resonance" in str(w.message) for w in caught)
     error = deviation(coarse.mu_eff, hh.solve_cell(paper().crystal, 28.6).mu_eff)
     assert 0.01 < error <= coarse.error_estimate <= 10 * error
 
@@ -81,7 +81,9 @@ def test_a_tolerance_out_of_reach_is_reported(problem, solver):
     ],
 )
 def test_warnings_on_the_model(problem, k, expected):
-    found = hh.solve(problem, k).warnings
+    solution = hh.solve(problem, k)
+    found = [text for text in solution.warnings if "real rods differs" not in text]
+    assert len(solution.warnings) - len(found) == (solution.model_error > 0.025)
     assert len(found) == len(expected)
     assert all(part in text for part, text in zip(expected, found))
 

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -119,3 +120,15 @@ def test_the_dolfinx_function_is_the_macro_field():
         )
         < 1e-9
     )
+
+
+def test_the_h1_norm_around_a_line_source_warns_that_it_is_infinite():
+    rods = hh.Crystal(1, hh.Disk(0.3), permittivity=200)
+    lit = hh.Problem(
+        rods, hh.Disk(4), domain=hh.Disk(7), incident=hh.LineSource((5, 0))
+    )
+    solution = hh.solve(lit, 0.2, hh.Solver(tolerance=1e-2))
+    with pytest.warns(hh.AccuracyWarning, match="infinite"):
+        solution.h1_norm()
+    with warnings.catch_warnings(action="error"):
+        assert solution.h1_norm(minus=solution) < 1e-6
