@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.problem import coefficients
+from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab
 
@@ -15,7 +16,10 @@ RETRIEVED = (
     "retrieved_permittivity",
     "retrieved_permeability",
 )
-_PULL_TO_ZERO = 0.8  # in a gap without loss the phase may jump by π, and then falls
+_PULL_TO_ZERO = (
+    0.6  # radians; in a lossless gap the phase may jump by π, and then falls
+)
+_ACROSS = 1e-4  # the cosine between the index and q, below which q gives it no sign
 _UNDAMPED = 1e-9
 _TINY = 1e-300
 
@@ -26,7 +30,8 @@ def add_retrieved(
     """Add the `RETRIEVED` numbers to the records of a slab at one angle; else nothing.
 
     Of the phase's branches, it takes that nearest to the Bloch wavenumber, which is
-    unfolded from the lowest wavenumber on. Without one, it follows the last phase.
+    unfolded from the lowest wavenumber on. Where no one Bloch wave stands for the
+    slab, it follows the last index.
     """
     slab, period = problem.scatterer, problem.crystal.period
     if not isinstance(slab, Slab):
@@ -37,22 +42,29 @@ def add_retrieved(
     substrate = slab.substrate(ks)
     a = coefficients.of_permittivity(substrate, ks, problem.polarization).a
     behind = a * ks * np.sqrt(substrate - sine**2)
-    guide = 0.0
+    guide, last, graded = 0.0, 0.0, is_graded(problem.crystal)
     for row, k, back in zip(ordered, ks, behind):
-        if "bloch_wavenumber" in row:
-            guide = _nearest(
-                row["bloch_wavenumber"].real, _PULL_TO_ZERO * guide, period
-            )
+        bloch = row.get("bloch_wavenumber")
+        # A uniform medium, such as a model's, has no zone to fold its waves into.
+        if bloch is not None and (row is ordered[0] or row["method"] == "hmm"):
+            guide = bloch.real
+        elif bloch is None or graded:
+            guide = last * k
+        else:
+            pull = np.clip(guide, -_PULL_TO_ZERO / period, _PULL_TO_ZERO / period)
+            guide = _nearest(bloch.real, guide - pull, period)
         admittance, factor = _uniform(row["r"], row["t"], k * cosine, back)
         q = -1j * np.log(factor + _TINY) / slab.thickness
         q = _nearest(q.real, guide, slab.thickness) + 1j * q.imag
         if abs(factor) < 1e-250:  # nothing is left of t, so the Bloch wave must tell
             q = guide + 1j * np.imag(row.get("bloch_wavenumber", q))
-        if "bloch_wavenumber" not in row:
-            guide = q.real
+        last = q.real / k
         index = np.sqrt(q**2 + (k * sine) ** 2) / k
-        index = index if (index * q.conjugate()).real >= 0 else -index
         inverse = admittance / (q + _TINY) + _TINY
+        sign = (index * q.conjugate()).real
+        if abs(sign) < _ACROSS * abs(index * q):  # total reflection: let Re Z be > 0
+            sign = (index * inverse).real
+        index = index if sign >= 0 else -index
         pair = 1 / inverse, inverse * index**2
         permittivity, permeability = pair if problem.polarization == "H" else pair[::-1]
         impedance = permeability / (index + _TINY)

@@ -15,8 +15,8 @@ _HEADER = """\
 ! Diffraction order 0 of a slab with {polarization} along the rods, by hmm-helmholtz.
 ! The time factor here is exp(+jwt): these are the conjugates of the values in
 ! result.json, whose time factor is exp(-iwt).
-! Port 1 is the front face, and port 2 the back. Each is normalised to the wave
-! impedance of its own medium, and signs are those of the tangential electric field.
+! Port 1 is the front face, and port 2 the back. These are power waves, each normalised
+! to the wave impedance of its own medium, with the sign of the tangential E.
 # Hz S RI R 376.730313
 """
 

@@ -107,10 +107,6 @@ def numbers_of(
         }
         for n in np.flatnonzero(travels)
     ]
-    # S-parameters are ratios of power waves, with the sign of the tangential E.
-    sign = 1 if polarization == "E" else -1
-    ratio = np.sqrt(abs(flows[1, zero]) / flows[0, zero])
-    backwards = back_t / ratio if ratio else 0
     return {
         "r": complex(r[zero]),
         "t": complex(t[zero]),
@@ -118,7 +114,27 @@ def numbers_of(
         "transmittance": float(transmitted.sum()),
         "absorptance": float(1 - reflected.sum() - transmitted.sum()),
         "orders": orders,
-        "s_parameters": np.array(
-            [[sign * r[zero], backwards], [ratio * t[zero], sign * back_r]]
+        "s_parameters": _power_waves(
+            np.array([[r[zero], back_t], [t[zero], back_r]]),
+            outside.admittances[:, row, zero],
+            polarization,
         ),
     }
+
+
+def _power_waves(of_u: Array, admittances: Array, polarization: str) -> Array:
+    """The S-parameters (2, 2) from the ratios of u, with the sign of the tangential E.
+
+    Kurokawa's waves stay reciprocal and passive where the substrate absorbs.
+    """
+    (r, back_t), (t, back_r) = of_u
+    front, back = admittances
+    ratio = np.sqrt(abs(back.real) / front.real)
+    turn = np.exp(1j * np.angle(back))
+    onwards = ratio * t
+    backwards = ratio * back_t * front / back if ratio else 0
+    value, flow = 1 + back_r, 1 - back_r
+    if polarization == "E":
+        behind = (value - turn**2 * flow) / 2
+        return np.array([[r, turn * backwards], [turn * onwards, behind]])
+    return np.array([[-r, backwards], [onwards, (flow - value / turn**2) / 2]])

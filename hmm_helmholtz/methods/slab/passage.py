@@ -19,6 +19,7 @@ from hmm_helmholtz.problem.slab import Slab
 
 _ROUGH_ORDERS = 0.6  # the share of the orders that the mesh's rougher twin keeps
 _TWINS = (Part.MESH_ERROR, Part.INTERPOLATION_ERROR)
+_AT_THE_EDGE = 1e-5  # radians; in a Bragg gap, rounding must not turn π into −π
 _MOST_STRATA = 100_000  # through which the field is followed one by one
 
 
@@ -81,14 +82,16 @@ class Passage:
 
     def bloch_wavenumbers(self) -> Array:
         """Along x (n,), in 1/length, of a stratum in the middle; after `amplitudes`."""
-        if self._bulk is None:
-            return np.full(len(self._betas), np.nan)
-        factors = self._bulk.bloch_factors()
-        return (
-            -1j
-            * np.log(factors + np.finfo(float).tiny)
-            / self._stack.rods.crystal.period
-        )
+        stack, bulk = self._stack, self._bulk
+        if bulk is None:
+            if (run := stack.endless()) is None:
+                return np.full(len(self._betas), np.nan)
+            matrices = stack.matrices(run, self._outside.ks, Part.MATRIX)
+            responses = run.stratum.responses(matrices, self._betas, stack.eta)
+            bulk = run.stratum.scattering(responses, stack.eta)
+        phases = -1j * np.log(bulk.bloch_factors() + np.finfo(float).tiny)
+        phases[phases.real < _AT_THE_EDGE - np.pi] += 2 * np.pi
+        return phases / stack.rods.crystal.period
 
     def unknowns_by_column(self) -> dict[int, Array]:
         """For one wavenumber, the periodic part (m,) in each column's cell."""

@@ -113,6 +113,19 @@ class Stack:
         """Whether that part of the matrices can be other than zero."""
         return any(cell.model.patch.has(part) for cell in self._cells)
 
+    def endless(self) -> Run | None:
+        """A stratum that can be repeated, for a hexagonal slab too thin to hold one."""
+        columns = self.columns
+        if not self._is_uniform and columns.count < 3:
+            return None
+        numbers = np.arange(-1, 5)
+        centres = (columns.centres(numbers) - columns.first) / columns.lattice.period
+        tiles = [
+            Tile(self.cell_of(n), centre)
+            for n, centre in zip(numbers.clip(0, columns.count - 1).tolist(), centres)
+        ]
+        return Run(Stratum(tiles[2:4], tiles[:2], tiles[4:], self.pitch), 1, 1)
+
     def _half_cells(
         self, filling: Filling, size: float, ks: Array, aims: Aims, comm: Comm
     ) -> list[CellModel]:

@@ -64,7 +64,10 @@ class Scattering(NamedTuple):
         return self.reflect + self.backward @ mirror @ onwards, onwards
 
     def bloch_factors(self) -> Array:
-        """exp(iq × its thickness) (n,) of the least damped wave to the right."""
+        """exp(iq × its thickness) (n,) of the least damped wave to the right.
+
+        Of several that are undamped, it takes the most like diffraction order 0.
+        """
         one = np.broadcast_to(np.eye(self.forward.shape[1]), self.forward.shape)
         left = np.block([[self.forward, self.reflect_back], [0 * one, one]])
         right = np.block([[one, 0 * one], [self.reflect, self.backward]])
@@ -75,10 +78,14 @@ class Scattering(NamedTuple):
             1 / np.where(inverses == 0, np.finfo(float).eps, inverses) - _OFF_SPECTRUM
         )
         sizes = abs(factors)
-        entering, returning = (abs(half) ** 2 for half in np.split(vectors, 2, axis=1))
-        runs_on = sizes**2 * entering.sum(axis=1) > returning.sum(axis=1)
-        is_forward = np.where(abs(sizes - 1) < _UNDAMPED, runs_on, sizes < 1)
-        return factors[np.arange(len(factors)), (sizes * is_forward).argmax(axis=1)]
+        entering, returning = np.split(vectors, 2, axis=1)
+        inflow, backflow = (np.linalg.norm(v, axis=1) for v in (entering, returning))
+        runs_on = sizes * inflow > backflow
+        evenness = abs(entering.sum(axis=1))  # the vectors have the norm 1
+        merits = np.where(
+            abs(sizes - 1) < _UNDAMPED, runs_on * (1 + evenness), sizes * (sizes < 1)
+        )
+        return factors[np.arange(len(factors)), merits.argmax(axis=1)]
 
 
 class Tile(NamedTuple):

@@ -184,6 +184,57 @@ def test_the_retrieved_index_follows_the_bloch_wave_through_a_thick_slab():
     assert deviation(spectrum.retrieved_permeability[:8], cell.mu_eff[:8]) < 2e-2
 
 
+@pytest.mark.parametrize("polarization", ["H", "E"])
+@pytest.mark.parametrize("substrate", [4 + 2j, -10 + 0.1j])
+def test_power_waves_on_a_lossy_substrate(substrate, polarization):
+    problem = slab(2, 3, 0.25, 0, polarization, substrate, host_permittivity=3)
+    frequency = skrf.Frequency(1, 1, 1, "Hz")
+    medium = skrf.media.DefinedGammaZ0(frequency, gamma=1j * 3**0.5, z0=3**-0.5)
+    layer = medium.line(2, "m")
+    layer.renormalize([[1, np.conj(substrate**-0.5)]], s_def="power")
+    assert deviation(hh.solve(problem, 1, REAL).s_parameters, layer.s[0].conj()) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("thickness", "layer", "angle", "lattice", "ks"),
+    [
+        (2, 0.3, 60, "square", [0.5, 1, 2]),  # total reflection
+        (2, 2, 10, "hexagonal", [1.5]),  # too thin for a middle row
+        (1, 9, 0, "square", [0.9, 1.5, 2.2, 2.3, 2.4]),  # three waves travel inside
+    ],
+)
+def test_a_plain_layer_gives_back_its_index(thickness, layer, angle, lattice, ks):
+    problem = slab(
+        thickness, layer, 0.25, angle, "E", host_permittivity=layer, lattice=lattice
+    )
+    spectrum = hh.sweep(problem, ks, hh.Solver(method="auto"))
+    assert spectrum.retrieved_index == pytest.approx(layer**0.5, rel=1e-3)
+
+
+def test_the_hmm_gives_back_an_index_beyond_the_first_zone():
+    ks = np.array([0.4235, 0.43])
+    problem = slab(5, 200 + 0.05j, 0.4)
+    exact = hh.solve_cell(problem.crystal, ks).index[:, 0]
+    assert exact[0].real * ks[0] > np.pi
+    assert hh.sweep(problem, ks).retrieved_index == pytest.approx(exact, rel=0.02)
+
+
+def test_a_graded_slab_gives_its_mean_index():
+    def layer(x):
+        return (1 + np.sin(np.pi * x / 12) ** 2) ** 2
+
+    problem = slab(12, layer, 0.25, 0, "E", host_permittivity=layer)
+    spectrum = hh.sweep(problem, [0.45, 0.7, 0.95], hh.Solver(method="auto"))
+    assert spectrum.retrieved_index.real == pytest.approx(1.5, rel=0.03)
+
+
+def test_a_bragg_gap_lies_at_the_positive_edge_of_the_zone():
+    ks = np.linspace(1.8, 2.5, 8)
+    spectrum = hh.sweep(slab(5, 12, 0.2, 0, "E"), ks, hh.Solver(method="auto"))
+    assert spectrum.bloch_wavenumber.real == pytest.approx(np.pi)
+    assert spectrum.retrieved_index.real * ks == pytest.approx(np.pi, rel=0.02)
+
+
 def test_the_touchstone_file_is_read_back_in_its_own_convention(tmp_path):
     case = {
         "wave": {"frequency": ["3 GHz", "2 GHz", "4 GHz"]},
