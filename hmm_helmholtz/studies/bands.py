@@ -1,5 +1,6 @@
 """The real bands of a crystal."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -67,8 +68,8 @@ def solve_bands(
     Args:
         solver: its tolerance holds for each value; the method plays no part.
         polarization: the field along the rods, "H" ("TE") or "E" ("TM").
-        path: named points such as `["Gamma", "X", "M"]`. By default it leads round
-            the irreducible zone, and through every edge of a gap. Or else
+        path: named points such as `["Gamma", "X"]` or `"G-X"`. By default it leads
+            round the irreducible zone, and through every edge of a gap. Or else
         points: Cartesian Bloch vectors (n, 2), in 1/length.
         position: that of the cell (2,), for a graded crystal.
     """
@@ -122,6 +123,8 @@ def _given_path(
 ) -> Path | None:
     if path is not None and points is not None:
         raise InputError("give only one of path and points")
+    if isinstance(path, str):
+        path = re.findall(r"\w+", path)
     if path is not None:
         if not isinstance(path, list | tuple):
             raise InputError('path must be a list of names, as in ["Gamma", "M"]')
