@@ -41,6 +41,10 @@ _MODULES = {
     "problem.waves": "GaussianBeam IncidentWave LineSource PlaneWave",
     "studies.solve": "compare solve solve_many",
     "studies.sweep": "sweep",
+    "studies.design": "design",
+    "studies.objective": "Objective",
+    "results.design": "Design",
+    "writing.fabrication": "export_rods",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
@@ -78,13 +82,17 @@ if TYPE_CHECKING:
     from hmm_helmholtz.reading.results import load_result
     from hmm_helmholtz.reading.rod_files import load_rods
     from hmm_helmholtz.results.bands import BandStructure
+    from hmm_helmholtz.results.design import Design
     from hmm_helmholtz.results.effective import EffectiveMaterial
     from hmm_helmholtz.results.solution import Solution
     from hmm_helmholtz.results.spectrum import Spectrum
     from hmm_helmholtz.studies.bands import solve_bands
     from hmm_helmholtz.studies.cell import solve_cell
+    from hmm_helmholtz.studies.design import design
+    from hmm_helmholtz.studies.objective import Objective
     from hmm_helmholtz.studies.solve import compare, solve, solve_many
     from hmm_helmholtz.studies.sweep import sweep
+    from hmm_helmholtz.writing.fabrication import export_rods
     from hmm_helmholtz.writing.touchstone import write_touchstone
     from hmm_helmholtz.writing.vtk import field_window
 
@@ -92,6 +100,7 @@ __all__ = [
     "AccuracyWarning",
     "BandStructure",
     "Crystal",
+    "Design",
     "Disk",
     "Drude",
     "EffectiveMaterial",
@@ -104,6 +113,7 @@ __all__ = [
     "Lorentz",
     "MeshFile",
     "ModelWarning",
+    "Objective",
     "PlaneWave",
     "Polygon",
     "Problem",
@@ -116,6 +126,8 @@ __all__ = [
     "Solver",
     "Spectrum",
     "compare",
+    "design",
+    "export_rods",
     "field_window",
     "load_case",
     "load_material",

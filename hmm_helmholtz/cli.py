@@ -32,7 +32,13 @@ if TYPE_CHECKING:
     from hmm_helmholtz.runtime.parallel import Comm
 
 _EXAMPLES = Path(__file__).with_name("examples")
-_ENDINGS = {"solve": "", "cell": "-cell", "bands": "-bands"}
+_ENDINGS = {
+    "solve": "",
+    "cell": "-cell",
+    "bands": "-bands",
+    "design": "-design",
+    "export": "-export",
+}
 
 _FAILED = 1
 _BAD_INPUT = 2
@@ -58,6 +64,8 @@ def _parser() -> argparse.ArgumentParser:
         ("solve", "solve the scattering problem"),
         ("cell", "find the effective material alone"),
         ("bands", "find the band diagram and the complete gaps"),
+        ("design", "find the rods that give the wanted field"),
+        ("export", "draw the rods as DXF and GDSII, for fabrication"),
     ):
         command = commands.add_parser(name, help=text, description=text)
         command.add_argument(
@@ -136,7 +144,7 @@ def _run(options: argparse.Namespace) -> int:
         from hmm_helmholtz.reading.case import read_case
 
         with together(WORLD):
-            case = read_case(options.case)
+            case = read_case(options.case, options.command)
         result = _compute(case, folder, options)
     except KeyboardInterrupt:
         # The launcher kills all ranks once one has gone, and they may have a state to

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz import __version__
-from hmm_helmholtz.commands import bands, cell, solve
+from hmm_helmholtz.commands import bands, cell, design, export, solve
 from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
 from hmm_helmholtz.formulas.wording import in_terms_of
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.reading.case import Case, load_case
+from hmm_helmholtz.reading.case import Case, noted, read_case
 from hmm_helmholtz.results.encoding import FORMAT
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, together
 from hmm_helmholtz.runtime.threads import in_turn
@@ -24,6 +24,8 @@ COMMANDS: dict[str, Command] = {
     "solve": Command(solve.compute, solve.check),
     "cell": Command(cell.compute),
     "bands": Command(bands.compute),
+    "design": Command(design.compute, design.check),
+    "export": Command(export.compute, export.check),
 }
 
 
@@ -39,8 +41,8 @@ def run_case(
     """Do what the command line does, and return the result as `load_result` would."""
     values.one_of(command, "command", tuple(COMMANDS))
     with together(comm):
-        loaded = case if isinstance(case, Case) else load_case(case)
-    if command != "bands" and len(loaded.wavenumbers) == 0:
+        loaded = case if isinstance(case, Case) else noted(read_case(case, command))
+    if command not in ("bands", "export") and len(loaded.wavenumbers) == 0:
         raise InputError(
             f"{command} needs one of wavenumber, wavelength, frequency in [wave]; "
             "add it, or run bands"

@@ -29,8 +29,15 @@ _OWNER_DIGITS = 12  # few cases share a folder
 
 
 def check(case: Case) -> None:
-    """Refuse a case that has nothing to scatter from."""
-    _problem_of(case)
+    """Refuse a case that has nothing to scatter from, or asks for what it lacks."""
+    problem, is_single = _problem_of(case), len(case.wavenumbers) == 1
+    if len(case.far_field) and not is_single:
+        raise InputError(
+            "[output] far_field is for a single wavenumber; "
+            "remove it, or give one wavenumber"
+        )
+    if len(case.far_field) and problem.boundary != "open":
+        raise InputError('[output] far_field needs open space; use boundary = "open"')
 
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
@@ -51,13 +58,11 @@ def _problem_of(case: Case) -> Problem:
 
 def _single(case: Case, folder: Path, comm: Comm) -> Computed:
     problem = _problem_of(case)
-    if len(case.far_field) and problem.boundary != "open":
-        raise InputError('[output] far_field needs open space; use boundary = "open"')
     k = case.wavenumbers[0]
     solutions = solve_many(
         problem, k, case.waves, case.solver, probes=case.probes, comm=comm
     )
-    records = on_root(comm, lambda: [_record(case, each) for each in solutions])
+    records = on_root(comm, lambda: [record_of(case, each) for each in solutions])
     entries = {
         "warnings": solutions[0].warnings,
         "axis": case.axis.label,
@@ -72,7 +77,8 @@ def _single(case: Case, folder: Path, comm: Comm) -> Computed:
     return Computed(entries, write_files)
 
 
-def _record(case: Case, solution: Solution) -> Record:
+def record_of(case: Case, solution: Solution) -> Record:
+    """The entry of `results` for one solution."""
     entry = record(solution.answer, case.probes, case.reconstruction, case.lines)
     entry |= solution.slab
     if len(case.far_field):
@@ -81,11 +87,6 @@ def _record(case: Case, solution: Solution) -> Record:
 
 
 def _check_sweep(case: Case) -> None:
-    if len(case.far_field):
-        raise InputError(
-            "[output] far_field is for a single wavenumber; "
-            "remove it, or give one wavenumber"
-        )
     points = len(case.wavenumbers) * len(case.waves)
     limits.check_count(points, limits.SWEEP_POINTS, "wavenumbers times angles")
     probe_values = points * len(case.probes)
@@ -94,7 +95,7 @@ def _check_sweep(case: Case) -> None:
 
 def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
     _check_sweep(case)
-    checkpoint = Journal(folder / "unfinished-sweep.jsonl", _owner(case))
+    checkpoint = Journal(folder / "unfinished-sweep.jsonl", owner(case.tables))
     by_wave, notes = [], []
     for wave in case.waves:
         spectrum = sweep(
@@ -131,8 +132,8 @@ def _sweep(case: Case, folder: Path, comm: Comm) -> Computed:
     return Computed(entries, write_files, clean_up)
 
 
-def _owner(case: Case) -> str:
-    """A name for the case's sweep, by which it finds its own points to drop."""
-    tables = {key: value for key, value in case.tables.items() if key != "title"}
+def owner(tables: dict[str, Any]) -> str:
+    """A name for a case, by which it finds its own unfinished work."""
+    tables = {key: value for key, value in tables.items() if key != "title"}
     text = json.dumps(tables, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:_OWNER_DIGITS]

@@ -19,6 +19,8 @@ _ROUNDING = 1e-12  # a smaller relative imaginary part is noise
 def summary(case: Case, result: Mapping[str, Any]) -> str:
     """The text for a result of `run_case`, in the user's quantity and unit."""
     records = result["results"]
+    if result["command"] == "export":
+        return f"The rods are drawn in {' and '.join(result['drawings'])}."
     is_bands = result["command"] == "bands"
     lines = _band_table(case, result) if is_bands else _table(case, records)
     if len(records) == 1 and "field" in records[0]:
@@ -29,6 +31,8 @@ def summary(case: Case, result: Mapping[str, Any]) -> str:
         lines.append(f"This is the cell at ({x:.6g}, {y:.6g}).")
     if "resonances" in result:
         lines += _modes_and_gaps(case.axis, result)
+    if result["command"] == "design":
+        lines += _design(case, result)
     lines.append(_model_remark(case, result))
     return "\n".join(lines).rstrip()
 
@@ -63,6 +67,22 @@ def _band_table(case: Case, result: Mapping[str, Any]) -> list[str]:
         edges = f"{low:.6g} to {high:.6g} {case.axis.unit}".strip()
         lines.append(f"complete gap: {edges}, {width:.2%} wide")
     return lines if result["band_gaps"] else [*lines, "complete gaps: none"]
+
+
+def _design(case: Case, result: Mapping[str, Any]) -> list[str]:
+    history = result["history"]
+    lines = [
+        f"{result['quantity']}: from {history[0]:.6g} to {result['objective']:.6g} "
+        f"in {len(history) - 1} iterations"
+    ]
+    if made := result.get("robustness"):
+        lines.append(
+            f"with errors of {100 * made['error']:g}% in the rods: {made['mean']:.4g} "
+            f"on average ({made['ratio']:.1%} of it), and {made['worst']:.4g} at worst"
+        )
+    if case.unit is None:
+        lines.append('For DXF and GDSII drawings, give the case a unit: unit = "mm".')
+    return lines
 
 
 def _probe_table(probes: Array, field: Array) -> list[str]:

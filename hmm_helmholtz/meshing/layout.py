@@ -233,11 +233,15 @@ class Layout:
         if self.placement is not None:
             return self.placement.holds_rod(centres)
         if self.crystal.keep == "centres":
-            # A centre on the edge counts, however it was rounded.
-            steps = _ON_EDGE * self.lattice.period * _ASKEW
-            return np.any([self.scatterer.contains(centres + s) for s in steps], axis=0)
+            return _holds_centres(self.scatterer, centres, self.lattice.period)
         corners = self.lattice.cell * self.lattice.period
         return holds_cells(self.scatterer, centres, corners)
+
+
+def _holds_centres(scatterer: Figure, centres: Array, period: float) -> Array:
+    """A centre on the edge counts, however it was rounded."""
+    steps = _ON_EDGE * period * _ASKEW
+    return np.any([scatterer.contains(centres + step) for step in steps], axis=0)
 
 
 def _check_holds(domain: Figure, points: Array) -> None:
@@ -267,7 +271,8 @@ def _figures(
         scatterer = figure_of(problem.scatterer)
         if (table := problem.crystal.table) is not None:
             cure = "the rod is outside the scatterer; enlarge that, or leave it out"
-            table.refuse(~scatterer.contains(table.centers), cure)
+            is_inside = _holds_centres(scatterer, table.centers, problem.crystal.period)
+            table.refuse(~is_inside, cure)
         return scatterer, domain
     assert mesh is not None
     if problem.boundary == "impedance":

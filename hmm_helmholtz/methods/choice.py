@@ -12,6 +12,7 @@ from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
 from hmm_helmholtz.methods.slab.setup import for_slab
 from hmm_helmholtz.methods.task import NOT_FOR_E, Task
+from hmm_helmholtz.methods.varied.model import VariedRods
 from hmm_helmholtz.problem.scattering import DefaultMethod
 from hmm_helmholtz.problem.slab import Slab
 
@@ -31,6 +32,12 @@ def choose(task: Task, name: str) -> Method:
     if isinstance(task.layout.problem.scatterer, Slab):
         return for_slab(task, name)
     return METHODS[name](task)
+
+
+def varied_rods(task: Task, name: str) -> VariedRods:
+    """The method for rods that change, unless a `Solver` names one that cannot."""
+    _check_not_chosen(name, "a design changes single rods, which the HMM does not see")
+    return VariedRods(task)
 
 
 def wants_real_rods(name: str, polarization: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.reading.case_waves import Axis
-from hmm_helmholtz.writing.atomic import atomic
+from hmm_helmholtz.runtime.atomic import atomic
 
 MOST_CURVES = 8  # more are not told apart by their colours
 _WIDTH = 8  # inches, as are the heights: fits a page

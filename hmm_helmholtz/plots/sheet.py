@@ -15,7 +15,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
-from hmm_helmholtz.writing.atomic import atomic
+from hmm_helmholtz.runtime.atomic import atomic
 
 # Lengths in pixels, chosen so that text of this size does not collide.
 _FONT_SIZE = 9

@@ -185,7 +185,7 @@ def with_numbers(
     """The rod with the table's numbers, as functions that are right at the `places`."""
     changes: dict[str, Any] = {}
     for name in table.numbers.keys() & SHAPE_NUMBERS:
-        if not hasattr(rod, name):
+        if not hasattr(rod if name == "rotation" else main_piece(rod), name):
             raise InputError(
                 f"the table gives {name}, which a rod of the kind "
                 f"{type(rod).__name__} does not have; remove it, or change the shape"
@@ -195,7 +195,22 @@ def with_numbers(
         changes[name] = (
             tuple(map(places.lookup, column.T)) if is_pair else places.lookup(column)
         )
-    return replace(rod, **changes) if changes else rod  # type: ignore[type-var]
+    return with_changes(rod, changes)
+
+
+def main_piece(rod: Shape | MeshFile) -> Shape | MeshFile:
+    """The rod, or the first of its pieces, whose size a table may give."""
+    return main_piece(rod.pieces[0]) if isinstance(rod, Region) else rod
+
+
+def with_changes(rod: Any, changes: Mapping[str, Any]) -> Any:
+    """The rod, with other numbers in its `main_piece`."""
+    if not changes:
+        return rod
+    if isinstance(rod, Region):
+        first, *others = rod.pieces
+        return Region([with_changes(first, changes), *others], rod.holes)
+    return replace(rod, **changes)
 
 
 def shifted(shape: Shape, shifts: Array, places: Places) -> Shape:

@@ -3,7 +3,7 @@
 Points (n, 2) are in the problem's length unit, and k is in its inverse.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.runtime import limits
 
 _NARROWEST_BEAM = 2.0  # k × waist, at which 2% of the amplitude runs backwards
 _MOST_PHASE = 1e11  # radians, which rounding changes by 1e-5
@@ -176,3 +177,14 @@ def check_phases(points: Array, k: float, what: str) -> None:
             f"{_MOST_PHASE / (2 * np.pi):.0e} wavelengths from the origin, where "
             "rounding spoils the phase; move it closer, or ask for the far field"
         )
+
+
+def checked_waves(waves: Sequence[Wave]) -> list[Wave]:
+    """Refuse what is not a list of incident waves."""
+    is_list = isinstance(waves, Sequence) and len(waves) > 0
+    if not is_list or not all(isinstance(wave, Wave) for wave in waves):
+        raise InputError(
+            "waves must be a list of one or more incident waves, such as PlaneWave(30)"
+        )
+    limits.check_count(len(waves), limits.ANGLES, "incident waves")
+    return list(waves)

@@ -19,6 +19,7 @@ from hmm_helmholtz.problem.shapes import Shape, figure_of
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
 from hmm_helmholtz.reading.case_bands import natural_axis, read_bands
+from hmm_helmholtz.reading.case_design import read_design
 from hmm_helmholtz.reading.case_text import plain_title, read_case_file
 from hmm_helmholtz.reading.case_waves import (
     WAVE_KEYS,
@@ -42,6 +43,7 @@ _TABLES = (
     "lattice",
     "rod",
     "bands",
+    "design",
     "solver",
     "output",
 )
@@ -65,7 +67,7 @@ class Case:
     `wavenumbers` has shape (n,) in 1/`unit`, and `probes` has shape (points, 2).
     `far_field` holds angles in degrees, shape (angles,). `warnings` are the doubts
     that came up in reading. `bands` holds keywords of `solve_bands`; a case with
-    that table may have no `wavenumbers`.
+    that table may have no `wavenumbers`. `design` holds those of `design`.
     """
 
     crystal: Crystal
@@ -87,6 +89,7 @@ class Case:
     files: list[Path]
     warnings: list[str] = field(default_factory=list)
     bands: dict[str, Any] = field(default_factory=dict)
+    design: dict[str, Any] = field(default_factory=dict)
 
     @property
     def band_axis(self) -> Axis:
@@ -99,16 +102,25 @@ class Case:
 @in_turn()
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
     """Read a case file, the case in a `result.json`, or its tables as a dictionary."""
-    case = read_case(source)
+    return noted(read_case(source))
+
+
+def noted(case: Case) -> Case:
+    """The case, after its warnings have been issued."""
     for text in case.warnings:
         note(text)
     return case
 
 
-def read_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
-    """As `load_case`, but the warnings are only kept in the case, and not issued."""
+def read_case(
+    source: str | os.PathLike[str] | Mapping[str, Any], command: str = ""
+) -> Case:
+    """As `load_case`, but the warnings are only kept in the case, and not issued.
+
+    The result of a design has its final rods, unless the `command` is to design again.
+    """
     with collecting() as texts:
-        case = _case(_top_table(source))
+        case = _case(_top_table(source, command != "design"))
     return replace(case, warnings=texts)
 
 
@@ -158,16 +170,21 @@ def _case(top: Entries) -> Case:
         unit=top.context.unit,
         axis=axis,
         bands=read_bands(top),
+        design=read_design(top),
         tables=top.filled,
         files=top.context.files,
     )
 
 
-def _top_table(source: str | os.PathLike[str] | Mapping[str, Any]) -> Entries:
+def _top_table(
+    source: str | os.PathLike[str] | Mapping[str, Any], designed: bool
+) -> Entries:
     if isinstance(source, Mapping):
         return Entries(source, "the case", _TABLES, Context(Path()))
     path = Path(source)
-    return Entries(read_case_file(path), "the case", _TABLES, Context(path.parent))
+    return Entries(
+        read_case_file(path, designed), "the case", _TABLES, Context(path.parent)
+    )
 
 
 def _title(top: Entries) -> str:

@@ -27,8 +27,11 @@ _SEMICOLON_LIST = re.compile(r"(?m)=[ \t]*(\[[^=]*;[^=]*\]|\{.*;.*\})(?=[ \t]*$)
 _QUOTED_LENGTH = 80  # of a faulty line, in a message
 
 
-def read_case_file(path: Path) -> Mapping[str, Any]:
-    """The tables of a TOML file, or of the case that a `result.json` holds."""
+def read_case_file(path: Path, designed: bool = True) -> Mapping[str, Any]:
+    """The tables of a TOML file, or of the case that a `result.json` holds.
+
+    That of a design gets the rods that were `designed`, from the table beside it.
+    """
     is_json = path.suffix.lower() == ".json"
     limit = limits.RESULT_FILE_BYTES if is_json else limits.CASE_FILE_BYTES
     text = read_text(path, limit)
@@ -37,6 +40,8 @@ def read_case_file(path: Path) -> Mapping[str, Any]:
     try:
         if text.lstrip().startswith("{"):
             stored = json.loads(text)
+            if designed and stored.get("command") == "design":
+                return _with_designed_rods(stored, path)
             return stored.get("case", stored)
         try:
             return tomllib.loads(text)
@@ -56,6 +61,14 @@ def read_case_file(path: Path) -> Mapping[str, Any]:
             "write key = value, with quotes around formulas, complex numbers and "
             "quantities, { … } on one line, and # before a title"
         ) from None
+
+
+def _with_designed_rods(stored: dict[str, Any], path: Path) -> Mapping[str, Any]:
+    try:
+        case = stored["case"]
+        return case | {"rod": case["rod"] | {"table": "rods.csv"}}
+    except (KeyError, TypeError):
+        raise InputError(f"{path} is damaged; use the case file instead") from None
 
 
 def _faulty_line(text: str, error: ValueError) -> str:

@@ -21,7 +21,12 @@ from hmm_helmholtz.reading.notes import note
 from hmm_helmholtz.reading.text import find_file
 from hmm_helmholtz.runtime import limits
 
-_SPELLINGS = {"centre": "center", "semiaxes": "semi_axes"}
+_SPELLINGS = {
+    "centre": "center",
+    "semiaxes": "semi_axes",
+    "maximise": "maximize",
+    "minimise": "minimize",
+}
 
 _NAME_WORDS = 9  # a table's name gains a word with each level of nesting
 _LIST_DEPTH = 2  # a list of points is the deepest that a case needs

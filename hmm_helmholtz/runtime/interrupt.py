@@ -37,7 +37,7 @@ def _exit(number: int) -> NoReturn:
         else:
             # A terminal has just echoed ^C on the line.
             start = "\n" if number == signal.SIGINT else ""
-            kept = "earlier results, and the finished points of a sweep, are kept"
+            kept = "earlier results, and the progress of a sweep or a design, are kept"
             with suppress(OSError):
                 os.write(_standard_error, f"{start}interrupted; {kept}\n".encode())
         # Finalising MPI would wait for ranks that are deep in a solve.

@@ -93,7 +93,7 @@ class Progress:
     """
 
     def __init__(self, label: str, count: int) -> None:
-        self._label = label
+        self._name = self._label = label
         self._count = count
         self._visible = bool(label) and _is_visible()
         self._due = time.monotonic() + _DELAY_SECONDS
@@ -103,9 +103,11 @@ class Progress:
     def __enter__(self) -> "Progress":
         return self
 
-    def show(self, done: int) -> None:
-        """Report that `done` steps are finished in all."""
+    def show(self, done: int, remark: str = "") -> None:
+        """Report that `done` steps are finished in all, with an optional `remark`."""
         global _last_counted
+        if remark:
+            self._label = f"{self._name} ({remark})"
         if not self._visible:
             self._log(done)
             return
@@ -114,6 +116,7 @@ class Progress:
         if self._bar is None:
             self._bar = _open_bar(_COUNTER, self._label, done, self._count)
         else:
+            self._bar.set_description_str(self._label, refresh=False)
             self._bar.update(done - self._bar.n)
         _last_counted = time.monotonic()
 

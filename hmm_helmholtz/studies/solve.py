@@ -12,10 +12,9 @@ from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
-from hmm_helmholtz.problem.waves import Wave
+from hmm_helmholtz.problem.waves import Wave, checked_waves
 from hmm_helmholtz.results.record import with_remarks
 from hmm_helmholtz.results.solution import Comparison, Solution
-from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, one_blas_thread, spread
 
 _NO_PROBES = np.empty((0, 2))
@@ -34,7 +33,7 @@ def solve(
     The tolerance also covers the macro field at the `probes` (n, 2).
     """
     waves = [problem.incident] if isinstance(problem, Problem) else []
-    (solution,), notes = _solve(problem, wavenumber, waves, solver, probes, comm)
+    (solution,), notes = solve_quietly(problem, wavenumber, waves, solver, probes, comm)
     announce(notes, comm)
     return solution
 
@@ -52,18 +51,13 @@ def solve_many(
 
     They share one factorisation.
     """
-    is_list = isinstance(waves, Sequence) and len(waves) > 0
-    if not is_list or not all(isinstance(wave, Wave) for wave in waves):
-        raise InputError(
-            "waves must be a list of one or more incident waves, such as PlaneWave(30)"
-        )
-    limits.check_count(len(waves), limits.ANGLES, "incident waves")
-    solutions, notes = _solve(problem, wavenumber, waves, solver, probes, comm)
+    waves = checked_waves(waves)
+    solutions, notes = solve_quietly(problem, wavenumber, waves, solver, probes, comm)
     announce(notes, comm)
     return solutions
 
 
-def _solve(
+def solve_quietly(
     problem: Problem,
     k: float,
     waves: Sequence[Wave],
@@ -71,6 +65,7 @@ def _solve(
     probes: ArrayLike,
     comm: Comm,
 ) -> tuple[list[Solution], list[Warning]]:
+    """A solution for each wave, and the warnings, which are not yet issued."""
     if np.ndim(k):
         raise InputError("solve takes one wavenumber; use sweep for several")
     solver, ks = solver or Solver(), values.wavenumbers([k])

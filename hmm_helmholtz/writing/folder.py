@@ -11,7 +11,7 @@ from hmm_helmholtz.problem.waves import Wave
 _TABLE = r"(results|probes|orders|retrieved|far_field|modes|band_gaps)\.csv"
 _VIEW = (
     r"(solution|field|detail|far_field|material|spectrum|mu_eff|modes"
-    r"|bands|slab|retrieved|angles)"
+    r"|bands|slab|retrieved|angles|layout|history)"
 )
 _OUTPUT = re.compile(rf"{_TABLE}|{_VIEW}(_.*deg)?\.(vtu|vti|png|s2p)")
 _MOST_WAVES_DRAWN = 8  # each takes megabytes; the tables hold them all

@@ -10,7 +10,7 @@ import numpy as np
 
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.results.encoding import RECORD_LISTS, encode
-from hmm_helmholtz.writing.atomic import atomic
+from hmm_helmholtz.runtime.atomic import atomic
 
 
 def write_result(result: Mapping[str, Any], path: Path) -> None:

@@ -9,7 +9,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem.materials import wavenumber
 from hmm_helmholtz.results.spectrum import Spectrum
-from hmm_helmholtz.writing.atomic import atomic
+from hmm_helmholtz.runtime.atomic import atomic
 
 _HEADER = """\
 ! Diffraction order 0 of a slab with {polarization} along the rods, by hmm-helmholtz.

@@ -14,8 +14,8 @@ from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.threads import in_turn
-from hmm_helmholtz.writing.atomic import atomic
 from hmm_helmholtz.writing.pixels import Pixels
 
 _PIXELS_PER_PERIOD = 6  # with fewer, the rods alias

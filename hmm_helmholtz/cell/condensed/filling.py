@@ -4,7 +4,7 @@ In the unit cell the equation is −div(a∇u) + δ²m u = 0. Its matrix is that
 cell, since the stiffness does not change with the scale.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
 from typing import Self
@@ -50,8 +50,7 @@ class Cells:
         return len(self.k)
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Self:
-        parts = (self.centres, self.k, self.geometry, self.cloud)
-        return type(self)(*(part[rows] for part in parts))
+        return type(self)(*(getattr(self, part.name)[rows] for part in fields(self)))
 
     @property
     def key(self) -> bytes:

@@ -158,10 +158,11 @@ class Interpolated:
     def converge(self, accuracy: float, comm: Comm) -> bool:
         """Add nodes until the last were predicted to `accuracy`; False if not."""
         nodes: list[Condensed] = []
-        while len(nodes) <= _MOST_NODES:
+        is_met = False
+        while len(nodes) <= _MOST_NODES and not is_met:
             chosen = self._training[self._polynomials.extend(max(2, len(nodes) // 4))]
             if len(chosen) == 0:  # the cloud is used up, and says nothing of others
-                return False
+                break
             singles = [chosen[[index]] for index in range(len(chosen))]
             new = spread(comm, self._solve, singles, "cells")
             truth = np.array([node.matrix for node in new])
@@ -172,10 +173,18 @@ class Interpolated:
             self._rougher_count = len(nodes)
             nodes += new
             self._matrices = np.array([node.matrix for node in nodes])
-            if comm.bcast(mismatch) <= accuracy:
-                self._extensions = np.array([node.extension for node in nodes])
-                return True
-        return False
+            is_met = comm.bcast(mismatch) <= accuracy
+        self._extensions = np.array([node.extension for node in nodes])
+        return is_met
+
+    @property
+    def nodes(self) -> Array:
+        """The matrices (j, b, b) of the true cells."""
+        return self._matrices
+
+    def weights(self, cells: Cells) -> Array:
+        """Those (n, j) of the `nodes` in each cell."""
+        return self._weights(cells, len(self._matrices))
 
     def prepare(self, cells: Cells, comm: Comm) -> None:
         """Nothing is left to do."""

@@ -103,13 +103,24 @@ class Frame:
     def sources(self, outgoing: Array) -> Sources:
         """Those on the box that radiate the wave that is `outgoing` at `dofs`."""
         flux = self._matrix @ outgoing
-        shares = np.r_[0.5, 0.5, np.ones(self._basis.modes)]  # two edges to a vertex
-        monopoles = [(flux[edges] * shares) @ self._fit for edges in self._edges]
+        monopoles = [(flux[edges] * self._shares) @ self._fit for edges in self._edges]
         dipoles = [
             outgoing[edges] @ self._values.T * self._lengths(side)
             for side, edges in enumerate(self._edges)
         ]
         return Sources(monopoles, dipoles)
+
+    def sources_transposed(self, weights: Sources) -> Array:
+        """The vector on `dofs` whose product with a wave is that of its `sources`."""
+        flux, direct = np.zeros((2, len(self.dofs)), dtype=complex)
+        for side, (edges, monopoles, dipoles) in enumerate(zip(self._edges, *weights)):
+            np.add.at(flux, edges, monopoles @ self._fit.T * self._shares)
+            np.add.at(direct, edges, dipoles * self._lengths(side) @ self._values)
+        return self._matrix @ flux + direct
+
+    @property
+    def _shares(self) -> Array:
+        return np.r_[0.5, 0.5, np.ones(self._basis.modes)]  # two edges to a vertex
 
     def rows(
         self, points: Array, derivatives: bool

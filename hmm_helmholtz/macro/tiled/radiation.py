@@ -43,6 +43,13 @@ class Contour:
         count = 2 * int(size + 8 * size ** (1 / 3) + 6)
         return 2 * np.pi * np.arange(count) / count
 
+    def unflattened(self, strengths: Array) -> Sources:
+        """The inverse of `flat`."""
+        shapes = 2 * [points.shape[:2] for points in self.points]
+        parts = np.split(strengths, np.cumsum(np.prod(shapes, axis=1))[:-1])
+        sides = [part.reshape(shape) for part, shape in zip(parts, shapes)]
+        return Sources(sides[: len(self.points)], sides[len(self.points) :])
+
     def kernel(self, targets: Array) -> Array:
         """The matrix from `flat` sources to the values at the targets (n, 2)."""
         parts = [
@@ -85,6 +92,15 @@ class FarField:
             )
         )
         return self._factor * np.asarray(total)
+
+    def transposed(self, weights: Array) -> Array:
+        """The vector whose product with `flat` sources is that of F with `weights`."""
+        weights = self._factor * weights[:, None]
+        monopoles, dipoles = [], []
+        for starts, within, slope in self._sides:
+            monopoles.append(starts.T @ (weights * within))
+            dipoles.append(starts.T @ (weights * slope * within))
+        return flat(Sources(monopoles, dipoles))
 
 
 def unit_source_far_field(k: float) -> complex:

@@ -67,6 +67,17 @@ class Sampler:
             _add(jet, self._in_frame, outgoing)
         return jet
 
+    def transposed(self, weights: Array, load: Array, outgoing: Array) -> None:
+        """Add to both vectors what gives the values' product with `weights` (n,)."""
+        _spread(weights, self._in_tiles, load)
+        if self._in_rest:
+            rest = self._space.rest
+            assert rest is not None
+            nodal = np.zeros(rest.nodal.shape[0], dtype=complex)
+            _spread(weights, self._in_rest, nodal)
+            load[: rest.size] += rest.nodal.T @ nodal
+        _spread(weights, self._in_frame, outgoing)
+
     def read_rest(self, nodal: Array) -> Array:
         """The jet of values at the rest's nodes; zero elsewhere."""
         jet = np.zeros(self._shape, dtype=complex)
@@ -105,3 +116,8 @@ class Sampler:
 def _add(jet: Array, terms: list[_Term], vector: Array) -> None:
     for points, dofs, factors in terms:
         jet[:, points] += (factors * vector[dofs]).sum(axis=2)
+
+
+def _spread(weights: Array, terms: list[_Term], vector: Array) -> None:
+    for points, dofs, factors in terms:
+        np.add.at(vector, dofs, weights[points, None] * factors[0])

@@ -5,13 +5,15 @@ modes, the free nodes of the rest, and last those of the frame.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
-from hmm_helmholtz.cell.condensed.filling import Cells
+from hmm_helmholtz.cell.condensed.filling import Cells, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel, Tie
 from hmm_helmholtz.cell.condensed.modes import EdgeModes
 from hmm_helmholtz.fem.trace import EdgeBasis
@@ -36,12 +38,14 @@ class EdgeAims:
         far_reaching: that of the smallest whose error would add up along the crystal.
         plain_degree: that of the polynomials on an edge far from all rods.
         plain_reaching: the degree up to which those reach far.
+        rim_surplus: the modes at the rim beyond those amid rods; None for all.
     """
 
     smallest: float
     far_reaching: float
     plain_degree: int
     plain_reaching: int
+    rim_surplus: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +65,14 @@ class Group:
     Attributes:
         tiles: their numbers in the tiling (n,).
         dofs: their m global unknowns (n, m).
+        edges: the bases on their sides.
     """
 
     model: CellModel
     tie: Tie
     tiles: Array
     dofs: Array
+    edges: list[EdgeBasis]
 
 
 class TiledSpace:
@@ -96,7 +102,8 @@ class TiledSpace:
         self.groups: list[Group] = []
         self.size = self.numbering.size
         for model, tiles in served:
-            self._add_groups(model, tiles)
+            if len(tiles):
+                self._add_groups(model, tiles)
         self._lattice_size = self.size
         self.rest = None
         if rest_mesh is not None:
@@ -124,8 +131,15 @@ class TiledSpace:
             dofs = np.hstack(
                 [self.numbering.of_cells(members), own.reshape(len(members), -1)]
             )
-            tie = model.tie([self._basis_of(edge) for edge in sides[example]])
-            self.groups.append(Group(model, tie, members, dofs))
+            edges = [self._basis_of(edge) for edge in sides[example]]
+            self.groups.append(Group(model, model.tie(edges), members, dofs, edges))
+
+    def without_rods(self) -> tuple[Self, list[Group]]:
+        """The same unknowns with the rods' tiles left open, and the groups of those."""
+        bare = copy(self)
+        bare.served = [p for p in self.served if p[0].filling.kind != Kind.ROD]
+        bare.groups = [g for g in self.groups if g.model.filling.kind != Kind.ROD]
+        return bare, [group for group in self.groups if group not in bare.groups]
 
     def cells(self, model: CellModel, tiles: Array, k: float) -> Cells:
         """Those of the given tiles at k."""
@@ -220,4 +234,7 @@ def _edge_sets(
         bulk = np.flatnonzero(runs_along & (tiling.edge_kinds == EdgeKind.BULK))
         yield EdgeSet(EdgeKind.BULK, bulk, own.basis.leading(count), reaching)
         rim = np.flatnonzero(runs_along & (tiling.edge_kinds == EdgeKind.RIM))
-        yield EdgeSet(EdgeKind.RIM, rim, own.basis, reaching + _RIM_MODES)
+        basis = own.basis
+        if aims.rim_surplus is not None:
+            basis = basis.leading(count + aims.rim_surplus)
+        yield EdgeSet(EdgeKind.RIM, rim, basis, reaching + _RIM_MODES)

@@ -1,7 +1,9 @@
 """The tiled problem at one wavenumber: its matrix, its loads and its losses."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import Part, projected
 from hmm_helmholtz.fem.tiled.matrix import TiledMatrix, Tiles
 from hmm_helmholtz.macro.tiled.frame import Absorption, Frame
+from hmm_helmholtz.macro.tiled.radiation import unit_source_far_field
 from hmm_helmholtz.macro.tiled.rest import SingularPart
 from hmm_helmholtz.macro.tiled.sampling import Sampler
 from hmm_helmholtz.macro.tiled.space import Group, TiledSpace
@@ -42,6 +45,14 @@ class Lighting:
         elif len(sampler.outside):
             jet[:, sampler.outside] = self.wave.jet(points[sampler.outside], k)
         return jet
+
+    def own_far_field(self, radians: Array, k: float) -> Array | float:
+        """F of a line source that the outgoing wave includes; else 0."""
+        if self.singular is None:
+            return 0.0
+        x, y = self.singular.source.position
+        phase = k * (x * np.cos(radians) + y * np.sin(radians))
+        return unit_source_far_field(k) * np.exp(-1j * phase)
 
 
 class TiledSystem:
@@ -84,6 +95,15 @@ class TiledSystem:
             self.frame = Frame(box, space.box_dofs, space.size, k, absorption)
             with_frame = self._cells + self.frame.tiles
             self.matrix = TiledMatrix(self.frame.size, with_frame, sparse)
+
+    def with_cells(self, cells: list[Tiles]) -> Self:
+        """The system with the matrices of tiles that its space has left open."""
+        filled = copy(self)
+        vars(filled).update(
+            _cells=[*self._cells, *cells],
+            matrix=replace(self.matrix, tiles=[*self.matrix.tiles, *cells]),
+        )
+        return filled
 
     def lit_by(self, wave: Wave) -> tuple[Array, Lighting]:
         """The load of a wave."""

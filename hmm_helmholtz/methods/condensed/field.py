@@ -12,7 +12,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.macro.discretisation import Excitation
 from hmm_helmholtz.macro.tiled.frame import Frame
-from hmm_helmholtz.macro.tiled.radiation import Radiation, unit_source_far_field
+from hmm_helmholtz.macro.tiled.radiation import Radiation
 from hmm_helmholtz.macro.tiled.rest_mesh import mesh_around_crystal
 from hmm_helmholtz.macro.tiled.sampling import Sampler
 from hmm_helmholtz.macro.tiled.space import TiledSpace
@@ -75,12 +75,8 @@ class TiledField(RealRodsField):
 
     def far_field(self, radians: Array) -> Array:
         """F of the scattered wave in the given directions."""
-        far_field = self._radiation.far_field(radians)
-        if (singular := self.lighting.singular) is not None:
-            x, y = singular.source.position
-            phase = self.k * (x * np.cos(radians) + y * np.sin(radians))
-            far_field = far_field - unit_source_far_field(self.k) * np.exp(-1j * phase)
-        return far_field
+        own = self.lighting.own_far_field(radians, self.k)
+        return self._radiation.far_field(radians) - own
 
     @property
     def triangles(self) -> int:

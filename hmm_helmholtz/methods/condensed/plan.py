@@ -1,5 +1,6 @@
 """How finely each part is resolved: a first guess, and the step to a better one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -55,9 +56,18 @@ class Plan:
 
     @classmethod
     def first(
-        cls, tiling: Tiling, rods: RealRods, ks: Array, settings: Settings, comm: Comm
+        cls,
+        tiling: Tiling,
+        rods: RealRods,
+        ks: Array,
+        settings: Settings,
+        comm: Comm,
+        serve_rods: Callable[[Aims], list[Served]] | None = None,
     ) -> Self:
-        """For the rising wavenumbers `ks`; collective."""
+        """For the rising wavenumbers `ks`; collective.
+
+        `serve_rods` gives the rods' meshes, where those are to serve other rods too.
+        """
         tolerance = max(settings.tolerance, resolution.TIGHTEST)
         layout, period = rods.layout, rods.crystal.period
         degree = settings.macro.degree or resolution.default_degree(tolerance) + 1
@@ -76,7 +86,9 @@ class Plan:
         step = period if tiling.box is None else max(tiling.box.steps.max(), period)
         edges = _edge_aims(tolerance, path, max(ks[-1] * step, in_host * period))
         rest = on_root(comm, lambda: rest_mesh(tiling, rods, degree - 1, tolerance))
-        served = first_designs(tiling, rods, ks, aims, comm)
+        served = first_designs(
+            tiling, rods, ks, aims, comm, serve_rods(aims) if serve_rods else []
+        )
         strength = min(np.log(100 / tolerance), _MOST_STRENGTH)
         absorption = Absorption(strength, ks[0], ks[-1])
         phase = in_host * period

@@ -21,11 +21,17 @@ _TELLING_FIELDS = 3  # of each of two kinds, by which a cell's mesh is judged
 
 
 def first_designs(
-    tiling: Tiling, rods: RealRods, ks: Array, aims: Aims, comm: Comm
+    tiling: Tiling,
+    rods: RealRods,
+    ks: Array,
+    aims: Aims,
+    comm: Comm,
+    of_rods: list[Served],
 ) -> list[Served]:
-    """Those of the rods, then those of the empty cells. Collective."""
-    served: list[Served] = []
-    for kind in (Kind.ROD, Kind.HOST, Kind.VACUUM):
+    """Those of the rods, unless given, then those of the empty cells. Collective."""
+    served = list(of_rods)
+    empty = (Kind.HOST, Kind.VACUUM)
+    for kind in empty if of_rods else (Kind.ROD, *empty):
         tiles = np.flatnonzero(tiling.kinds == kind)
         if len(tiles):
             filling = Filling(

@@ -1,0 +1,34 @@
+"""The command `export`: a case's rods as drawings for fabrication."""
+
+from pathlib import Path
+
+from hmm_helmholtz.commands.command import Computed
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.problem.scattering import Problem
+from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.runtime.parallel import Comm, on_root
+from hmm_helmholtz.writing.fabrication import NO_UNIT, export_rods
+
+DRAWINGS = ("rods.dxf", "rods.gds")
+
+
+def check(case: Case) -> None:
+    """Refuse a case whose rods have no places, or no true size."""
+    if case.problem is None:
+        raise InputError("export needs a [scatterer] or a table of rods; add one")
+    if case.unit is None:
+        raise InputError(f"{NO_UNIT} at the top of the case")
+
+
+def compute(case: Case, folder: Path, comm: Comm) -> Computed:
+    """Write the drawings, which are all of the result."""
+    problem = case.problem
+    assert problem is not None
+    on_root(comm, lambda: write_drawings(problem, folder, case.unit))
+    return Computed({"drawings": list(DRAWINGS), "results": []}, lambda: None)
+
+
+def write_drawings(problem: Problem, folder: Path, unit: str | None) -> None:
+    """In both formats."""
+    for name in DRAWINGS:
+        export_rods(problem, folder / name, unit)

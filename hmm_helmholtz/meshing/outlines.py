@@ -1,0 +1,71 @@
+"""The outlines of a problem's rods, for pictures and for fabrication."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.meshing.cell_mesh import cell_figures
+from hmm_helmholtz.meshing.files import read_cell, read_domain
+from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.meshing.mesh import ROD
+from hmm_helmholtz.meshing.region import MeshRegion
+from hmm_helmholtz.problem import crystal as crystals
+from hmm_helmholtz.problem.figures import Figure
+from hmm_helmholtz.problem.scattering import Problem
+from hmm_helmholtz.problem.shapes import MeshFile
+
+_CURVE_ERROR = 1e-4
+
+
+class Copies(NamedTuple):
+    """Equal rods: the rod and then its interfaces, in periods, and where they stand.
+
+    `rows` are their places among the `anchors` that were asked for.
+    """
+
+    figures: tuple[Figure, ...]
+    anchors: Array
+    rows: Array
+
+
+def layout_of(problem: Problem) -> Layout:
+    """That of a problem which is only to be drawn; no rank waits for another."""
+    curving, mesh = Curving.for_tolerance(_CURVE_ERROR), None
+    if isinstance(problem.scatterer, MeshFile):
+        mesh = read_domain(problem.scatterer, curving)
+    return Layout(problem, np.finfo(float).tiny ** 0.5, curving, mesh)
+
+
+def rod_copies(layout: Layout, anchors: Array) -> list[Copies]:
+    """The rods at the `anchors` (n, 2), from `Layout.rod_centres`, by their shape."""
+    crystal, everything = layout.crystal, np.arange(len(anchors))
+    if len(anchors) == 0:
+        return []
+    if isinstance(crystal.rod, MeshFile):
+        cell = read_cell(crystal.rod, layout.curving, layout.lattice)
+        return [Copies((MeshRegion(cell, cell.regions == ROD),), anchors, everything)]
+    parameters = crystals.varying_parameters(crystal, anchors)
+    examples, alike = distinct_rows(parameters)
+    members = np.split(
+        np.argsort(alike, kind="stable"), np.cumsum(np.bincount(alike))[:-1]
+    )
+    return [
+        Copies(cell_figures(crystal, parameters[example]).pieces, anchors[rows], rows)
+        for example, rows in zip(examples, members)
+    ]
+
+
+def areas(figure: Figure, error: float) -> list[list[Array]]:
+    """For each connected part, its outer ring (n, 2) and then those of its holes.
+
+    The outer ring runs counter-clockwise and the others clockwise; none is closed.
+    """
+    found = []
+    for part in shapely.get_parts(shapely.get_parts(figure.polygon(error))):
+        if isinstance(part, shapely.Polygon) and not part.is_empty:
+            rings = shapely.get_rings(shapely.geometry.polygon.orient(part))
+            found.append([shapely.get_coordinates(ring)[:-1] for ring in rings])
+    return found

@@ -1,0 +1,1 @@
+"""Condensed cells whose rods change: an objective, and its gradient by the adjoint."""

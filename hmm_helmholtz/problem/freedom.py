@@ -1,0 +1,269 @@
+"""The numbers of the rods that a design may change, and their bounds."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.problem import crystal as crystals
+from hmm_helmholtz.problem import shapes, values
+from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.table import NUMBERS, PAIRS, main_piece, with_changes
+
+# In periods. Less than either would cost a mesh far finer than the result is worth.
+_LEAST_GAP = 0.005
+_LEAST_SIZE = 0.005
+_TURNS = 181  # rotations that are tried between the bounds
+_SAME_DIGITS = 9
+_BISECTIONS = 30
+_ROUNDING = 1e-9  # of a range
+
+
+class Number(NamedTuple):
+    """One real number of a rod; `part` is 0 or 1 in a pair, and else None."""
+
+    name: str
+    part: int | None
+    low: float
+    high: float
+
+    @property
+    def label(self) -> str:
+        """Its column in a table of rods."""
+        return self.name if self.part is None else f"{self.name}_{'xy'[self.part]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """d numbers that are free in each rod. Their values are arrays (rods, d).
+
+    Of a permittivity, the real part is free.
+    """
+
+    numbers: tuple[Number, ...]
+
+    @classmethod
+    def of(cls, vary: Mapping[str, Any], crystal: Crystal) -> Self:
+        """From bounds `{name: (low, high)}`; for a pair, each bound may be a pair."""
+        if not isinstance(vary, Mapping) or not vary:
+            raise InputError(
+                "vary must name numbers of the rod with their bounds, "
+                "such as radius: [0.1, 0.4]"
+            )
+        found: list[Number] = []
+        for name, bounds in vary.items():
+            _check_has(crystal, name)
+            found += _numbers(name, bounds)
+        return cls(tuple(found))
+
+    @property
+    def low(self) -> Array:
+        """The lower bounds (d,)."""
+        return np.array([number.low for number in self.numbers])
+
+    @property
+    def high(self) -> Array:
+        """The upper bounds (d,)."""
+        return np.array([number.high for number in self.numbers])
+
+    def scales(self, free: Array) -> Array:
+        """What an error of 100% is in each value: itself, or a radian."""
+        is_turn = np.array([number.name == "rotation" for number in self.numbers])
+        return np.where(is_turn, np.degrees(1), abs(free))
+
+    def widened(self, share: float) -> Self:
+        """With each bound moved outwards by that share of its scale."""
+        low = self.low - share * self.scales(self.low)
+        high = self.high + share * self.scales(self.high)
+        pairs = zip(self.numbers, low, high)
+        return type(self)(tuple(n._replace(low=a, high=b) for n, a, b in pairs))
+
+    def values_of(self, crystal: Crystal, anchors: Array) -> Array:
+        """Those of the rods at the `anchors` (n, 2)."""
+        where = crystals.place(anchors, np.zeros((1, 2)), 1.0)
+        columns = []
+        for number in self.numbers:
+            if number.name == "permittivity":
+                columns.append(_permittivity(crystal, anchors).real)
+                continue
+            value = getattr(main_piece(crystal.rod), number.name)
+            value = value if number.part is None else value[number.part]
+            columns.append(values.evaluate_real(value, number.name, where))
+        return np.column_stack(columns)
+
+    def start(self, crystal: Crystal, anchors: Array) -> Array:
+        """The same, refused if out of bounds."""
+        free = self.values_of(crystal, anchors)
+        for number, column in zip(self.numbers, free.T):
+            slack = _ROUNDING * (number.high - number.low)
+            is_out = (column < number.low - slack) | (column > number.high + slack)
+            if is_out.any():
+                raise InputError(
+                    f"{number.label} starts at {column[is_out][0]:.6g}, outside its "
+                    f"bounds {number.low:.6g} to {number.high:.6g}; "
+                    "change the rod, or widen them"
+                )
+        return free.clip(self.low, self.high)
+
+    def columns(
+        self, free: Array, crystal: Crystal, anchors: Array
+    ) -> dict[str, Array]:
+        """The values, as the keywords of a `RodTable` for the rods at the `anchors`."""
+        names = np.array([number.name for number in self.numbers])
+        found = {}
+        for name in dict.fromkeys(names.tolist()):
+            own = free[:, names == name]
+            found[name] = own if name in PAIRS else own[:, 0]
+        if "permittivity" in found:
+            loss = _permittivity(crystal, anchors).imag
+            found["permittivity"] = found["permittivity"] + 1j * loss
+        return found
+
+    def applied(self, free: Array, crystal: Crystal, anchors: Array) -> Crystal:
+        """A crystal with the values, to be evaluated at just these `anchors`."""
+        changes: dict[str, Any] = {}
+        for name, column in self.columns(free, crystal, anchors).items():
+            is_pair = name in PAIRS
+            changes[name] = tuple(map(_fixed, column.T)) if is_pair else _fixed(column)
+        if (permittivity := changes.pop("permittivity", None)) is not None:
+            crystal = replace(
+                crystal, permittivity=permittivity, scaled_permittivity=None
+            )
+        return replace(crystal, rod=with_changes(crystal.rod, changes))
+
+    def fits(self, crystal: Crystal, anchors: Array, gap: float = _LEAST_GAP) -> bool:
+        """Whether all rods within the bounds keep the `gap` to their cells' borders."""
+        if not self._moves_outline:
+            return True
+        free, places = self._extremes(crystal, anchors)
+        varied = self.applied(free, crystal, places)
+        normals, distances = crystals.lattice_of(crystal).walls
+        assert isinstance(varied.rod, shapes.Shape)
+        where = {"x": places[:, 0], "y": places[:, 1]}
+        parameters = varied.rod.parameters(where) / crystal.period
+        reach = shapes.reach_of(varied.rod, parameters, normals)
+        return bool((reach <= distances - gap + _ROUNDING).all())
+
+    def check(self, crystal: Crystal, anchors: Array) -> None:
+        """Refuse bounds that let a rod at the `anchors` vanish or leave its cell."""
+        lengths = [n for n in self.numbers if n.name in ("radius", *PAIRS)]
+        least = _LEAST_SIZE * crystal.period
+        is_tiny = any(number.low < least * (1 - _ROUNDING) for number in lengths)
+        if not is_tiny and self.fits(crystal, anchors):
+            self._check_holes(crystal, anchors)
+            return
+        if not lengths:
+            raise InputError(
+                "the rod would leave its cell as it turns; narrow the bounds of "
+                "rotation, or make the rod smaller"
+            )
+        fault = "vanish" if is_tiny else "leave its cell"
+        most = self._largest_length(crystal, anchors, least)
+        raise InputError(
+            f"the bounds of {lengths[0].name} would let a rod {fault}; "
+            f"keep them from {least:.4g} to {most:.4g}"
+        )
+
+    @property
+    def _moves_outline(self) -> bool:
+        return any(number.name != "permittivity" for number in self.numbers)
+
+    def _largest_length(self, crystal: Crystal, anchors: Array, least: float) -> float:
+        """One upper bound that fits for all lengths, rounded down to four digits."""
+        low, high = (
+            least,
+            crystal.period * 2 * abs(crystals.lattice_of(crystal).cell).max(),
+        )
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            tried = [
+                n._replace(low=least, high=middle)
+                if n.name in ("radius", *PAIRS)
+                else n
+                for n in self.numbers
+            ]
+            if Freedom(tuple(tried)).fits(crystal, anchors):
+                low = middle
+            else:
+                high = middle
+        digit = 10 ** (np.floor(np.log10(low)) - 3)
+        return float(np.floor(high / digit) * digit)
+
+    def _check_holes(self, crystal: Crystal, anchors: Array) -> None:
+        if not isinstance(crystal.rod, shapes.Region) or not self._moves_outline:
+            return
+        rod = self.applied(self.low[None], crystal, anchors[:1]).rod
+        assert isinstance(rod, shapes.Shape)
+        parameters = rod.parameters({"x": anchors[:1, 0], "y": anchors[:1, 1]})
+        if len(shapes.figure_of(rod, parameters[0]).outline()) == 0:
+            raise InputError(
+                "at the lower bounds the rod's holes leave nothing of it; "
+                "raise them above the size of the holes"
+            )
+
+    def _extremes(self, crystal: Crystal, anchors: Array) -> tuple[Array, Array]:
+        """The largest values at each turn (m, d), paired with each unlike rod."""
+        choices = [
+            np.linspace(n.low, n.high, _TURNS) if n.name == "rotation" else [n.high]
+            for n in self.numbers
+        ]
+        free = np.array(list(product(*choices)))
+        largest = self.applied(np.tile(free[0], (len(anchors), 1)), crystal, anchors)
+        outlines = crystals.rod_parameters(largest, anchors).round(_SAME_DIGITS)
+        unlike = anchors[distinct_rows(outlines)[0]]
+        return np.tile(free, (len(unlike), 1)), np.repeat(unlike, len(free), axis=0)
+
+
+def _fixed(column: Array) -> Callable[[Array, Array], Array]:
+    return lambda x, y: column
+
+
+def _permittivity(crystal: Crystal, anchors: Array) -> Array:
+    where = crystals.place(anchors, np.zeros((1, 2)), 1.0)
+    given = crystals.permittivity(*crystals.rod_material(crystal), where)
+    return given if crystal.scaled_permittivity is None else given / crystal.period**2
+
+
+def _check_has(crystal: Crystal, name: str) -> None:
+    piece = main_piece(crystal.rod)
+    own = [n for n in NUMBERS if n == "permittivity" or hasattr(piece, n)]
+    if "rotation" in own and (piece is not crystal.rod or hasattr(piece, "radius")):
+        own.remove("rotation")
+    if name not in own:
+        raise InputError(
+            f"this rod cannot vary its {name}; choose from {', '.join(own)}"
+        )
+    variables = values.variables_of(crystals.rod_material(crystal)[1])
+    if name == "permittivity" and variables - values.POSITION:
+        raise InputError(
+            "a permittivity that depends on the frequency, or varies inside the rod, "
+            "cannot be free; start from a number"
+        )
+
+
+def _numbers(name: str, bounds: Any) -> list[Number]:
+    low, high = values.pair(bounds, f"the bounds of {name}")
+    found = []
+    for part in (0, 1) if name in PAIRS else (None,):
+        ends = [
+            values.pair(end, name)[part] if part is not None and np.ndim(end) else end
+            for end in (low, high)
+        ]
+        if name == "permittivity" and np.iscomplex(ends).any():
+            raise InputError(
+                "the bounds of permittivity are for its real part, and the imaginary "
+                "one stays the rod's; give real numbers"
+            )
+        first, last = (values.real_number(end, f"a bound of {name}") for end in ends)
+        if not first < last:
+            raise InputError(f"the bounds of {name} must rise; give [low, high]")
+        if name == "permittivity" and first <= 0 <= last:
+            raise InputError(
+                "the bounds of permittivity include 0; keep them above it, or below"
+            )
+        found.append(Number(name, part, first, last))
+    return found

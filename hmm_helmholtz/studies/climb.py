@@ -1,0 +1,165 @@
+"""L-BFGS-B on an objective, with the best rods so far kept in a file."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import AccuracyWarning, InputError
+from hmm_helmholtz.runtime.atomic import atomic
+from hmm_helmholtz.runtime.parallel import Comm, on_root
+from hmm_helmholtz.runtime.progress import Progress
+from hmm_helmholtz.studies.objective import Objective
+
+_MEMORY = 20  # steps that L-BFGS-B remembers; they cost far less than a solve
+_FIRST_STEP = 0.05  # of a range; a long one lands among resonances, far from the start
+_MOST_TRIALS = 10  # in one line search
+_LEAST_GAIN = 1e-3  # of the tolerance: a step that gains less has converged
+_SAME_START = 2  # tolerances
+
+
+@dataclass
+class Best:
+    """The best rods `x` so far, and the value after each iteration, from the start."""
+
+    x: Array
+    history: list[float]
+
+
+class Climb:
+    """`sign` is 1 to maximise and −1 to minimise. All calls are collective.
+
+    Attributes:
+        notes: a warning, if the checkpoint could not be written.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        sign: int,
+        tolerance: float,
+        checkpoint: Path | None,
+        comm: Comm,
+    ) -> None:
+        self._objective, self._sign, self._tolerance = objective, sign, tolerance
+        self._checkpoint, self._comm = checkpoint, comm
+        self._low, self._high = objective.bounds.T
+        self.notes: list[Warning] = []
+        start = Best(objective.start, [objective.value(objective.start)])
+        self.best = on_root(comm, lambda: self._resumed(start))
+
+    def run(self, iterations: int) -> None:
+        """Go on until the history has so many iterations, or nothing is gained."""
+        with Progress("design", iterations) as progress:
+            # Where rods change meshes the value has tiny steps, which can stop a line
+            # search early. A fresh start gets past them.
+            while len(self.best.history) <= iterations:
+                before = self.best.history[-1]
+                self._on_root(lambda: self._descend(iterations, progress))
+                self.best = self._comm.bcast(self.best)
+                gain = abs(self.best.history[-1] - before)
+                if gain <= self._tolerance * abs(before):
+                    break
+
+    def _on_root(self, optimise: Callable[[], None]) -> None:
+        """The first rank picks the trials, so that rounding cannot part the ranks."""
+        if self._comm.rank == 0:
+            optimise()
+            self._comm.bcast(None)
+        else:
+            while (x := self._comm.bcast(None)) is not None:
+                self._objective(x)
+
+    def _descend(self, iterations: int, progress: Progress) -> None:
+        from scipy.optimize import Bounds, OptimizeResult, minimize
+
+        best, span = self.best, self._high - self._low
+        first = (best.x - self._low) / span  # from 0 to 1, so that units do not matter
+        at_first = self._objective(self._comm.bcast(best.x))
+        steepest = abs(span * at_first[1]).max()
+        if steepest == 0:
+            return
+        scale = -self._sign * _FIRST_STEP / steepest
+
+        def rods(unit: Array) -> Array:
+            return (self._low + span * unit).clip(self._low, self._high)
+
+        def cost(unit: Array) -> tuple[float, Array]:
+            is_new = not np.array_equal(unit, first)
+            value, gradient = (
+                self._objective(self._comm.bcast(rods(unit))) if is_new else at_first
+            )
+            return scale * value, scale * span * gradient
+
+        def keep(intermediate_result: OptimizeResult) -> None:
+            value = float(intermediate_result.fun / scale)
+            self.best = Best(rods(intermediate_result.x), [*self.best.history, value])
+            self._save()
+            progress.show(len(self.best.history) - 1, f"{value:.5g}")
+
+        options = {
+            "maxiter": iterations + 1 - len(best.history),
+            "maxfun": np.inf,
+            "maxcor": _MEMORY,
+            "maxls": _MOST_TRIALS,
+            "ftol": _LEAST_GAIN * self._tolerance * min(abs(scale * at_first[0]), 1),
+            "gtol": 0,
+        }
+        minimize(
+            cost,
+            first,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(0, 1),
+            callback=keep,
+            options=options,
+        )
+
+    def _heading(self) -> dict[str, object]:
+        objective = self._objective
+        return {
+            "goal": objective.goal.name,
+            "sign": self._sign,
+            "free": objective.names,
+        }
+
+    def _save(self) -> None:
+        if self._checkpoint is None:
+            return
+        state = {"history": self.best.history, "x": self.best.x.tolist()}
+        try:
+            with atomic(self._checkpoint) as scratch:
+                scratch.write_text(json.dumps(self._heading() | state))
+        except OSError as error:
+            text = (
+                f"the best rods could not be kept in {self._checkpoint} "
+                f"({error.strerror}); a later run would start again"
+            )
+            self.notes = [AccuracyWarning(text)]
+
+    def _resumed(self, start: Best) -> Best:
+        """The stored state, if it began at the same value: that shows any change."""
+        path = self._checkpoint
+        if path is None or not path.exists():
+            return start
+        try:
+            stored = json.loads(path.read_text())
+            x, history = np.array(stored["x"], dtype=float), stored["history"]
+            apart = abs(history[0] - start.history[0])
+            is_ours = (
+                all(stored[key] == own for key, own in self._heading().items())
+                and x.shape == start.x.shape
+                and ((self._low <= x) & (x <= self._high)).all()
+                and apart <= _SAME_START * self._tolerance * abs(start.history[0])
+            )
+        except (OSError, ValueError, TypeError, LookupError, AttributeError):
+            is_ours = False
+        if not is_ours:
+            raise InputError(
+                f"{path} holds no unfinished state of this design; "
+                "delete it, or choose another place"
+            )
+        return Best(x, [float(value) for value in history])

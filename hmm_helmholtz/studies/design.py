@@ -1,0 +1,190 @@
+"""Inverse design: the rods that make an objective large or small."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning
+from hmm_helmholtz.methods.notes import announce
+from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.goal import Goal, OwnGoal
+from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.problem.waves import Wave
+from hmm_helmholtz.results.design import Design, Robustness
+from hmm_helmholtz.results.solution import Solution
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_scipy_thread
+from hmm_helmholtz.runtime.progress import Progress, forewarn
+from hmm_helmholtz.studies.climb import Climb
+from hmm_helmholtz.studies.objective import Objective
+from hmm_helmholtz.studies.solve import solve_quietly
+
+ITERATIONS = 100
+FABRICATION_ERROR = 0.01
+
+_SAMPLES = 10  # of rods with errors; their mean is then known to a third of its spread
+_MARGIN = 3  # standard deviations
+_MOST_FABRICATION_ERROR = 0.15
+_FRAGILE = 0.5  # of the gain
+_ALLOWED = 3  # tolerances of the field, between the optimiser's and the fresh one
+
+
+def design(
+    problem: Problem,
+    wavenumbers: ArrayLike,
+    vary: Mapping[str, Any],
+    solver: Solver | None = None,
+    *,
+    maximize: str | OwnGoal | None = None,
+    minimize: str | OwnGoal | None = None,
+    points: ArrayLike = (),
+    angles: ArrayLike = (),
+    waves: Sequence[Wave] | None = None,
+    iterations: int = ITERATIONS,
+    fabrication_error: float = FABRICATION_ERROR,
+    probes: ArrayLike = (),
+    checkpoint: str | os.PathLike[str] | None = None,
+    comm: Comm = WORLD,
+) -> Design:
+    """Find the rods that `maximize` or `minimize` a quantity of `Objective`.
+
+    Args:
+        problem, wavenumbers, vary, solver, points, angles, waves: as for `Objective`.
+        iterations: at most so many steps of L-BFGS-B are taken.
+        fabrication_error: the relative standard deviation of each free number in the
+            test of robustness; in radians for a rotation.
+        probes: further points (n, 2) at which the final field meets the tolerance.
+        checkpoint: a file that keeps the best rods so far, to go on from them.
+
+    After Ctrl-C, the `KeyboardInterrupt` has the problem with those rods as `best`.
+    """
+    if (maximize is None) == (minimize is None):
+        raise InputError("give exactly one of maximize and minimize")
+    quantity, sign = (minimize, -1) if maximize is None else (maximize, 1)
+    assert quantity is not None
+    count = values.whole_number(iterations, "iterations", 0, limits.DESIGN_ITERATIONS)
+    error = _checked_error(fabrication_error)
+    probes, solver = as_points(probes, "probes"), solver or Solver()
+    objective = Objective(
+        problem,
+        wavenumbers,
+        vary,
+        quantity,
+        solver,
+        points=points,
+        angles=angles,
+        waves=waves,
+        margin=_MARGIN * error,
+        probes=probes,
+        comm=comm,
+    )
+    forewarn("the design", objective.seconds * (count + _SAMPLES))
+    path = None if checkpoint is None else Path(checkpoint)
+    with one_scipy_thread():
+        climb = Climb(objective, sign, solver.tolerance, path, comm)
+        try:
+            climb.run(count)
+            found, notes = _confirmed(
+                objective, climb, sign, error, solver, probes, comm
+            )
+        except KeyboardInterrupt as signal:
+            signal.best = objective.problem(climb.best.x)  # type: ignore[attr-defined]
+            raise
+    texts = announce([*comm.bcast(climb.notes), *notes], comm)
+    return replace(found, warnings=[*objective.warnings, *texts])
+
+
+def _checked_error(given: float) -> float:
+    error = values.real_number(given, "fabrication_error")
+    if not 0 <= error <= _MOST_FABRICATION_ERROR:
+        raise InputError(
+            f"fabrication_error is a share from 0 to {_MOST_FABRICATION_ERROR}, "
+            "such as 0.01 for 1%"
+        )
+    return error
+
+
+def _confirmed(
+    objective: Objective,
+    climb: Climb,
+    sign: int,
+    error: float,
+    solver: Solver,
+    probes: Array,
+    comm: Comm,
+) -> tuple[Design, list[Warning]]:
+    """The best rods, solved afresh: the optimiser exploits any error of its model."""
+    best, goal = climb.best, objective.goal
+    problem = objective.problem(best.x)
+    tighter = replace(solver, tolerance=solver.tolerance / 2)  # the value is a square
+    probes = np.vstack([probes, goal.points])
+    solutions: list[Solution] = []
+    notes: list[Warning] = []
+    with Progress("final solves", len(objective.wavenumbers)) as progress:
+        for done, k in enumerate(objective.wavenumbers.tolist(), 1):
+            found = solve_quietly(problem, k, objective.waves, tighter, probes, comm)
+            solutions += found[0]
+            notes += found[1]
+            progress.show(done)
+    value = on_root(comm, lambda: np.mean([_value(goal, each) for each in solutions]))
+    result = Design(
+        problem=problem,
+        objective=float(value),
+        quantity=goal.name,
+        history=np.array(best.history),
+        robustness=_robustness(objective, best.x, best.history[-1], sign, error),
+        solutions=solutions,
+        free=objective.names,
+        warnings=[],
+    )
+    return result, [*notes, *_doubts(result, solver.tolerance)]
+
+
+def _value(goal: Goal, solution: Solution) -> float:
+    if goal.is_width:
+        return float(getattr(solution, goal.name))
+    field = solution.field(goal.points) if len(goal.points) else np.empty(0)
+    far = solution.far_field(goal.angles) if len(goal.angles) else np.empty(0)
+    return goal.rate(np.r_[field, far], solution.wavenumber, solution.incident)[0]
+
+
+def _robustness(
+    objective: Objective, x: Array, exact: float, sign: int, error: float
+) -> Robustness | None:
+    if error == 0:
+        return None
+    rng = np.random.default_rng(0)
+    found = np.empty(_SAMPLES)
+    with Progress("robustness", _SAMPLES) as progress:
+        for sample in range(_SAMPLES):
+            found[sample] = objective.value(objective.disturbed(x, error, rng))
+            progress.show(sample + 1)
+    mean, worst = float(found.mean()), float(sign * (sign * found).min())
+    return Robustness(error, _SAMPLES, mean, worst, mean / exact if exact else 1.0)
+
+
+def _doubts(result: Design, tolerance: float) -> Iterator[Warning]:
+    start, believed, value = result.history[0], result.history[-1], result.objective
+    # The field's error follows its size all over, also where it is made to vanish.
+    field_error = _ALLOWED * tolerance * max(abs(start), abs(value)) ** 0.5
+    if abs(believed - value) > field_error * (2 * abs(value) ** 0.5 + field_error):
+        yield AccuracyWarning(
+            f"the optimiser took the {result.quantity} to be {believed:.5g}, but these "
+            f"rods give {value:.5g}; tighten the tolerance, and go on from them"
+        )
+    made = result.robustness
+    gain = abs(believed - start)
+    if made and gain > tolerance * abs(start):
+        loss = (believed - made.mean) * np.sign(believed - start)
+        if loss > _FRAGILE * gain:
+            yield ModelWarning(
+                f"with errors of {100 * made.error:g}% in the rods, the "
+                f"{result.quantity} is {made.mean:.5g} and not {value:.5g}; design for "
+                "several wavenumbers, which avoids sharp resonances"
+            )

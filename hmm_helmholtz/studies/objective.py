@@ -1,0 +1,198 @@
+"""An objective and its gradient, as a plain function of the rods' numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.errors import InputError, InputWarning
+from hmm_helmholtz.meshing.layout import NO_RODS, Layout
+from hmm_helmholtz.methods.choice import varied_rods
+from hmm_helmholtz.methods.notes import announce
+from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.freedom import Freedom
+from hmm_helmholtz.problem.goal import Goal, OwnGoal
+from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.problem.slab import Slab
+from hmm_helmholtz.problem.table import RodTable
+from hmm_helmholtz.problem.waves import Wave, checked_waves
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.parallel import WORLD, Comm, one_scipy_thread, together
+
+_MOST_MARGIN = 0.5  # of a number, by which it may pass its bounds
+_MARGIN_TRIES = 4
+_GAP_OF_MARGIN = 0.004  # periods; just inside what bounds may leave
+_ROUNDING = 1e-9  # of a range
+
+
+class Objective:
+    """`objective(x)` gives the value and its gradient, as SciPy's `jac=True` asks.
+
+    The value is the mean over the wavenumbers and the waves. x holds the free numbers
+    of each rod in turn, in the problem's unit. All ranks of `comm` call it together.
+
+    Args:
+        problem: its rods are the start.
+        wavenumbers: one or several, in 1/length.
+        vary: bounds `{name: (low, high)}` for radius, semi_axes, size, rotation or
+            the real part of permittivity.
+        quantity: "intensity" at the `points` (n, 2), "far_field" at the `angles` in
+            degrees, "scattering_width" or "absorption_width". Or a function
+            `f(values, k, wave)` of u at the points followed by F at the angles, which
+            returns its value and the slopes ∂f/∂Re + i ∂f/∂Im.
+        waves: in place of the problem's own.
+        margin: the share by which x may pass the bounds, where the cell has room.
+        probes: further points (n, 2) to be checked as lying in the domain.
+
+    Attributes:
+        start: x for the problem's own rods (n,).
+        bounds: the lowest and the highest x, as (n, 2).
+        names: those of a rod's free numbers.
+        centers: those of the free rods (rods, 2).
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        wavenumbers: ArrayLike,
+        vary: Mapping[str, Any],
+        quantity: str | OwnGoal,
+        solver: Solver | None = None,
+        *,
+        points: ArrayLike = (),
+        angles: ArrayLike = (),
+        waves: Sequence[Wave] | None = None,
+        margin: float = 0.0,
+        probes: ArrayLike = (),
+        comm: Comm = WORLD,
+    ) -> None:
+        solver = solver or Solver()
+        self.wavenumbers = values.wavenumbers(wavenumbers)
+        self.waves = _checked_waves(problem, waves, solver)
+        solves = len(self.wavenumbers) * len(self.waves)
+        limits.check_count(solves, limits.DESIGN_SOLVES, "wavenumbers times waves")
+        self.goal = Goal.of(quantity, points, angles)
+        self.goal.check(problem, self.waves)
+        self.freedom = freedom = Freedom.of(vary, problem.crystal)
+        self.names = [number.label for number in freedom.numbers]
+        with one_scipy_thread():
+            task = self._task(problem, solver, as_points(probes, "probes"), comm)
+            self._layout = layout = task.layout
+            self._model = model = varied_rods(task, solver.method)
+            with together(comm):
+                freedom.check(layout.crystal, model.anchors)
+                self.start = freedom.start(layout.crystal, model.anchors).ravel()
+                self._reach = self._with_margin(min(margin, _MOST_MARGIN))
+            model.prepare(self._reach, self.goal)
+        self.seconds = model.seconds
+        self.centers = self._table.centers[model.rows]
+        limits_of_one = np.column_stack([freedom.low, freedom.high])
+        self.bounds = np.tile(limits_of_one, (len(model.rows), 1))
+        self.warnings = announce(self._notes(), comm)
+
+    def __repr__(self) -> str:
+        free = ", ".join(self.names)
+        return f"Objective({self.goal.name}, by {free} of {len(self.centers)} rods)"
+
+    def __call__(self, x: ArrayLike) -> tuple[float, Array]:
+        """The value, and its gradient (n,)."""
+        with one_scipy_thread():
+            value, gradient = self._model(self._by_rod(x), True)
+        return value, gradient.ravel()
+
+    def value(self, x: ArrayLike) -> float:
+        """The value alone."""
+        with one_scipy_thread():
+            return self._model(self._by_rod(x), False)[0]
+
+    def problem(self, x: ArrayLike) -> Problem:
+        """The problem with the rods x, in its crystal's `table`."""
+        layout, freedom, table = self._layout, self.freedom, self._table
+        assert layout.placement is not None
+        anchors = layout.placement.anchors.points
+        free = freedom.values_of(layout.crystal, anchors)
+        free[self._model.rows] = self._by_rod(x)
+        numbers = {**table.numbers, **freedom.columns(free, layout.crystal, anchors)}
+        rods = RodTable(table.centers, **numbers)  # type: ignore[arg-type]
+        return replace(
+            layout.problem, crystal=replace(layout.problem.crystal, table=rods)
+        )
+
+    def disturbed(self, x: ArrayLike, error: float, rng: np.random.Generator) -> Array:
+        """x with a normal relative `error`, as far as the margin allows."""
+        free = self._by_rod(x)
+        free = free + error * self.freedom.scales(free) * rng.normal(size=free.shape)
+        return free.clip(self._reach.low, self._reach.high).ravel()
+
+    @property
+    def _table(self) -> RodTable:
+        table = self._layout.problem.crystal.table
+        assert table is not None
+        return table
+
+    def _task(
+        self, problem: Problem, solver: Solver, probes: Array, comm: Comm
+    ) -> Task:
+        """With every rod in a table, and with no mesh fixed."""
+        own = Solver(tolerance=solver.tolerance, petsc_options=solver.petsc_options)
+        points = np.vstack([self.goal.points, probes])
+        rest = np.sort(self.wavenumbers), self.waves, own, points, comm
+        task = Task.checked(problem, *rest)
+        if problem.crystal.table is not None:
+            return task
+        with together(comm):
+            listed = _with_table(task.layout)
+        return Task.checked(listed, *rest)
+
+    def _with_margin(self, margin: float) -> Freedom:
+        for _ in range(_MARGIN_TRIES if margin > 0 else 0):
+            wider = self.freedom.widened(margin)
+            if wider.fits(self._layout.crystal, self._model.anchors, _GAP_OF_MARGIN):
+                return wider
+            margin /= 2
+        return self.freedom
+
+    def _by_rod(self, x: ArrayLike) -> Array:
+        given = np.asarray(x)
+        if given.size != self.start.size or given.dtype.kind not in "fiu":
+            raise InputError(f"x must hold {self.start.size} real numbers, like start")
+        free = given.reshape(-1, len(self.names)).astype(float)
+        low, high = self._reach.low, self._reach.high
+        slack = _ROUNDING * (high - low)
+        if not ((low - slack <= free) & (free <= high + slack)).all():
+            raise InputError("x leaves its bounds; give them to your optimiser")
+        return free
+
+    def _notes(self) -> list[Warning]:
+        if (kept := len(self._table) - len(self.centers)) == 0:
+            return []
+        text = (
+            f"{kept} of the {len(self._table)} rods keep their numbers, since they lie "
+            "beside a source or a curved edge of the host, or leave their cells"
+        )
+        return [InputWarning(text)]
+
+
+def _checked_waves(
+    problem: Problem, waves: Sequence[Wave] | None, solver: Solver
+) -> list[Wave]:
+    if not isinstance(problem, Problem) or not isinstance(solver, Solver):
+        raise InputError("give a Problem first, and the settings as a Solver")
+    if isinstance(problem.scatterer, Slab):
+        raise InputError("a design needs a finite crystal; give a shape, not a slab")
+    return [problem.incident] if waves is None else checked_waves(waves)
+
+
+def _with_table(layout: Layout) -> Problem:
+    limits.check_count(layout.rod_count, limits.TABLE_RODS, "rods in a design")
+    centres, problem = layout.rod_centres(), layout.problem
+    if len(centres) == 0:
+        raise InputError(NO_RODS)
+    site = tuple(layout.lattice.site.tolist())
+    table = RodTable(centres)
+    crystal = replace(problem.crystal, table=table, site=site, origin=None)
+    return replace(problem, crystal=crystal)

@@ -1,0 +1,153 @@
+"""The rods as DXF and GDSII drawings, in true units."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import units
+from hmm_helmholtz.meshing.layout import NO_RODS, Layout
+from hmm_helmholtz.meshing.outlines import Copies, areas, layout_of, rod_copies
+from hmm_helmholtz.problem.figures import Figure, Oval
+from hmm_helmholtz.problem.scattering import Problem
+from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.atomic import atomic
+from hmm_helmholtz.runtime.progress import forewarn
+from hmm_helmholtz.runtime.threads import in_turn
+
+NO_UNIT = (
+    'a drawing for fabrication needs true lengths; give the unit, such as unit = "mm"'
+)
+_CHORD_ERROR = 1e-4  # periods, by which a polygon may fall short of a curve
+_ROUND = 1e-12
+_SECONDS_PER_ROD = 1e-4
+_LAYERS = ("RODS", "INTERFACES")  # in GDSII they are 1 and 2
+# The format's codes for $INSUNITS; it has none for picometres.
+_DXF_UNITS = {
+    "inch": 1,
+    "mm": 4,
+    "cm": 5,
+    "m": 6,
+    "km": 7,
+    "Å": 11,
+    "nm": 12,
+    "µm": 13,
+    "dm": 14,
+}
+_MICROMETRE = 1e-6  # the user unit that mask tools expect
+_USUAL_GRID = 1e-9  # metres
+_LARGEST_COORDINATE = 2**31 - 1  # in steps of the grid
+_COARSEST_GRID = 1e-3  # periods
+_MOST_VERTICES = 8000  # of a polygon; the format holds 8,190
+_FEWEST_REFERENCED = 10_000  # equal rods; fewer are drawn one by one
+
+
+@in_turn()
+def export_rods(
+    problem: Problem, path: str | os.PathLike[str], unit: str | None = None
+) -> None:
+    """Write the outlines of all rods to a `.dxf` or a `.gds` file.
+
+    `unit` is the problem's length unit, such as "mm". Of a slab, one period is drawn.
+    """
+    path = Path(path)
+    writers: dict[str, Callable[[Layout, list[Copies], str, Path], None]]
+    writers = {".dxf": _write_dxf, ".gds": _write_gds}
+    if not isinstance(problem, Problem):
+        raise InputError("give a Problem; a design has its own as .problem")
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path.name} must end in .dxf or .gds")
+    if unit is None:
+        raise InputError(NO_UNIT)
+    unit, layout = units.length_unit(unit), layout_of(problem)
+    limits.check_count(layout.rod_count, limits.EXPORTED_RODS, "rods in a drawing")
+    forewarn(path.name, _SECONDS_PER_ROD * layout.rod_count)
+    if not (rods := rod_copies(layout, layout.rod_centres())):
+        raise InputError(NO_RODS)
+    with atomic(path) as scratch:
+        writers[path.suffix.lower()](layout, rods, unit, scratch)
+
+
+def _layered(copies: Copies) -> Iterator[tuple[int, Figure]]:
+    return ((min(index, 1), figure) for index, figure in enumerate(copies.figures))
+
+
+def _write_dxf(layout: Layout, rods: list[Copies], unit: str, path: Path) -> None:
+    import ezdxf
+
+    drawn_in = unit if unit in _DXF_UNITS else "nm"
+    scale = units.scale(unit, drawn_in)
+    drawing = ezdxf.new("R2010", units=_DXF_UNITS[drawn_in])  # type: ignore[attr-defined]
+    for name in _LAYERS:
+        drawing.layers.add(name)
+    for copies in rods:
+        for layer, figure in _layered(copies):
+            size, anchors = scale * layout.crystal.period, scale * copies.anchors
+            _draw(
+                drawing.modelspace(), figure, size, anchors, {"layer": _LAYERS[layer]}
+            )
+    drawing.saveas(path)
+
+
+def _draw(
+    space: Any, figure: Figure, size: float, anchors: Array, style: dict[str, str]
+) -> None:
+    """Circles and ellipses as such, and all else as closed polylines."""
+    if not isinstance(figure, Oval):
+        for ring in (ring for area in areas(figure, _CHORD_ERROR) for ring in area):
+            for anchor in anchors:
+                points = (anchor + size * ring).tolist()
+                space.add_lwpolyline(points, close=True, dxfattribs=style)
+        return
+    (minor, major), axes = np.linalg.eigh(size * figure.stretch)
+    for centre in (anchors + size * figure.center).tolist():
+        if major - minor <= _ROUND * major:
+            space.add_circle(centre, major, dxfattribs=style)
+        else:
+            axis = (major * axes[:, 1]).tolist()
+            space.add_ellipse(centre, axis, minor / major, dxfattribs=style)
+
+
+def _write_gds(layout: Layout, rods: list[Copies], unit: str, path: Path) -> None:
+    import gdstk
+
+    scale = units.scale(unit, "µm")
+    size = scale * layout.crystal.period
+    grid = _grid(size * _MICROMETRE, scale * _MICROMETRE * abs(layout.bounds).max())
+    library = gdstk.Library(unit=_MICROMETRE, precision=grid)
+    top = library.new_cell("CRYSTAL")
+    for number, copies in enumerate(rods):
+        polygons = []
+        for layer, figure in _layered(copies):
+            for outer, *holes in areas(figure, _CHORD_ERROR):
+                cut = [gdstk.Polygon(size * ring) for ring in holes]
+                polygons += gdstk.boolean(
+                    gdstk.Polygon(size * outer),
+                    cut,
+                    "not",
+                    grid / _MICROMETRE,
+                    layer + 1,
+                )
+        places = (scale * copies.anchors).tolist()
+        if len(places) < _FEWEST_REFERENCED:
+            top.add(*(p.copy().translate(place) for place in places for p in polygons))
+        else:
+            rod = library.new_cell(f"ROD_{number}").add(*polygons)
+            top.add(*(gdstk.Reference(rod, place) for place in places))
+    library.write_gds(path, max_points=_MOST_VERTICES)
+
+
+def _grid(period: float, extent: float) -> float:
+    """In metres: a nanometre, unless the rods need less or the coordinates more."""
+    needed = 10 ** np.floor(np.log10(_CHORD_ERROR * period))
+    least = 10 ** np.ceil(np.log10(extent / _LARGEST_COORDINATE))
+    if least > _COARSEST_GRID * period:
+        raise InputError(
+            "the rods lie too far from the origin for the whole numbers of GDSII; "
+            "move them there, or use DXF"
+        )
+    return float(max(min(needed, _USUAL_GRID), least))
