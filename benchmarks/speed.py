@@ -1,6 +1,6 @@
 """Time and memory as ratios within one run; `speed.py NAME ...` picks sections.
 
-The sections here are the HMM's; those of real_rods.py run before them.
+The sections here are the HMM's; those of real_rods.py and design.py run too.
 """
 
 import importlib.util
@@ -9,6 +9,7 @@ import time
 import warnings
 from typing import Any
 
+import design
 import numpy as np
 import real_rods
 from harness import (
@@ -279,5 +280,6 @@ SECTIONS = [
 
 if __name__ == "__main__":
     run_sections(
-        [*real_rods.SECTIONS, *SECTIONS], warm_ups=[paper(), disk(), real_rods.block(8)]
+        [*real_rods.SECTIONS, *design.SECTIONS[:-1], *SECTIONS, design.gradient],
+        warm_ups=[paper(), disk(), real_rods.block(8)],
     )

@@ -106,10 +106,13 @@ def _modes_and_gaps(axis: Axis, result: Mapping[str, Any]) -> list[str]:
     mean_zero = [f"{axis.of(k):.5g}" for k in result["mean_zero_modes"]]
     distinct = list(dict.fromkeys(mean_zero))  # a degenerate pair is named once
     gaps = [sorted(axis.of(gap)) for gap in result["band_gaps"]]
+    lines = [line("band gaps", [f"{low:.7g} to {high:.7g}" for low, high in gaps])]
+    if result["command"] == "cell" and "bloch_wavenumber" in result["results"][0]:
+        return lines  # the true cell's modes are not sought
     return [
         line("resonances", resonances),
         line("modes of mean zero", distinct),
-        line("band gaps", [f"{low:.7g} to {high:.7g}" for low, high in gaps]),
+        *lines,
     ]
 
 

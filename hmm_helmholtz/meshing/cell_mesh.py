@@ -88,12 +88,14 @@ def cell_mesh(
     return mesh
 
 
-def coarsest_cell_mesh(crystal: Crystal, parameters: Array, curving: Curving) -> Mesh:
+def coarsest_cell_mesh(
+    crystal: Crystal, parameters: Array, curving: Curving, fineness: float = 1
+) -> Mesh:
     """One that just follows the rod, which here may be of any kind, even a ring."""
     if isinstance(crystal.rod, MeshFile):
         return read_cell(crystal.rod, curving, lattice_of(crystal))
     return _unstructured(
-        crystal, cell_figures(crystal, parameters), _COARSEST, curving, True
+        crystal, cell_figures(crystal, parameters), _COARSEST / fineness, curving, True
     )
 
 

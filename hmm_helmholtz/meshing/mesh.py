@@ -122,12 +122,12 @@ class Mesh:
         ends = self.triangles[rows, local[:, [0, -1]]]
         return ends, self.nodes[rows, local]
 
-    def tangled(self) -> Array:
+    def tangled(self, least: float = _LEAST_JACOBIAN) -> Array:
         """Which triangles (n,) their curved edges fold over, or nearly so."""
         points = triangle.nodes(self.order)
         _, along_x, along_y = triangle.basis(self.order, points, derivatives=True)
         jacobians = cross(along_x @ self.nodes, along_y @ self.nodes)
-        return jacobians.min(axis=1) <= _LEAST_JACOBIAN * abs(jacobians).max(axis=1)
+        return jacobians.min(axis=1) <= least * abs(jacobians).max(axis=1)
 
     def amplitudes(self, changes: Array) -> Array:
         """The factors (k, m) of `motion`, for k `changes` of the rod's parameters."""

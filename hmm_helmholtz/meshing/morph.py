@@ -11,6 +11,8 @@ from hmm_helmholtz.meshing.sliding import Sliding
 from hmm_helmholtz.problem.figures import Figure, Outline, Oval, Traced, primitives
 
 _MOST_STRETCH = 2.3  # a triangle stretched or squeezed by more has lost its shape
+_LENIENT_STRETCH = 4.0
+_LENIENT_JACOBIAN = 0.1
 _LARGEST_TEAR = 1e-10  # in periods; anything less is rounding
 _SLIDE_ERROR = 1e-3  # periods for each unit of accuracy, so that it never counts
 _MODE_MARGIN = 30  # leaves room for the interpolation of the modes
@@ -34,12 +36,19 @@ class _Slides:
         return np.concatenate(shifts).reshape(len(first), -1)[:, self.entries][alike]
 
 
-def morph(mesh: Mesh, drawing: Figure, changes: Array, accuracy: float) -> Mesh | None:
+def morph(
+    mesh: Mesh,
+    drawing: Figure,
+    changes: Array,
+    accuracy: float,
+    is_lenient: bool = False,
+) -> Mesh | None:
     """The mesh of a cell with its motion by the parameters of its `drawing`.
 
     Edges on the drawing follow it, the cell's border stays, and the rest is harmonic.
     Where shapes cross, nodes also slide along them, well within the relative `accuracy`
-    of the cell's results. It is None if one of the `changes` (n, m) spoils the mesh.
+    of the cell's results. It is None if one of the `changes` (n, m) spoils the mesh,
+    which takes more if it `is_lenient`.
     """
     parts = [part for part in primitives(drawing) if isinstance(part, Oval | Outline)]
     offsets = np.cumsum([0] + [len(part.parameters) for part in parts])
@@ -66,19 +75,20 @@ def morph(mesh: Mesh, drawing: Figure, changes: Array, accuracy: float) -> Mesh 
         moving = replace(moving, slides=slides)
         if abs(tears @ moving.amplitudes(changes).T).max() > error:
             return None
-    return moving if all(_stays_good(moving, change) for change in changes) else None
+    is_good = all(_stays_good(moving, change, is_lenient) for change in changes)
+    return moving if is_good else None
 
 
-def _stays_good(mesh: Mesh, change: Array) -> bool:
+def _stays_good(mesh: Mesh, change: Array, is_lenient: bool) -> bool:
     moved = mesh.moved(change)
     if moved is mesh:
         return True
     before, after = (m.nodes[:, 1:3] - m.nodes[:, :1] for m in (mesh, moved))
     stretches = np.linalg.svd(np.linalg.solve(before, after), compute_uv=False)
+    most = _LENIENT_STRETCH if is_lenient else _MOST_STRETCH
+    is_tangled = moved.tangled(_LENIENT_JACOBIAN) if is_lenient else moved.tangled()
     return bool(
-        stretches.max() < _MOST_STRETCH
-        and stretches.min() > 1 / _MOST_STRETCH
-        and not moved.tangled().any()
+        1 / most < stretches.min() and stretches.max() < most and not is_tangled.any()
     )
 
 

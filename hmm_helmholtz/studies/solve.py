@@ -12,6 +12,7 @@ from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import Wave, checked_waves
 from hmm_helmholtz.results.record import with_remarks
 from hmm_helmholtz.results.solution import Comparison, Solution
@@ -87,6 +88,11 @@ def compare(
     comm: Comm = WORLD,
 ) -> Comparison:
     """Measure the model error of the HMM against the field of the real rods."""
+    if isinstance(getattr(problem, "scatterer", None), Slab):
+        raise InputError(
+            "a slab has no finite domain to compare on; "
+            "its model_error by the HMM is measured against the real rods already"
+        )
     solver = solver or Solver()
     hmm = solve(problem, wavenumber, replace(solver, method="hmm"), comm=comm)
     resolved = solve(problem, wavenumber, replace(solver, method="resolved"), comm=comm)

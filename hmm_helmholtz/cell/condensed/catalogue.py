@@ -25,6 +25,7 @@ from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 _SAMPLES = (2000, 8000, 24_000)  # for one free number, for two, and for more
 _OVERHANG = 0.05  # so many of the samples are put on each bound
 _MOST_MESHES = 200
+_INTERPOLATION = 3  # its check is on the hardest cells, before they join the nodes
 _MOST_SPLITS = 2
 _FEWEST_SAMPLES = 800  # in a part that is to be split
 
@@ -98,7 +99,10 @@ class Leaf:
 class _Part:
     """Of the range of one mesh: a leaf, or two halves if that is not good enough."""
 
-    def __init__(self, design: Design, sample: Cells, splits: int) -> None:
+    def __init__(
+        self, design: Design, sample: Cells, splits: int, keeps_fields: bool
+    ) -> None:
+        self._keeps_fields = keeps_fields
         self._design, self._sample, self._splits = design, sample, splits
         self._leaf: Leaf | None = None
         self._halves: list[_Part] = []
@@ -120,7 +124,7 @@ class _Part:
 
     def _build(self, accuracy: float, comm: Comm) -> None:
         sample = self._sample
-        patch = Interpolated(self._design, sample)
+        patch = Interpolated(self._design, sample, self._keeps_fields)
         is_last = self._splits == 0 or len(sample) < _FEWEST_SAMPLES
         if patch.converge(accuracy, comm) or is_last:
             self._leaf = Leaf(self._design, patch)
@@ -130,7 +134,7 @@ class _Part:
         self._axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
         is_beyond = centred @ self._axis > 0
         self._halves = [
-            _Part(self._design, sample[side], self._splits - 1)
+            _Part(self._design, sample[side], self._splits - 1, self._keeps_fields)
             for side in (~is_beyond, is_beyond)
         ]
 
@@ -138,16 +142,24 @@ class _Part:
 class Catalogue:
     """For the rods at the `anchors` (n, 2) and the rising `ks`. All is collective.
 
+    Unless it `keeps_fields`, nothing can be read inside a cell.
+
     Attributes:
         designs: one for each mesh.
     """
 
     def __init__(
-        self, rods: FreeRods, anchors: Array, ks: Array, aims: Aims, comm: Comm
+        self,
+        rods: FreeRods,
+        anchors: Array,
+        ks: Array,
+        aims: Aims,
+        keeps_fields: bool,
+        comm: Comm,
     ) -> None:
         from scipy.spatial import KDTree
 
-        self._accuracy, self._comm = aims.matrix, comm
+        self._accuracy, self._comm = _INTERPOLATION * aims.matrix, comm
         filling, sample = rods.sample(anchors, ks)
 
         def design(item: tuple[Mesh, Array, Array]) -> Design:
@@ -159,7 +171,7 @@ class Catalogue:
         self._parts = []
         self._mesh_of = np.zeros(len(sample), dtype=int)
         for number, (own, (_, _, rows)) in enumerate(zip(self.designs, meshes)):
-            self._parts.append(_Part(own, sample[rows], _MOST_SPLITS))
+            self._parts.append(_Part(own, sample[rows], _MOST_SPLITS, keeps_fields))
             self._mesh_of[rows] = number
         self._tree = KDTree(sample.geometry) if len(meshes) > 1 else None
 

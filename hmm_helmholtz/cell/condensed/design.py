@@ -31,6 +31,8 @@ _THIN_SKIN = 20.0  # decay per period; refinement finds the skin of a better con
 _PILOTS = 3
 _UNMOVED = 1e-13
 _CURVE_ORDER = 6
+_TRIALS, _LENIENT_TRIALS = 32, 200
+_FINER = 1.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +47,7 @@ class Aims:
         adapts: whether to measure those errors and refine.
         interpolates: whether many cells may be interpolated between a few.
         keeps_modes: whether modes stay unknowns, so that the matrix has no poles.
+        is_lenient: whether to move meshes further, at some cost in accuracy.
     """
 
     corners: Array
@@ -54,6 +57,7 @@ class Aims:
     adapts: bool = True
     interpolates: bool = True
     keeps_modes: bool = True
+    is_lenient: bool = False
 
 
 class Compared(NamedTuple):
@@ -106,8 +110,14 @@ def meshes_for(
         mesh = coarsest_cell_mesh(filling.crystal, anchor, curving)
         if abs(geometry - anchor).max(initial=0) > _UNMOVED:
             drawing = cell_figures(filling.crystal, anchor)
-            extremes = geometry[Landmarks(geometry).indices]
-            moving = morph(mesh, drawing, extremes - anchor, aims.matrix)
+            # With less margin, more rods must be tried.
+            count = _LENIENT_TRIALS if aims.is_lenient else _TRIALS
+            extremes = geometry[Landmarks(geometry, count).indices]
+            moves = drawing, extremes - anchor, aims.matrix, aims.is_lenient
+            moving = morph(mesh, *moves)
+            if moving is None and aims.is_lenient:  # shorter edges fold over later
+                finer = coarsest_cell_mesh(filling.crystal, anchor, curving, _FINER)
+                moving = morph(finer, *moves)
             if moving is None:
                 side = halves(geometry)
                 waiting += [rows[side], rows[~side]]

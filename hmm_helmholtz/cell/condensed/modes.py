@@ -27,6 +27,9 @@ _SLOWEST = 0.02  # per period; a slower wave would show little but rounding erro
 # to the plane waves it is weak, as such fields are in a crystal.
 _NOISE_COLUMNS = 24
 _NOISE_WEIGHT = 0.03
+# The traces of many meshes have ever more breaks between them, and gain nothing by it.
+_MOST_GROWTH = 2
+_FEW_NODES = 60
 _LEAST_ENERGY = 0.02  # keeps the norm definite, as a share of that in the host
 
 
@@ -51,9 +54,7 @@ def train(
     """
     half = len(lattice.cell) // 2
     traces = [
-        Trace.holding(
-            [t for model in rods + others for t in model.space.traces[d::half]]
-        )
+        _common([t for model in rods + others for t in model.space.traces[d::half]])
         for d in range(half)
     ]
     nodal = [EdgeBasis(trace, ends_first(np.eye(trace.size))) for trace in traces]
@@ -74,6 +75,16 @@ def train(
         _fitted(trace, norm, np.hstack(columns))
         for trace, norm, columns in zip(traces, norms, zip(*snapshots))
     ]
+
+
+def _common(traces: list[Trace]) -> Trace:
+    """One that holds the finest traces, and as many others as it can afford."""
+    common, *others = sorted(traces, key=lambda trace: -trace.size)
+    most = max(_MOST_GROWTH * common.size, _FEW_NODES)
+    for trace in others:
+        if (both := Trace.holding([common, trace])).size <= most:
+            common = both
+    return common
 
 
 class _Block:

@@ -144,11 +144,12 @@ class OneByOne:
 class Interpolated:
     """Polynomials in the cloud, through true cells that are added until they agree.
 
-    The error of the mesh is taken from the nearest pilot.
+    The error of the mesh is taken from the nearest pilot. Unless it `keeps_fields`, it
+    has no `extensions`, which take most of the memory.
     """
 
-    def __init__(self, design: Design, cells: Cells) -> None:
-        self._design = design
+    def __init__(self, design: Design, cells: Cells, keeps_fields: bool = True) -> None:
+        self._design, self._keeps_fields = design, keeps_fields
         some = np.arange(0, len(cells), 1 + len(cells) // _TRAINING_POINTS)
         self._training = cells[np.union1d(some, Landmarks(cells.cloud).indices)]
         self._polynomials = LejaInterpolation(self._training.cloud)
@@ -174,7 +175,8 @@ class Interpolated:
             nodes += new
             self._matrices = np.array([node.matrix for node in nodes])
             is_met = comm.bcast(mismatch) <= accuracy
-        self._extensions = np.array([node.extension for node in nodes])
+        if self._keeps_fields:
+            self._extensions = np.array([node.extension for node in nodes])
         return is_met
 
     @property

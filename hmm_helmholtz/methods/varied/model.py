@@ -56,7 +56,9 @@ class VariedRods:
         task, self._freedom = self._task, freedom
         rods = task.real_rods()
         for ks in ranges_of(task.ks):
-            stage = Stage(task, rods, self._tiling, self._tiles, freedom, ks)
+            stage = Stage(
+                task, rods, self._tiling, self._tiles, freedom, ks, goal.points
+            )
             self._ratings += [
                 Rating(stage, k, goal, task.waves, task.settings) for k in ks.tolist()
             ]

@@ -22,6 +22,8 @@ from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.freedom import Freedom
 
 _RIM_SURPLUS = 4  # all shapes of all meshes would make the rim dearer than the bulk
+# The aims are for one degree less than is used, and the final rods are solved afresh.
+_SLACK = 5
 
 
 class Batch(NamedTuple):
@@ -60,6 +62,8 @@ class Share:
 class Stage:
     """The free rods are those on the `tiles` of the tiling. Making it is collective.
 
+    The field is to be read at the `points` (n, 2).
+
     Attributes:
         anchors: the centres (n, 2) of their cells.
         space: the unknowns, with their tiles left open.
@@ -73,8 +77,10 @@ class Stage:
         tiles: Array,
         freedom: Freedom,
         ks: Array,
+        points: Array,
     ) -> None:
         self._comm, self._tiles = task.comm, tiles
+        self._keeps_fields = bool(np.isin(tiling.locate(points)[0], tiles).any())
         self.anchors = tiling.lattice.centres(tiling.indices[tiles])
         width = 2 * rods.layout.reach
         filling = Filling(rods.crystal, Kind.ROD, ks[-1], width, rods.polarization)
@@ -91,8 +97,14 @@ class Stage:
 
     def _serve(self, aims: Aims) -> list[Served]:
         """The mesh with the most modes gets all tiles, so there is room for any."""
+        aims = replace(
+            aims,
+            matrix=_SLACK**2 * aims.matrix,
+            field=_SLACK * aims.field,
+            is_lenient=True,
+        )
         self._catalogue = Catalogue(
-            self._rods, self.anchors, self._ks, aims, self._comm
+            self._rods, self.anchors, self._ks, aims, self._keeps_fields, self._comm
         )
         designs = self._catalogue.designs
         roomiest = max(designs, key=lambda design: design.condenser.own)
