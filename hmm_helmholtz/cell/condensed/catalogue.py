@@ -16,6 +16,7 @@ from hmm_helmholtz.cell.condensed.design import Aims, Design
 from hmm_helmholtz.cell.condensed.filling import Cells, Filling
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import Interpolated
+from hmm_helmholtz.cell.condensed.stacks import in_norm
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.problem.coefficients import Material
@@ -25,7 +26,8 @@ from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 _SAMPLES = (2000, 8000, 24_000)  # for one free number, for two, and for more
 _OVERHANG = 0.05  # so many of the samples are put on each bound
 _MOST_MESHES = 200
-_INTERPOLATION = 3  # its check is on the hardest cells, before they join the nodes
+_OF_PARTS = 0.1  # their errors do not add up along the crystal
+_NO_LOSS = 1e-9
 _MOST_SPLITS = 2
 _FEWEST_SAMPLES = 800  # in a part that is to be split
 
@@ -122,11 +124,21 @@ class _Part:
         for half, side in zip(self._halves, (~is_beyond, is_beyond)):
             yield from half.leaves(cloud, rows[side], accuracy, comm)
 
+    def _mismatch(self, errors: Array, truth: Array) -> float:
+        """No estimate follows, so the loss and the modes must be right on their own."""
+        found = [in_norm(errors, truth)]
+        if (loss := abs(truth.imag).max()) > _NO_LOSS * abs(truth).max():
+            found.append(_OF_PARTS * abs(errors.imag).max() / loss)
+        if own := self._design.condenser.own:
+            modes = np.s_[:, -own:]
+            found.append(_OF_PARTS * abs(errors[modes]).max() / abs(truth[modes]).max())
+        return float(max(found))
+
     def _build(self, accuracy: float, comm: Comm) -> None:
         sample = self._sample
         patch = Interpolated(self._design, sample, self._keeps_fields)
         is_last = self._splits == 0 or len(sample) < _FEWEST_SAMPLES
-        if patch.converge(accuracy, comm) or is_last:
+        if patch.converge(accuracy, comm, self._mismatch) or is_last:
             self._leaf = Leaf(self._design, patch)
             return
         self._middle = sample.cloud.mean(axis=0)
@@ -159,7 +171,7 @@ class Catalogue:
     ) -> None:
         from scipy.spatial import KDTree
 
-        self._accuracy, self._comm = _INTERPOLATION * aims.matrix, comm
+        self._accuracy, self._comm = aims.matrix, comm
         filling, sample = rods.sample(anchors, ks)
 
         def design(item: tuple[Mesh, Array, Array]) -> Design:

@@ -10,6 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.design import Aims, Design, compare
 from hmm_helmholtz.cell.condensed.filling import Cells
+from hmm_helmholtz.cell.condensed.stacks import Mismatch, in_norm, projected, weighted
 from hmm_helmholtz.cell.condensed.system import Condensed
 from hmm_helmholtz.cell.families.interpolation import Landmarks, LejaInterpolation
 from hmm_helmholtz.runtime.parallel import SELF, Comm, spread
@@ -156,7 +157,9 @@ class Interpolated:
         self._matrices = self._extensions = np.empty(0)
         self._rougher_count = 0
 
-    def converge(self, accuracy: float, comm: Comm) -> bool:
+    def converge(
+        self, accuracy: float, comm: Comm, measure: Mismatch = in_norm
+    ) -> bool:
         """Add nodes until the last were predicted to `accuracy`; False if not."""
         nodes: list[Condensed] = []
         is_met = False
@@ -170,7 +173,7 @@ class Interpolated:
             mismatch = np.inf
             if nodes:
                 guess = weighted(self._weights(chosen, len(nodes)), self._matrices)
-                mismatch = self._mismatch(guess - truth, truth)
+                mismatch = measure(guess - truth, truth)
             self._rougher_count = len(nodes)
             nodes += new
             self._matrices = np.array([node.matrix for node in nodes])
@@ -235,10 +238,6 @@ class Interpolated:
         condenser = self._design.condenser
         return condenser.condense(condenser.assemble(cell))
 
-    def _mismatch(self, errors: Array, truth: Array) -> float:
-        scale = np.linalg.norm(truth, 2, axis=(1, 2))
-        return float((np.linalg.norm(errors, 2, axis=(1, 2)) / scale).max())
-
 
 @dataclass(frozen=True, eq=False)
 class _Halves:
@@ -281,18 +280,3 @@ def nearest_pilot(design: Design, cells: Cells) -> Array:
     """The index (n,) of the pilot that is most like each cell."""
     clouds = np.vstack([pilot.cell.cloud for pilot in design.pilots])
     return np.linalg.norm(cells.cloud[:, None] - clouds, axis=2).argmin(axis=1)
-
-
-def projected(stack: Array, basis: Array) -> Array:
-    """Symmetric complex matrices (n, b, b) in the real columns of `basis` (b, m)."""
-    # As pairs of reals, which is a quarter of the work.
-    for _ in range(2):
-        half = (basis.T @ np.ascontiguousarray(stack).view(float)).view(complex)
-        stack = half.transpose(0, 2, 1)
-    return half
-
-
-def weighted(weights: Array, stack: Array) -> Array:
-    """The sums (n, ...) of a complex stack (j, ...) with real weights (n, j)."""
-    flat = np.ascontiguousarray(stack).reshape(len(stack), -1).view(float)
-    return (weights @ flat).view(complex).reshape(len(weights), *stack.shape[1:])

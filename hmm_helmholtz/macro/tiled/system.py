@@ -9,7 +9,8 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.patches import Part, projected
+from hmm_helmholtz.cell.condensed.patches import Part
+from hmm_helmholtz.cell.condensed.stacks import projected
 from hmm_helmholtz.fem.tiled.matrix import TiledMatrix, Tiles
 from hmm_helmholtz.macro.tiled.frame import Absorption, Frame
 from hmm_helmholtz.macro.tiled.radiation import unit_source_far_field

@@ -10,20 +10,23 @@ from hmm_helmholtz.cell.condensed.catalogue import Catalogue, FreeCells, FreeRod
 from hmm_helmholtz.cell.condensed.design import Aims, Design
 from hmm_helmholtz.cell.condensed.filling import Filling, Kind
 from hmm_helmholtz.cell.condensed.model import Tie
-from hmm_helmholtz.cell.condensed.patches import projected, weighted
 from hmm_helmholtz.cell.condensed.serving import Served
+from hmm_helmholtz.cell.condensed.stacks import projected, weighted
 from hmm_helmholtz.fem.tiled.matrix import Tiles
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.space import Group
 from hmm_helmholtz.macro.tiled.system import TiledSystem
 from hmm_helmholtz.macro.tiled.tiling import Tiling
+from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
 from hmm_helmholtz.methods.condensed.plan import Plan
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.freedom import Freedom
+from hmm_helmholtz.runtime.parallel import together
 
 _RIM_SURPLUS = 4  # all shapes of all meshes would make the rim dearer than the bulk
 # The aims are for one degree less than is used, and the final rods are solved afresh.
 _SLACK = 5
+_RESONANT_CONTRAST = 20  # from here on, sharp resonances leave no slack
 
 
 class Batch(NamedTuple):
@@ -85,6 +88,8 @@ class Stage:
         width = 2 * rods.layout.reach
         filling = Filling(rods.crystal, Kind.ROD, ks[-1], width, rods.polarization)
         self._rods, self._ks = FreeRods(filling, freedom), ks
+        with together(task.comm):
+            self._resonates = _contrast(rods, freedom) > _RESONANT_CONTRAST
         plan = Plan.first(tiling, rods, ks, task.settings, task.comm, self._serve)
         plan = replace(plan, edges=replace(plan.edges, rim_surplus=_RIM_SURPLUS))
         self._absorption = plan.absorption
@@ -97,12 +102,10 @@ class Stage:
 
     def _serve(self, aims: Aims) -> list[Served]:
         """The mesh with the most modes gets all tiles, so there is room for any."""
-        aims = replace(
-            aims,
-            matrix=_SLACK**2 * aims.matrix,
-            field=_SLACK * aims.field,
-            is_lenient=True,
-        )
+        if not self._resonates:
+            matrix = min(_SLACK**2 * aims.matrix, 2 * aims.field)
+            aims = replace(aims, matrix=matrix, field=_SLACK * aims.field)
+        aims = replace(aims, is_lenient=True)
         self._catalogue = Catalogue(
             self._rods, self.anchors, self._ks, aims, self._keeps_fields, self._comm
         )
@@ -164,3 +167,14 @@ class Stage:
                 spare = np.arange(used, stack.shape[1])  # modes that this mesh lacks
                 stack[batch.slots[:, None], spare, spare] = 1
         return [Tiles(stack, g.dofs) for stack, g in zip(stacks, self._groups)]
+
+
+def _contrast(rods: RealRods, freedom: Freedom) -> float:
+    """The largest ratio of the rods' permittivity to the host's, or the reverse."""
+    local = rods.local_wavenumbers()
+    free = [n for n in freedom.numbers if n.name == "permittivity"]
+    largest = max(
+        [(local[ROD] / local[AIR]) ** 2, *(max(-n.low, n.high) for n in free)]
+    )
+    ratio = largest / (local[HOST] / local[AIR]) ** 2
+    return max(ratio, 1 / ratio)

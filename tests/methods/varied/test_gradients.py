@@ -135,3 +135,15 @@ def test_an_objective_of_ones_own_with_a_source_among_the_rods():
     assert check_gradient(objective, x) == pytest.approx(
         expected.real, abs=2e-3 * abs(expected)
     )
+
+
+@pytest.mark.parametrize("seed", [15, 18, 24])
+def test_seeded_lossy_rods_near_their_resonances(seed):
+    rng = np.random.default_rng(seed)
+    permittivity = 10 ** rng.uniform(1, 3) * (1 + 1j * 10 ** rng.uniform(-3, -1.5))
+    k = 8 / permittivity.real**0.5 * rng.uniform(0.6, 1.2)
+    problem = block(None, permittivity, "H")
+    objective = hh.Objective(problem, k, {"radius": (0.15, 0.38)}, "absorption_width")
+    x = somewhere(objective, seed)
+    exact = Multipoles(k, objective.centers, x, permittivity, 9, 20)
+    assert objective.value(x) == pytest.approx(exact.absorption_width, rel=1e-3)
