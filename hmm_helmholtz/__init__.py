@@ -28,6 +28,7 @@ _MODULES = {
     "reading.material_files": "load_material",
     "plots.pictures": "plot_field",
     "reading.results": "load_result",
+    "reading.solutions": "load_solution",
     "commands.run": "run_case",
     "writing.vtk": "field_window",
     "problem.crystal": "Crystal",
@@ -81,6 +82,7 @@ if TYPE_CHECKING:
     from hmm_helmholtz.reading.material_files import load_material
     from hmm_helmholtz.reading.results import load_result
     from hmm_helmholtz.reading.rod_files import load_rods
+    from hmm_helmholtz.reading.solutions import load_solution
     from hmm_helmholtz.results.bands import BandStructure
     from hmm_helmholtz.results.design import Design
     from hmm_helmholtz.results.effective import EffectiveMaterial
@@ -133,6 +135,7 @@ __all__ = [
     "load_material",
     "load_result",
     "load_rods",
+    "load_solution",
     "plot_field",
     "run_case",
     "solve",

@@ -1,6 +1,8 @@
 """Array helpers that several layers share."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator, Sized
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,13 +26,45 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(
             f"{name} must be pairs (x, y), in an array of shape (n, 2), "
-            f"not {array.shape}"
+            f"not {array.shape}; np.stack([X, Y], axis=-1) joins x and y"
         )
     if not np.isfinite(array).all():
         raise InputError(
             f"{name} must be finite; remove the entries that are NaN or infinite"
         )
     return array
+
+
+def as_grid(points: ArrayLike, name: str = "points") -> tuple[Array, tuple[int, ...]]:
+    """Points (…, 2) as (n, 2), and the shape (…); one pair counts as a list of one."""
+    with suppress(TypeError, ValueError):
+        array = np.asarray(points, dtype=float)
+        if array.ndim > 2 and array.shape[-1] == 2:
+            points = array.reshape(-1, 2)
+            return as_points(points, name), array.shape[:-1]
+    listed = as_points(points, name)
+    return listed, (len(listed),)
+
+
+def at_points[T](method: Callable[..., T]) -> Callable[..., T]:
+    """Let a method of points (n, 2) take any shape (…, 2), and refuse x and y apart."""
+
+    @functools.wraps(method)
+    def shaped(self: Any, points: ArrayLike, *others: Any, **keywords: Any) -> Any:
+        is_single = np.isscalar(points)
+        if others and (is_single or isinstance(others[0], Sized)):
+            name = method.__name__
+            raise InputError(
+                f"{name} takes its points in one array (…, 2), not x and y apart; call "
+                f"{name}(np.stack([X, Y], axis=-1)), or {name}([(x, y)]) for one point"
+            )
+        listed, shape = as_grid(points)
+        found: Any = method(self, listed, *others, **keywords)
+        if isinstance(found, tuple):
+            return tuple(part.reshape(*shape, *part.shape[1:]) for part in found)
+        return found.reshape(*shape, *found.shape[1:])
+
+    return shaped
 
 
 def format_point(point: Array) -> str:

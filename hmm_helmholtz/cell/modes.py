@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, as_grid
 from hmm_helmholtz.cell.eigenpairs import eigenpairs
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.rod_waves import rod_wavenumber
@@ -71,9 +71,10 @@ class Mode:
         return box_around(self._lattice.cell)
 
     def values(self, in_cell: Array) -> Array:
-        """φ (n,) at points (n, 2) of the cell, in periods; it peaks at about 1."""
-        _, wrapped = self._lattice.locate(np.asarray(in_cell, dtype=float))
-        return self._field.at(*self._field.mesh.locator(wrapped))
+        """φ (…) at points (…, 2) of the cell, in periods; it peaks at about 1."""
+        points, shape = as_grid(in_cell, "in_cell")
+        _, wrapped = self._lattice.locate(points)
+        return self._field.at(*self._field.mesh.locator(wrapped)).reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)

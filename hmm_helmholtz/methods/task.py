@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array, as_points, format_point
+from hmm_helmholtz.arrays import Array, as_grid, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.wavefield import outside_domain
@@ -61,7 +61,7 @@ class Task:
         """The task, or an `InputError` on all ranks."""
         if not isinstance(problem, Problem) or not isinstance(solver, Solver):
             raise InputError("give a Problem first, and the settings as a Solver")
-        points = as_points(probes, "probes")
+        points = as_grid(probes, "probes")[0]
         limits.check_count(len(points), limits.PROBES, "probes")
         stored = len(points) * len(ks) * len(waves)
         limits.check_count(stored, limits.STORED_VALUES, "probe values in all")

@@ -11,6 +11,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import shapes, values
 from hmm_helmholtz.problem.lattice import LATTICES, Lattice
 from hmm_helmholtz.problem.shapes import MeshFile, Shape
+from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.table import Places, RodTable, with_numbers
 from hmm_helmholtz.problem.table_lattice import detected
 from hmm_helmholtz.problem.values import Varying, Where
@@ -65,6 +66,9 @@ class Crystal:
     keep: str = "cells"
     table: RodTable | None = None
     period_y: float | None = None
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         values.store(self, interfaces=tuple(self.interfaces))

@@ -3,7 +3,9 @@
 Frequencies are given as vacuum wavenumbers ω/c, in the inverse of the length unit.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from typing import overload
 
 import numpy as np
 
@@ -18,11 +20,18 @@ from hmm_helmholtz.problem.values import real_number
 _TABLE_SLACK = 1e-9  # relative: an end of a table, converted from other units, is in it
 
 
-def wavenumber(quantity: str, unit: str) -> float:
+@overload
+def wavenumber(quantity: str, unit: str) -> float: ...  # type: ignore[overload-overlap]
+@overload
+def wavenumber(quantity: Iterable[str], unit: str) -> Array: ...
+def wavenumber(quantity: str | Iterable[str], unit: str) -> float | Array:
     """The vacuum wavenumber in 1/`unit` of a frequency or a wavelength.
 
-    The `quantity` carries its own unit, as in "4.3 GHz" or "1550 nm".
+    The `quantity` carries its own unit, as in "4.3 GHz" or "1550 nm". A list of them
+    gives an array.
     """
+    if isinstance(quantity, Iterable) and not isinstance(quantity, str | bytes):
+        return np.array([wavenumber(each, unit) for each in quantity])
     given = unit_in(quantity) if isinstance(quantity, str) else None
     if given is None:
         raise InputError(
@@ -99,6 +108,9 @@ class Measured:
     extent: str
     conducts: bool = False
     formula: IndexFormula | None = None
+
+    def __repr__(self) -> str:
+        return f"<permittivity from {self.source}, {self.extent}>"
 
     def __call__(self, k: Array) -> Array:
         """The relative permittivity at the wavenumbers `k`, in their shape."""

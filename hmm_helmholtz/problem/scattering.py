@@ -12,6 +12,7 @@ from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import Figure
 from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_graded
+from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime import limits
@@ -44,6 +45,9 @@ class Problem:
     domain: Shape | None = None
     boundary: str = "open"
     polarization: str = "H"
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         values.one_of(self.boundary, "boundary", ("open", "impedance"))
@@ -161,6 +165,9 @@ class Solver:
     petsc_options: Mapping[str, str | float | None] = field(
         default_factory=dict, hash=False
     )
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         values.one_of(self.method, "method", METHODS)

@@ -13,6 +13,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Traced
 from hmm_helmholtz.problem.parameters import Angular, Round, Shape
+from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.values import Pair, Varying, Where
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
@@ -49,6 +50,9 @@ class Disk(Round):
 
     radius: Varying
 
+    def __repr__(self) -> str:
+        return short_repr(self)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         radius = values.graded_number(self.radius, "radius", positive=True)
@@ -72,6 +76,9 @@ class Ellipse(Round):
 
     semi_axes: Pair
 
+    def __repr__(self) -> str:
+        return short_repr(self)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         semi_axes = values.graded_pair(self.semi_axes, "semi_axes", positive=True)
@@ -93,6 +100,9 @@ class Rectangle(Angular):
     """
 
     size: Pair
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -119,6 +129,9 @@ class Polygon(Angular):
     """
 
     vertices: Sequence[Pair]
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -172,6 +185,9 @@ class Region(Shape):
     pieces: Sequence[Shape]
     holes: Sequence[Shape] = ()
 
+    def __repr__(self) -> str:
+        return short_repr(self)
+
     def __post_init__(self) -> None:
         pieces = _shape_list(self.pieces, "pieces")
         holes = _shape_list(self.holes, "holes")
@@ -212,6 +228,9 @@ class MeshFile:
 
     path: str | os.PathLike[str]
     groups: Sequence[str | int]
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         groups = [self.groups] if isinstance(self.groups, str | int) else self.groups

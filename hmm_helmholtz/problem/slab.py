@@ -9,6 +9,7 @@ from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.figures import Outline
 from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.values import Varying
 
 _FEWEST_PITCHES = 2  # on either side of y = 0, in the piece that stands for a slab
@@ -24,6 +25,9 @@ class Slab:
 
     thickness: float
     substrate_permittivity: Varying = 1.0
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def __post_init__(self) -> None:
         thickness = values.real_number(self.thickness, "thickness", positive=True)

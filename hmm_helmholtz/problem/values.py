@@ -124,6 +124,11 @@ def wavenumbers(values: ArrayLike) -> Array:
         array = np.empty(0)
     if array.ndim != 1 or len(array) == 0:
         raise InputError("give the wavenumbers as a flat list with at least one entry")
+    if array.dtype.kind == "U":
+        raise InputError(
+            f"a wavenumber is a number; convert {str(array[0])!r} with "
+            'wavenumber(quantity, unit="mm"), in your own length unit'
+        )
     limits.check_count(len(array), limits.SWEEP_POINTS, "wavenumbers")
     checked = [real_number(k, "the wavenumber", positive=True) for k in array.tolist()]
     return np.array(checked)

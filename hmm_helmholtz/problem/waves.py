@@ -13,6 +13,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.runtime import limits
 
 _NARROWEST_BEAM = 2.0  # k × waist, at which 2% of the amplitude runs backwards
@@ -83,6 +84,9 @@ class GaussianBeam:
     focus: tuple[float, float] = (0.0, 0.0)
     angle: float = 0.0
 
+    def __repr__(self) -> str:
+        return short_repr(self)
+
     def __post_init__(self) -> None:
         values.store(
             self,
@@ -120,6 +124,9 @@ class IncidentWave:
 
     value: Callable[[Array, Array, float], ArrayLike]
     gradient: Callable[[Array, Array, float], ArrayLike]
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def jet(self, points: Array, k: float) -> Array:
         """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""

@@ -16,6 +16,7 @@ from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.scattering import METHODS, Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
+from hmm_helmholtz.problem.showing import extent, summary
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
 from hmm_helmholtz.reading.case_bands import natural_axis, read_bands
@@ -90,6 +91,11 @@ class Case:
     warnings: list[str] = field(default_factory=list)
     bands: dict[str, Any] = field(default_factory=dict)
     design: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        what = self.title or repr(self.crystal)
+        ks = extent(self.wavenumbers)
+        return summary("Case", what, ks, unit=self.unit, probes=len(self.probes))
 
     @property
     def band_axis(self) -> Axis:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.arrays import Array, as_points, at_points
 from hmm_helmholtz.cell.bands.contours import contours
 from hmm_helmholtz.cell.bands.model import BandModel
 from hmm_helmholtz.cell.bands.search import Survey
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.showing import summary, two_digits
 from hmm_helmholtz.results.band_diagram import draw_bands
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.parallel import one_scipy_thread
@@ -37,6 +38,15 @@ class BlochMode:
     _lattice: Lattice = field(repr=False)
     _in_cell: Field = field(repr=False)
 
+    def __repr__(self) -> str:
+        return summary(
+            "BlochMode",
+            f"k={self.wavenumber:.6g}",
+            bloch_vector=tuple(self.bloch_vector),
+            group_velocity=tuple(self.group_velocity.round(6) + 0),
+        )
+
+    @at_points
     def field(self, points: ArrayLike) -> Array:
         """u (n,) at any points (n, 2); a cell's centre is at `site`, or else (0, 0).
 
@@ -78,6 +88,16 @@ class BandStructure:
     _model: BandModel = field(repr=False)
     _symmetries: Array = field(repr=False)
     _accuracy: float = field(repr=False)
+
+    def __repr__(self) -> str:
+        vectors, count = self.wavenumbers.shape
+        return summary(
+            "BandStructure",
+            f"{count} bands of {self.polarization} at {vectors} Bloch vectors",
+            band_gaps=self.band_gaps,
+            error_estimate=two_digits(self.error_estimate),
+            warnings=len(self.warnings),
+        )
 
     @property
     def relative_widths(self) -> Array:

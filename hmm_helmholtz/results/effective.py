@@ -6,6 +6,8 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.problem.showing import extent, summary, two_digits
+from hmm_helmholtz.results.columns import columns
 
 _ROUNDING = 1e-12  # a smaller relative imaginary part must not choose the root
 
@@ -40,6 +42,24 @@ class EffectiveMaterial:
     warnings: list[str] = field(default_factory=list)
     bloch_wavenumber: Array | None = None
     polarization: str = "H"
+
+    def __repr__(self) -> str:
+        is_single = len(self.wavenumbers) == 1
+        return summary(
+            "EffectiveMaterial",
+            extent(self.wavenumbers),
+            mu_eff=is_single and self.mu_eff[0],
+            band_gaps=self.band_gaps,
+            error_estimate=two_digits(self.error_estimate),
+            skipped=len(self.skipped),
+            warnings=len(self.warnings),
+        )
+
+    def to_dict(self) -> dict[str, Array]:
+        """Columns (n,) for a table."""
+        names = ("a_eff", "mu_eff", "permittivity", "index", "bloch_wavenumber")
+        arrays = {name: getattr(self, name) for name in (*names, "error_estimate")}
+        return columns({"wavenumber": self.wavenumbers} | arrays)
 
     @property
     def permittivity(self) -> Array:

@@ -1,19 +1,23 @@
 """The solution of one scattering problem."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.arrays import Array, as_grid, as_points, at_points
 from hmm_helmholtz.errors import AccuracyWarning, InputError
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.showing import summary, two_digits
 from hmm_helmholtz.problem.waves import LineSource, check_phases
 from hmm_helmholtz.results.retrieval import add_retrieved
+from hmm_helmholtz.results.saved.file import Request, write_solution
 from hmm_helmholtz.results.spectrum import SLAB_NUMBERS
 from hmm_helmholtz.runtime.parallel import SELF, Comm
 from hmm_helmholtz.runtime.threads import in_turn
@@ -22,7 +26,8 @@ from hmm_helmholtz.runtime.threads import in_turn
 class Solution:
     """Plain data, whole on every rank: any one rank may call any method alone.
 
-    Points are arrays (n, 2), and all lengths are in the problem's unit.
+    Points are arrays (n, 2), or of any shape (…, 2), which then takes the place of n.
+    All lengths are in the problem's unit.
 
     Attributes:
         method: the one that gave the numbers; never "auto".
@@ -39,8 +44,10 @@ class Solution:
         answer: internal; what the method has handed over.
     """
 
-    def __init__(self, answer: Answer, warnings: Sequence[str] = ()) -> None:
-        self.answer = answer
+    def __init__(
+        self, answer: Answer, warnings: Sequence[str], request: Request
+    ) -> None:
+        self.answer, self._request = answer, request
         self.method = answer.method
         self.polarization = answer.layout.problem.polarization
         self.problem = answer.layout.problem
@@ -61,28 +68,50 @@ class Solution:
         for name in SLAB_NUMBERS:
             setattr(self, name, self.slab.get(name))
 
+    def __repr__(self) -> str:
+        return summary(
+            "Solution",
+            f"{self.polarization} by {self.method} at k={self.wavenumber:.6g}",
+            scattering_width=self.scattering_width,
+            absorption_width=self.absorption_width,
+            reflectance=self.slab.get("reflectance"),
+            transmittance=self.slab.get("transmittance"),
+            error_estimate=two_digits(self.error_estimate),
+            model_error=two_digits(self.model_error),
+            warnings=len(self.warnings),
+        )
+
+    @in_turn()
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file of arrays, usually named `.npz`, for `load_solution`."""
+        write_solution(Path(path), self.answer, self.warnings, self._request)
+
     def _points(self, points: ArrayLike) -> Array:
         checked = as_points(points)
         check_phases(checked, self.wavenumber, "point")
         return checked
 
     @in_turn()
+    @at_points
     def macro(self, points: ArrayLike) -> Array:
         """The total macro field u (n,); for the real rods, the field itself."""
         return self.answer.field.jet(self._points(points), derivatives=False)[0]
 
     @in_turn()
+    @at_points
     def macro_gradient(self, points: ArrayLike) -> Array:
         """∇u, as (n, 2)."""
         return self.answer.field.jet(self._points(points))[1:].T
 
     @in_turn()
+    @at_points
     def field(self, points: ArrayLike, reconstruction: int = 1) -> Array:
         """The total field (n,), with the cells' detail restored to order 0 or 1."""
         values.one_of(reconstruction, "reconstruction", (0, 1))
         return self.answer.field.detailed(self._points(points), reconstruction)
 
     @in_turn()
+    @at_points
     def flux(self, points: ArrayLike) -> Array:
         """The time-averaged flux of power (n, 2), over that of a unit plane wave.
 
@@ -107,9 +136,13 @@ class Solution:
         periods, pair up; either may be a single point.
         """
         field = self.answer.field.two_scale("correctors")
-        return field.correctors(as_points(points), as_points(in_cell, "in_cell"))
+        (x, x_shape), (y, y_shape) = as_grid(points), as_grid(in_cell, "in_cell")
+        first, second = field.correctors(x, y)
+        shape = y_shape if len(x) == 1 else x_shape
+        return first.reshape(shape), second.reshape(shape)
 
     @in_turn()
+    @at_points
     def effective(self, points: ArrayLike) -> tuple[Array, Array]:
         """a_eff (n, 2, 2) and μ_eff (n,); outside Ω, those of vacuum."""
         field = self.answer.field.two_scale("effective parameters")
@@ -193,3 +226,11 @@ class Comparison:
     resolved: Solution
     error_order_0: float
     error_order_1: float
+
+    def __repr__(self) -> str:
+        return summary(
+            "Comparison",
+            f"the HMM against the real rods at k={self.hmm.wavenumber:.6g}",
+            error_order_0=self.error_order_0,
+            error_order_1=self.error_order_1,
+        )

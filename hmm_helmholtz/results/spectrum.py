@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.problem.showing import extent, summary, two_digits
+from hmm_helmholtz.results.columns import columns
 from hmm_helmholtz.results.retrieval import RETRIEVED
 
 SLAB_NUMBERS = (
@@ -79,3 +81,20 @@ class Spectrum:
     retrieved_impedance: Array | None = None
     retrieved_permittivity: Array | None = None
     retrieved_permeability: Array | None = None
+
+    def __repr__(self) -> str:
+        methods = [] if self.method is None else sorted(set(self.method.tolist()))
+        return summary(
+            "Spectrum",
+            f"{extent(self.wavenumbers)} by {' and '.join(methods)}",
+            probes=None if self.field is None else self.field[0].size,
+            error_estimate=two_digits(self.error_estimate),
+            model_error=two_digits(self.model_error),
+            skipped=len(self.skipped),
+            warnings=len(self.warnings),
+        )
+
+    def to_dict(self) -> dict[str, Array]:
+        """Columns (n,) for a table; `field_0` is the field at the first probe."""
+        arrays = {name: getattr(self, name) for name in COLUMNS if name != "orders"}
+        return columns({"wavenumber": self.wavenumbers} | arrays)

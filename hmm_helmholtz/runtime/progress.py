@@ -1,4 +1,4 @@
-"""Signs of life on standard error: bars on a terminal, and rare lines in a log."""
+"""Signs of life on standard error: bars on a screen, and rare lines in a log."""
 
 import functools
 import sys
@@ -49,12 +49,17 @@ def _duration(seconds: float) -> str:
     return f"{max(round(seconds, -1), 1):.0f} seconds"
 
 
+def _in_notebook() -> bool:
+    """A notebook redraws a line, but knows few of a terminal's codes."""
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 def _is_visible() -> bool:
     if sys.stderr is None or sys.stderr.closed:
         return False
     rank = launcher_rank()
     if rank is None:
-        return sys.stderr.isatty()
+        return sys.stderr.isatty() or _in_notebook()
     return rank == 0 and (sys.stderr.isatty() or launcher_on_terminal())
 
 
@@ -75,7 +80,7 @@ def _open_bar(layout: str, text: str, done: int = 0, count: int | None = None) -
         desc=text,
         initial=done,
         total=count,
-        bar_format=layout + _ERASE_REST,
+        bar_format=layout if _in_notebook() else layout + _ERASE_REST,
         file=sys.stderr,
         leave=False,
         position=0,

@@ -15,6 +15,7 @@ from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import Wave, checked_waves
 from hmm_helmholtz.results.record import with_remarks
+from hmm_helmholtz.results.saved.file import Request
 from hmm_helmholtz.results.solution import Comparison, Solution
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, one_blas_thread, spread
 
@@ -77,7 +78,8 @@ def solve_quietly(
         numbers = [with_remarks(answer, _NO_PROBES, 1) for answer in answers]
         notes = method.notes(np.repeat(ks, len(waves)), numbers)
     texts = list(dict.fromkeys(map(str, notes)))
-    return [Solution(answer, texts) for answer in answers], notes
+    request = Request(solver, task.probes)
+    return [Solution(answer, texts, request) for answer in answers], notes
 
 
 def compare(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hmm_helmholtz.arrays import as_grid
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError, SolveError
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.choice import choose
@@ -36,7 +37,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     comm: Comm = WORLD,
 ) -> Spectrum:
-    """Solve at each vacuum wavenumber, and keep the field at the `probes` (n, 2).
+    """Solve at each vacuum wavenumber, and keep the field at the `probes` (…, 2).
 
     It also keeps the power through each of the `lines`, as `Solution.power` gives it.
     Finished points go to the file `checkpoint`, and are not solved again.
@@ -71,9 +72,13 @@ def sweep(
         notes += on_root(comm, lambda: store.notes if store else [])
     skipped = {k: str(failures[k]) for k in sorted(failures)}
     notes += map(AccuracyWarning, skipped.values())
+    columns = {name: _column(rows, name) for name in COLUMNS}
+    for name in ("macro", "field"):
+        if columns[name] is not None:
+            columns[name] = columns[name].reshape(len(rows), *as_grid(probes)[1])
     return Spectrum(
         solved,
-        **{name: _column(rows, name) for name in COLUMNS},
+        **columns,
         skipped=skipped,
         warnings=announce(notes, comm),
         true_solves=sum(point.took_factorisation for point in points),

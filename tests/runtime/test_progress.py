@@ -68,3 +68,11 @@ def test_a_long_run_says_so_and_a_short_one_does_not(capsys):
     progress.forewarn("this", 5)
     progress.forewarn("that", 400)
     assert capsys.readouterr().err == "note: that will take roughly 7 minutes\n"
+
+
+def test_a_notebook_sees_the_count_without_a_terminals_codes(monkeypatch):
+    notebook = type("OutStream", (Screen,), {"__module__": "ipykernel.iostream"})
+    shown = count_on(notebook(False), monkeypatch)
+    assert "cells: 5 of 8" in shown
+    assert "\033" not in shown
+    assert is_erased(shown)

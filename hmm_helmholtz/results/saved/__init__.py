@@ -1,0 +1,1 @@
+"""A solution as a file of arrays, which holds no code."""

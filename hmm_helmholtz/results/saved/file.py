@@ -1,0 +1,114 @@
+"""The file of a solution: NumPy's `.npz`, with its structure as JSON in `heading`.
+
+Format 1 fixes the `solved` part: the problem, the settings and the numbers. The `field`
+is in the terms of the code that wrote it, and other code solves the problem again.
+"""
+
+import functools
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz import __version__
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.methods.protocol import Answer
+from hmm_helmholtz.problem.scattering import Solver
+from hmm_helmholtz.results.saved.stand_ins import stand_ins
+from hmm_helmholtz.results.saved.tree import Packer, Unpacker
+from hmm_helmholtz.runtime.atomic import atomic
+
+FORMAT = 1
+_KIND = "hmm-helmholtz solution"
+_NUMBERS = (
+    "k",
+    "degree",
+    "unknowns",
+    "error_estimate",
+    "model_error",
+    "scattering_width",
+    "absorption_width",
+    "a_eff",
+    "mu_eff",
+    "slab",
+)
+
+
+class Request(NamedTuple):
+    """The settings and the probes (n, 2) that a solution was asked for with."""
+
+    solver: Solver
+    probes: Array
+
+
+class Stored(NamedTuple):
+    """What a file holds; `answer` is None if other code has written it."""
+
+    solved: dict[str, Any]
+    answer: Answer | None
+    version: str
+
+
+@functools.cache
+def code_digest() -> str:
+    """Equal for equal sources of the package."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+        digest.update(path.read_bytes().replace(b"\r", b""))
+    return digest.hexdigest()
+
+
+def write_solution(
+    path: Path, answer: Answer, warnings: list[str], request: Request
+) -> None:
+    """Whole or not at all."""
+    pack = Packer(stand_ins(answer.layout, answer.wave, answer.k))
+    solved = {
+        "problem": answer.layout.problem,
+        "wave": answer.wave,
+        "solver": replace(request.solver, method=answer.method),
+        "probes": request.probes,
+        "warnings": warnings,
+        "numbers": {name: getattr(answer, name) for name in _NUMBERS},
+    }
+    heading = {"kind": _KIND, "format": FORMAT, "version": __version__}
+    heading |= {"code": code_digest(), "solved": pack(solved)}
+    pack.internal = True
+    heading["field"] = pack(answer)
+    text = np.frombuffer(json.dumps(heading).encode(), dtype=np.uint8)
+    with atomic(path) as scratch, scratch.open("wb") as stream:
+        np.savez(stream, heading=text, **pack.arrays)  # type: ignore[arg-type]
+
+
+def read_solution(path: Path) -> Stored:
+    """Refused if it is missing, damaged or newer."""
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(
+            f"cannot read {path} ({error.strerror}); check its name"
+        ) from None
+    try:
+        with stream, np.load(stream, allow_pickle=False) as arrays:
+            heading = json.loads(arrays["heading"].tobytes())
+            if heading["kind"] == _KIND and heading["format"] == FORMAT:
+                unpack = Unpacker(arrays)
+                solved = unpack(heading["solved"])
+                is_ours = heading["code"] == code_digest()
+                answer = unpack(heading["field"]) if is_ours else None
+                return Stored(solved, answer, heading["version"])
+    except MemoryError:
+        raise
+    except Exception:  # damage shows in many ways, from the zip file's checksums on
+        raise InputError(
+            f"{path} is damaged, or was not written by Solution.save; "
+            "copy it again, or solve again"
+        ) from None
+    raise InputError(
+        f"{path} has format {heading['format']!r}, and this release reads {FORMAT}; "
+        "upgrade hmm-helmholtz"
+    )
