@@ -26,7 +26,7 @@ _MODULES = {
     "results.solution": "Solution",
     "reading.case": "load_case",
     "reading.material_files": "load_material",
-    "plots.pictures": "plot_field",
+    "plots.fields": "plot_field",
     "reading.results": "load_result",
     "reading.solutions": "load_solution",
     "commands.run": "run_case",
@@ -58,7 +58,7 @@ if TYPE_CHECKING:
         ModelWarning,
         SolveError,
     )
-    from hmm_helmholtz.plots.pictures import plot_field
+    from hmm_helmholtz.plots.fields import plot_field
     from hmm_helmholtz.problem.crystal import Crystal
     from hmm_helmholtz.problem.materials import Drude, Lorentz, wavenumber
     from hmm_helmholtz.problem.scattering import Problem, Solver

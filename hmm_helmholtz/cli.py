@@ -38,6 +38,7 @@ _ENDINGS = {
     "bands": "-bands",
     "design": "-design",
     "export": "-export",
+    "geometry": "-geometry",
 }
 
 _FAILED = 1
@@ -66,6 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         ("bands", "find the band diagram and the complete gaps"),
         ("design", "find the rods that give the wanted field"),
         ("export", "draw the rods as DXF and GDSII, for fabrication"),
+        ("geometry", "draw the case, without solving it"),
     ):
         command = commands.add_parser(name, help=text, description=text)
         command.add_argument(
@@ -80,6 +82,13 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument(
             "--json-only", action="store_true", help="write result.json alone"
+        )
+        command.add_argument(
+            "--format",
+            default="png",
+            type=str.lower,
+            choices=("png", "pdf", "svg"),
+            help="of the pictures; default: png",
         )
     example = commands.add_parser("example", help="print a commented case file")
     names = sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
@@ -174,14 +183,19 @@ def _compute(case: "Case", folder: Path, options: argparse.Namespace) -> dict[st
         # These are printed at the end, from the result.
         warnings.simplefilter("ignore", AccuracyWarning)
         warnings.simplefilter("ignore", ModelWarning)
-        return run_case(case, folder, options.command, json_only=options.json_only)
+        return run_case(
+            case,
+            folder,
+            options.command,
+            json_only=options.json_only,
+            format=options.format,
+        )
 
 
 def _stand_in_for_home() -> None:
-    """Give matplotlib and Mesa a place for their caches, if the home has none."""
+    """Give matplotlib a place for its caches, if the home has none."""
     for name, usual in (("XDG_CONFIG_HOME", ".config"), ("XDG_CACHE_HOME", ".cache")):
         if lack_of_room(Path(os.getenv(name) or os.path.expanduser(f"~/{usual}"))):
-            os.environ.setdefault("MESA_SHADER_CACHE_DISABLE", "true")
             with contextlib.suppress(OSError):
                 os.environ.setdefault("MPLCONFIGDIR", str(temporary_folder()))
 

@@ -25,8 +25,6 @@ declare -A PACKAGES=(
     [cc]="gcc gcc"
     [libGLU.so.1]="libglu1-mesa mesa-libGLU"
     [libGL.so.1]="libgl1 mesa-libGL"
-    [libEGL.so.1]="libegl1 mesa-libEGL"
-    [libEGL_mesa.so.0]="libegl-mesa0 mesa-dri-drivers"
     [libXrender.so.1]="libxrender1 libXrender"
     [libXcursor.so.1]="libxcursor1 libXcursor"
     [libXft.so.2]="libxft2 libXft"
@@ -43,7 +41,6 @@ install_system_packages() {
         fi
     done
     [[ ${debian[*]} != *gcc* ]] || debian+=(libc6-dev)
-    [[ ${debian[*]} != *egl* ]] || debian+=(libgl1-mesa-dri)
     local name
     name=$("$python" -c 'import sys; print("python%d.%d" % sys.version_info[:2])')
     if [[ ! -f $("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]]; then

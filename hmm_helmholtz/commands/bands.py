@@ -49,7 +49,10 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
         write_csv(folder / "results.csv", _rows(case, bands))
         write_csv(folder / "band_gaps.csv", _gap_rows(case, bands))
         material = _homogenized(case, bands)
-        plot_bands(folder / "bands.png", bands, material, case.band_axis, case.title)
+        path = case.picture(folder, "bands")
+        plot_bands(
+            bands, path, material=material, against=case.band_axis, title=case.title
+        )
 
     return Computed(entries, write_files)
 

@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.commands.entries import in_order, labelled, modes_and_gaps
 from hmm_helmholtz.commands.tables import write_tables
-from hmm_helmholtz.plots import curves, pictures
+from hmm_helmholtz.plots import cells, spectra
+from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.waves import PlaneWave
 from hmm_helmholtz.reading.case import Axis, Case
@@ -54,8 +53,8 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
 
     def write_files() -> None:
         write_tables(case, entries, folder)
-        _draw_curves(case, material, folder / "mu_eff.png")
-        _draw_modes(case, material, folder / "modes.png")
+        _draw_curves(case, material, case.picture(folder, "mu_eff"))
+        _draw_modes(case, material, case.picture(folder, "modes"))
 
     return Computed(entries, write_files)
 
@@ -81,31 +80,22 @@ def _records(case: Case, material: EffectiveMaterial) -> list[Record]:
 
 
 def _draw_curves(case: Case, material: EffectiveMaterial, path: Path) -> None:
-    ks = material.wavenumbers
-    if len(ks) < 2:
-        return
-    panels = {
-        "μ_eff": curves.complex_parts(material.mu_eff),
-        "effective index along x": curves.complex_parts(material.index[:, 0]),
-    }
-    if material.polarization == "E":
-        panels["ε_eff"] = panels.pop("μ_eff")
-    if material.bloch_wavenumber is not None:
-        phases = material.bloch_wavenumber * case.crystal.period / np.pi
-        panels["Bloch wavenumber (π / period)"] = curves.complex_parts(phases)
-    curves.plot_spectrum(path, case.axis, ks, panels, case.title, material.band_gaps)
+    if len(material.wavenumbers) > 1:
+        spectra.plot_material(
+            material, path, against=case.axis, unit=case.unit, title=case.title
+        )
 
 
 def _draw_modes(case: Case, material: EffectiveMaterial, path: Path) -> None:
     modes = [*material.resonances, *material.mean_zero_modes][:_MOST_MODES_DRAWN]
     if modes:
         captions = [_caption(case.axis, mode) for mode in modes]
-        pictures.plot_modes(modes, captions, path, case.title)
+        cells.draw_modes(Canvas(path, None, case.title), modes, captions)
 
 
 def _caption(axis: Axis, mode: Mode) -> str:
     value = float(axis.of(mode.wavenumber.real))
-    place = f"{axis.name} {value:.6g} {axis.unit}".strip()
+    place = f"{value:.5g} {axis.unit}" if axis.unit else f"{axis.name} {value:.4g}"
     if mode.strength:
-        return f"{place}, strength {mode.strength:.3g}"
-    return f"{place}, mean zero"
+        return f"{place}\nstrength {mode.strength:.3g}"
+    return f"{place}\nmean zero"

@@ -13,7 +13,7 @@ from hmm_helmholtz.commands.fields import write_fields
 from hmm_helmholtz.commands.spectra import draw_spectra
 from hmm_helmholtz.commands.tables import write_tables
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.plots.design import plot_history, plot_layout
+from hmm_helmholtz.plots.design import plot_design
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.results.design import Design
 from hmm_helmholtz.results.record import Record
@@ -94,8 +94,11 @@ def _write_drawings_and_pictures(
     if case.unit is not None:
         write_drawings(found.problem, folder, case.unit)
     points = np.reshape(case.design.get("points", ()), (-1, 2))
-    plot_layout(folder / "layout.png", found, points, case.unit, case.title)
-    plot_history(folder / "history.png", found, case.unit, case.title)
+    for name, show in (("layout", found.free), ("history", "history")):
+        path = case.picture(folder, name)
+        plot_design(
+            found, path, show=show, points=points, unit=case.unit, title=case.title
+        )
     count, waves = len(case.wavenumbers), len(case.waves)
     if count > 1:
         draw_spectra(case, [records[wave::waves] for wave in range(waves)], (), folder)

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.plots import curves, pictures
+from hmm_helmholtz.plots import cells, curves, fields
+from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.waves import GaussianBeam, LineSource, PlaneWave, Wave
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.results.solution import Solution
-from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.writing.folder import wave_suffixes
 from hmm_helmholtz.writing.results import flatten, write_csv
-from hmm_helmholtz.writing.vtk import field_window, mesh_grid, save_grid
+from hmm_helmholtz.writing.vtk import mesh_grid, save_grid, window_grid
+from hmm_helmholtz.writing.window import Window, sample, window_bounds
 
 # The far field's lobes narrow as 1 / (k R); whole degrees draw them up to this k R.
 _SIZE_FOR_WHOLE_DEGREES = 20
 _OPEN_VIEW = 1.4  # times G, to show the wave on its way out
 _FARTHEST_SHOWN = 8  # scatterer radii; a wider view would lose the scatterer
 _MARGIN = 0.03  # of the view, so that no probe lies on its edge
-_PIXELS_PER_RADIAN = 2  # about 12 to a wavelength
-_FEWEST_PIXELS = 600  # the side of a panel
-_CLOSE_UP_PERIODS = 12
+_FEWEST_PIXELS = 600  # along the longer side
+_CLOSE_UP_PERIODS = 8
 _CLOSE_UP_PIXELS = 33 * _CLOSE_UP_PERIODS  # the same places in each cell are cheaper
 
 
@@ -45,17 +45,20 @@ def write_fields(case: Case, solutions: Sequence[Solution], folder: Path) -> Non
     for solution, suffix in zip(solutions, wave_suffixes(case.waves), strict=False):
         if solution.answer.field.is_worth_a_mesh_file:
             save_grid(mesh_grid(solution), folder / f"solution{suffix}.vtu")
-        for name, grid in _windows(case, solution):
-            save_grid(grid, folder / f"{name}{suffix}.vti")
-            windows[name + suffix] = grid
+        for name, window in _windows(case, solution):
+            save_grid(window_grid(window), folder / f"{name}{suffix}.vti")
+            windows[name + suffix] = window
+
+    def canvas(name: str) -> Canvas:
+        return Canvas(case.picture(folder, name), None, case.title)
 
     if patterns:
         drawn = dict(list(patterns.items())[: curves.MOST_CURVES])
-        curves.plot_far_field(folder / "far_field.png", degrees, drawn, case.title)
-    for name, grid in windows.items():
-        pictures.draw_window(grid, folder / f"{name}.png", case.unit, case.title)
+        curves.draw_far_field(canvas("far_field"), degrees, drawn, case.unit)
+    for name, window in windows.items():
+        fields.draw_window(canvas(name), window, case.look, case.unit)
     if is_graded(case.crystal):
-        pictures.plot_material(first, folder / "material.png", case.unit, case.title)
+        cells.draw_material(canvas("material"), first, case.unit)
 
 
 def _directions(solution: Solution) -> Array:
@@ -81,25 +84,22 @@ def _far_field_rows(
             yield row | {"polarization": polarization}
 
 
-def _windows(case: Case, solution: Solution) -> Iterator[tuple[str, Any]]:
+def _windows(case: Case, solution: Solution) -> Iterator[tuple[str, Window]]:
     """The main view by its name, then a close-up if the rods are too fine for it."""
-    order = case.reconstruction
-    main = field_window(solution, **_main_view(case, solution), reconstruction=order)
+    layout, given = solution.answer.layout, case.window
+    domain_is_ours = layout.disk is layout.domain and not solution.slab
+    usual = (
+        _open_bounds(case, solution)
+        if domain_is_ours
+        else fields.usual_bounds(solution)
+    )
+    bounds = window_bounds(usual, given.get("center"), given.get("size"))
+    pixels = given.get("pixels") or fields.pixels_for(solution, bounds, _FEWEST_PIXELS)
+    main = sample(solution, bounds, pixels, case.reconstruction)
     yield "field", main
-    shows_rods = main.field_data["view"][0] == "field"
-    if not shows_rods:
-        close_up = _close_up(solution)
-        yield "detail", field_window(solution, **close_up, reconstruction=order)
-
-
-def _main_view(case: Case, solution: Solution) -> dict[str, Any]:
-    layout = solution.answer.layout
-    domain_is_ours = layout.disk is layout.domain
-    bounds = _open_bounds(case, solution) if domain_is_ours else layout.domain.bounds()
-    view = {"center": bounds.mean(axis=0), "size": bounds[1] - bounds[0]} | case.window
-    radians = solution.wavenumber * max(view["size"])
-    pixels = np.clip(_PIXELS_PER_RADIAN * radians, _FEWEST_PIXELS, limits.WINDOW_PIXELS)
-    return {"pixels": int(pixels)} | view
+    if not main.shows_rods:
+        bounds = _close_up(solution)
+        yield "detail", sample(solution, bounds, _CLOSE_UP_PIXELS, case.reconstruction)
 
 
 def _open_bounds(case: Case, solution: Solution) -> Array:
@@ -116,14 +116,12 @@ def _open_bounds(case: Case, solution: Solution) -> Array:
     return np.array([low - margin, high + margin])
 
 
-def _close_up(solution: Solution) -> dict[str, Any]:
+def _close_up(solution: Solution) -> Array:
     """A few cells around the brightest place in the scatterer."""
     layout = solution.answer.layout
     inside = layout.scatterer.contains(layout.survey)
     brightness = np.where(inside, abs(solution.macro(layout.survey)), 0)
     side = _CLOSE_UP_PERIODS * layout.lattice.period
-    return {
-        "center": layout.survey[brightness.argmax()],
-        "size": (side, side),
-        "pixels": _CLOSE_UP_PIXELS,
-    }
+    return window_bounds(
+        layout.bounds, layout.survey[brightness.argmax()], (side, side)
+    )

@@ -4,11 +4,12 @@ import errno
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz import __version__
-from hmm_helmholtz.commands import bands, cell, design, export, solve
+from hmm_helmholtz.commands import bands, cell, design, export, geometry, solve
 from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
 from hmm_helmholtz.formulas.wording import in_terms_of
@@ -17,7 +18,7 @@ from hmm_helmholtz.reading.case import Case, noted, read_case
 from hmm_helmholtz.results.encoding import FORMAT
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, together
 from hmm_helmholtz.runtime.threads import in_turn
-from hmm_helmholtz.writing.folder import check_writable
+from hmm_helmholtz.writing.folder import PICTURE_FORMATS, check_writable
 from hmm_helmholtz.writing.results import write_result
 
 COMMANDS: dict[str, Command] = {
@@ -26,6 +27,7 @@ COMMANDS: dict[str, Command] = {
     "bands": Command(bands.compute),
     "design": Command(design.compute, design.check),
     "export": Command(export.compute, export.check),
+    "geometry": Command(geometry.compute, geometry.check),
 }
 
 
@@ -36,13 +38,19 @@ def run_case(
     command: str = "solve",
     *,
     json_only: bool = False,
+    format: str = "png",
     comm: Comm = WORLD,
 ) -> dict[str, Any]:
-    """Do what the command line does, and return the result as `load_result` would."""
+    """Do what the command line does, and return the result as `load_result` would.
+
+    The `format` of the pictures is "png", "pdf" or "svg".
+    """
     values.one_of(command, "command", tuple(COMMANDS))
+    values.one_of(format, "format", PICTURE_FORMATS)
     with together(comm):
         loaded = case if isinstance(case, Case) else noted(read_case(case, command))
-    if command not in ("bands", "export") and len(loaded.wavenumbers) == 0:
+    loaded = replace(loaded, picture_format=format)
+    if command not in ("bands", "export", "geometry") and len(loaded.wavenumbers) == 0:
         raise InputError(
             f"{command} needs one of wavenumber, wavelength, frequency in [wave]; "
             "add it, or run bands"

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.commands.entries import as_given
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.plots import curves
+from hmm_helmholtz.plots.canvas import Canvas
+from hmm_helmholtz.plots.spectra import POWERS, RETRIEVED, power_panel
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.reading.case_waves import Axis
@@ -19,9 +20,6 @@ from hmm_helmholtz.studies.cell import solve_cell
 from hmm_helmholtz.writing.folder import wave_suffixes
 from hmm_helmholtz.writing.results import flatten, write_csv
 from hmm_helmholtz.writing.touchstone import write_s2p
-
-_QUANTITIES = ("index", "impedance", "permittivity", "permeability")
-POWERS = ("reflectance", "transmittance", "absorptance")
 
 
 def write_slab_files(
@@ -42,22 +40,16 @@ def write_slab_files(
                 folder / f"slab{suffix}.s2p", ks, matrices, case.polarization, case.unit
             )
         if len(ks) > 1:
-            panels = {name: _curves(name, records, model) for name in _QUANTITIES}
-            curves.plot_spectrum(
-                folder / f"retrieved{suffix}.png", case.axis, ks, panels, case.title
-            )
+            panels = [_panel(name, records, model) for name in RETRIEVED]
+            path = case.picture(folder, f"retrieved{suffix}")
+            curves.draw_curves(Canvas(path, None, case.title), case.axis, ks, panels)
     if len(case.wavenumbers) == 1 and len(rows) > 1:
         entries = [entry for records in solved for entry in records]
         angles = np.array([entry["angle"] for entry in entries])
         powers = {name: np.array([entry[name] for entry in entries]) for name in POWERS}
+        canvas = Canvas(case.picture(folder, "angles"), None, case.title)
         axis = Axis("angle", "degrees")
-        curves.plot_spectrum(
-            folder / "angles.png",
-            axis,
-            angles,
-            {"share of the power": powers},
-            case.title,
-        )
+        curves.draw_curves(canvas, axis, angles, [power_panel(powers)])
 
 
 def _of_the_model(case: Case) -> dict[float, dict[str, complex]]:
@@ -72,7 +64,7 @@ def _of_the_model(case: Case) -> dict[float, dict[str, complex]]:
     index, mu = material.index[:, 0], material.mu_eff
     columns = zip(index, mu / index, 1 / material.a_eff[:, 0, 0], mu)
     return {
-        k: dict(zip(_QUANTITIES, row))
+        k: dict(zip(RETRIEVED, row))
         for k, row in zip(material.wavenumbers.tolist(), columns)
     }
 
@@ -80,24 +72,15 @@ def _of_the_model(case: Case) -> dict[float, dict[str, complex]]:
 def _row(case: Case, entry: Record, model: dict[float, dict[str, complex]]) -> Record:
     k = entry["wavenumber"]
     row = {case.axis.label: as_given(case, k), "angle": entry["angle"]}
-    row |= {name: entry[f"retrieved_{name}"] for name in _QUANTITIES}
+    row |= {name: entry[f"retrieved_{name}"] for name in RETRIEVED}
     return flatten(
         row | {f"hmm_{name}": value for name, value in model.get(k, {}).items()}
     )
 
 
-def _curves(
+def _panel(
     name: str, records: Sequence[Record], model: dict[float, dict[str, complex]]
-) -> dict[str, Array]:
-    found = curves.complex_parts(
-        np.array([entry[f"retrieved_{name}"] for entry in records])
-    )
-    if model:
-        own = [
-            model.get(entry["wavenumber"], {}).get(name, np.nan) for entry in records
-        ]
-        found |= {
-            f"HMM, {part}": v
-            for part, v in curves.complex_parts(np.array(own, complex)).items()
-        }
-    return found
+) -> curves.Panel:
+    found = np.array([entry[f"retrieved_{name}"] for entry in records])
+    own = [model.get(entry["wavenumber"], {}).get(name, np.nan) for entry in records]
+    return curves.complex_panel(name, found, np.array(own, complex) if model else None)

@@ -19,7 +19,7 @@ _ROUNDING = 1e-12  # a smaller relative imaginary part is noise
 def summary(case: Case, result: Mapping[str, Any]) -> str:
     """The text for a result of `run_case`, in the user's quantity and unit."""
     records = result["results"]
-    if result["command"] == "export":
+    if "drawings" in result:
         return f"The rods are drawn in {' and '.join(result['drawings'])}."
     is_bands = result["command"] == "bands"
     lines = _band_table(case, result) if is_bands else _table(case, records)

@@ -1,94 +1,153 @@
-"""Plots of spectra and far fields, by matplotlib with no display."""
+"""Curves over wavenumbers or angles."""
 
-import textwrap
-import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import units
+from hmm_helmholtz.plots.canvas import WIDTH, Canvas, with_unit
+from hmm_helmholtz.reading.case_bands import natural_axis
 from hmm_helmholtz.reading.case_waves import Axis
-from hmm_helmholtz.runtime.atomic import atomic
 
 MOST_CURVES = 8  # more are not told apart by their colours
-_WIDTH = 8  # inches, as are the heights: fits a page
-_MARGIN_HEIGHT = 1
-_PANEL_HEIGHT = 2.6
-_POLAR_HEIGHT = 7
-_DOTS_PER_INCH = 120
-_TITLE_COLUMNS = 75  # what fits that width
+MU_EFF = r"$\mu_\mathrm{eff}$"
+GAP_GREY = "0.88"
+_MARGIN_HEIGHT = 0.8  # inches, as are the other heights
+_PANEL_HEIGHT = 1.7
 _FEWEST_UNMARKED = 60  # points; from here on their marks would merge
-_LEGEND_ROWS = 5  # a column of this many would fill a panel
-_GAP_GREY = "0.87"
+_LEGEND_LETTERS = 52  # what fits a row above a panel
+_HANDLE_LETTERS = 5
+# A pole would flatten the rest of a curve, so a panel ends at so many times the value
+# that this share of its points stays below.
+_POLE_HEADROOM, _POLE_QUANTILE = 8, 0.95
 
 
-def complex_parts(values: Array) -> dict[str, Array]:
-    """The two named curves (n,) of complex values (n,)."""
-    return {"real": values.real, "imaginary": values.imag}
+class Panel(NamedTuple):
+    """Named real `curves` (n,). Those of a `model` are dashed, in the same colours."""
+
+    label: str
+    curves: Mapping[str, Array]
+    model: Mapping[str, Array] = {}
+    has_poles: bool = False
 
 
-def new_figure(height: float, title: str) -> Any:
-    """An empty figure of the usual width, `height` inches high."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-    if title:
-        heading = textwrap.fill(title, _TITLE_COLUMNS, max_lines=3, placeholder=" …")
-        figure.suptitle(heading, parse_math=False)
-    return figure
+def complex_panel(label: str, values: Array, model: Array | None = None) -> Panel:
+    """Both parts of `values` (n,), and those of the HMM's `model` (n,)."""
+    own = {"real": values.real, "imaginary": values.imag}
+    hmm = {} if model is None else {"HMM": model.real, "_imaginary": model.imag}
+    return Panel(label, own, hmm, has_poles=True)
 
 
-def save_figure(figure: Any, path: Path) -> None:
-    """Write it whole or not at all."""
-    with atomic(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, dpi=_DOTS_PER_INCH)
+def axis_for(against: str | Axis, unit: str | None, ks: Array) -> Axis:
+    """For "wavenumber", "wavelength", "frequency", or a unit such as "GHz" or "nm"."""
+    if isinstance(against, Axis):
+        return against
+    if against == "wavenumber":
+        return Axis(against, f"1/{unit}" if unit else "")
+    if against == "wavelength":
+        return Axis(against, unit or "")
+    wanted = units.find_unit(str(against))
+    if wanted is None and against != "frequency":
+        raise InputError(
+            'against must be "wavenumber", "wavelength", "frequency", or a unit such '
+            f'as "GHz" or "nm", not {against!r}'
+        )
+    if unit is None:
+        raise InputError(
+            f'against={against!r} needs the unit of your lengths; add one, as unit="mm"'
+        )
+    base = units.length_unit(unit)
+    if wanted is None:
+        return natural_axis(base, np.pi / ks.max())
+    name = "wavelength" if units.is_length(wanted) else "frequency"
+    return Axis(name, wanted, units.scale(wanted, base))
 
 
-def plot_spectrum(
-    path: Path,
+def draw_curves(
+    canvas: Canvas,
     axis: Axis,
     ks: Array,
-    panels: Mapping[str, Mapping[str, Array]],
-    title: str,
+    panels: Sequence[Panel],
     gaps: Sequence[tuple[float, float]] = (),
-) -> None:
-    """Draw a panel for each label in `panels`, with its named real curves (n,).
-
-    The wavenumbers `ks` (n,) and the shaded `gaps` are shown in the `axis`'s quantity.
-    """
-    figure = new_figure(_MARGIN_HEIGHT + _PANEL_HEIGHT * len(panels), title)
-    plots = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+) -> Any:
+    """The wavenumbers `ks` (n,) and the shaded `gaps` are in the `axis`'s quantity."""
+    height = _PANEL_HEIGHT + _MARGIN_HEIGHT / len(panels)
+    axes = canvas.panels(len(panels), height, sharex=True)
     order = np.argsort(ks)
     places = axis.of(ks[order])
     style = ".-" if len(ks) < _FEWEST_UNMARKED else "-"
-    for plot, (label, curves) in zip(plots, panels.items(), strict=True):
-        for name, values in curves.items():
-            plot.plot(places, values[order], style, label=name)
+    listed: list[str] = []
+    for ax, panel in zip(axes, panels, strict=True):
+        colours = [
+            ax.plot(places, values[order], style, label=name)[0].get_color()
+            for name, values in panel.curves.items()
+        ]
+        for colour, (name, values) in zip(colours, panel.model.items()):
+            ax.plot(places, values[order], "--", color=colour, lw=1, label=name)
+        if panel.has_poles:
+            _cut_poles(ax, np.concatenate([*panel.curves.values()]))
         for index, gap in enumerate(gaps):
-            in_legend = "band gap" if index == 0 else None
-            plot.axvspan(*axis.of(gap), color=_GAP_GREY, label=in_legend)
-        plot.set_ylabel(label)
-        plot.grid(alpha=0.3)
-        plot.legend(fontsize="small", ncols=1 + len(curves) // _LEGEND_ROWS)
-    plots[-1].set_xlabel(axis.label)
-    save_figure(figure, path)
+            label = None if index or ax is not axes[0] else "band gap"
+            ax.axvspan(*axis.of(gap), color=GAP_GREY, lw=0, zorder=0, label=label)
+        ax.set_ylabel(panel.label)
+        ax.set_xmargin(0 if style == "-" else 0.03)
+        ax.grid(alpha=0.3)
+        names = ax.get_legend_handles_labels()[1]
+        if not set(names) <= set(listed):  # else the legend above serves
+            legend_above(ax)
+            listed = names
+        if ax is axes[-1] or not ax.get_shared_x_axes().joined(ax, axes[-1]):
+            ax.set_xlabel(axis.label)
+    axes[0].figure.align_ylabels(axes)
+    return canvas.finish()
 
 
-def plot_far_field(
-    path: Path, degrees: Array, patterns: Mapping[str, Array], title: str
-) -> None:
-    """Draw |F|² of each named pattern F (n,) over the directions `degrees` (n,)."""
-    figure = new_figure(_POLAR_HEIGHT, title)
-    plot = figure.add_subplot(projection="polar")
+def _cut_poles(ax: Any, values: Array) -> None:
+    sizes = abs(values[np.isfinite(values)])
+    reach = _POLE_HEADROOM * np.quantile(sizes, _POLE_QUANTILE) if len(sizes) else 0
+    if 0 < reach < abs(np.array(ax.get_ylim())).max():
+        ax.set_ylim(np.clip(ax.get_ylim(), -reach, reach))
+
+
+def legend_above(ax: Any, lift: float = 0) -> None:
+    """There it hides nothing. `lift` is a share of the panel's height."""
+    names = ax.get_legend_handles_labels()[1]
+    if not names:
+        return
+    letters = np.array([len(name) + _HANDLE_LETTERS for name in names])
+    fits = letters.sum() <= _LEGEND_LETTERS
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1 + lift),
+        ncols=len(names) if fits else max(_LEGEND_LETTERS // letters.max(), 1),
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.4,
+    )
+
+
+def draw_far_field(
+    canvas: Canvas, degrees: Array, patterns: Mapping[str, Array], unit: str | None
+) -> Any:
+    """|F|² of each named pattern F (n,) over the directions `degrees` (n,)."""
+    from matplotlib.ticker import MaxNLocator
+
+    (ax,) = canvas.panels(1, WIDTH, subplot_kw={"projection": "polar"})
     closed = np.append(np.arange(len(degrees)), 0)
     radians = np.radians(degrees[closed])
     for name, pattern in patterns.items():
-        intensity = abs(pattern[closed]) ** 2
-        plot.plot(radians, intensity, label=name)
-    plot.set_xlabel("direction of scattering")
-    plot.set_title("far-field intensity |F|²")
-    figure.legend(loc="outside lower right", fontsize="small")
-    save_figure(figure, path)
+        ax.plot(radians, abs(pattern[closed]) ** 2, label=name)
+    ax.set_ylim(bottom=0)
+    # The radii are numbered away from the main lobe, and between two spokes.
+    strongest = abs(next(iter(patterns.values()))).argmax()
+    ax.set_rlabel_position(45 * round(degrees[strongest] / 45) + 202.5)
+    ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
+    ax.set_xlabel(with_unit("far-field intensity |F|²", unit))
+    legend_above(ax, lift=0.09)  # clear of the angles
+    return canvas.finish()

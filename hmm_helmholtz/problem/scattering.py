@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime import limits
+from hmm_helmholtz.runtime.drawing import PicturePath, draw
 
 METHODS = ("hmm", "resolved", "auto", "meshed")
 
@@ -64,6 +66,14 @@ class Problem:
                 "the scatterer's mesh is the domain already; "
                 "leave out the domain's shape"
             )
+
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw the geometry, without solving, and return the axes.
+
+        The options are `ax`, `show`, `center`, `size`, `probes`, `lines`, `unit` and
+        `title`.
+        """
+        return draw("geometry.plot_problem", self, path, **options)
 
     def _check_types(self) -> None:
         has_scatterer = isinstance(self.scatterer, Shape | MeshFile | Slab)

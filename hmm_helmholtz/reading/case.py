@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, as_points
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.look import Look
 from hmm_helmholtz.problem.scattering import METHODS, Problem, Solver
 from hmm_helmholtz.problem.shapes import Shape, figure_of
 from hmm_helmholtz.problem.showing import extent, summary
@@ -21,6 +22,7 @@ from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.reading import case_geometry as geometry
 from hmm_helmholtz.reading.case_bands import natural_axis, read_bands
 from hmm_helmholtz.reading.case_design import read_design
+from hmm_helmholtz.reading.case_output import OUTPUT_KEYS, read_output
 from hmm_helmholtz.reading.case_text import plain_title, read_case_file
 from hmm_helmholtz.reading.case_waves import (
     WAVE_KEYS,
@@ -31,8 +33,6 @@ from hmm_helmholtz.reading.case_waves import (
 )
 from hmm_helmholtz.reading.entries import Context, Entries
 from hmm_helmholtz.reading.notes import collecting, note
-from hmm_helmholtz.reading.probe_files import read_probes
-from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
 
 _TABLES = (
@@ -49,14 +49,6 @@ _TABLES = (
     "output",
 )
 _SOLVER_KEYS = tuple(setting.name for setting in fields(Solver))
-_OUTPUT_KEYS = (
-    "probes",
-    "lines",
-    "reconstruction",
-    "far_field",
-    "window",
-    "cell_position",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +61,7 @@ class Case:
     `far_field` holds angles in degrees, shape (angles,). `warnings` are the doubts
     that came up in reading. `bands` holds keywords of `solve_bands`; a case with
     that table may have no `wavenumbers`. `design` holds those of `design`.
+    `look` is what pictures of the field show.
     """
 
     crystal: Crystal
@@ -82,6 +75,7 @@ class Case:
     reconstruction: int
     far_field: Array
     window: dict[str, Any]
+    look: Look
     cell_position: tuple[float, float]
     title: str
     unit: str | None
@@ -91,6 +85,11 @@ class Case:
     warnings: list[str] = field(default_factory=list)
     bands: dict[str, Any] = field(default_factory=dict)
     design: dict[str, Any] = field(default_factory=dict)
+    picture_format: str = "png"
+
+    def picture(self, folder: Path, name: str) -> Path:
+        """The file of the picture with that name."""
+        return folder / f"{name}.{self.picture_format}"
 
     def __repr__(self) -> str:
         what = self.title or repr(self.crystal)
@@ -137,7 +136,7 @@ def _case(top: Entries) -> Case:
     lattice = top.table("lattice", geometry.LATTICE_KEYS, "[lattice]")
     wave = top.table("wave", WAVE_KEYS, "[wave]")
     rod = top.table("rod", geometry.ROD_KEYS, "[rod]")
-    output = top.table("output", _OUTPUT_KEYS, "[output]")
+    output = top.table("output", OUTPUT_KEYS, "[output]")
 
     crystal = geometry.read_crystal(lattice, rod)
     if "bands" in top and not has_wavenumbers(wave):
@@ -166,11 +165,7 @@ def _case(top: Entries) -> Case:
         wavenumbers=wavenumbers,
         waves=waves,
         polarization=polarization,
-        probes=_probes(output),
-        lines=_lines(output),
-        reconstruction=_reconstruction(output),
-        far_field=_far_field(output),
-        window=_window(output),
+        **read_output(output),
         cell_position=values.real_pair(cell_position, "[output] cell_position"),
         title=title,
         unit=top.context.unit,
@@ -258,51 +253,3 @@ def _petsc_options(options: Any) -> Any:
             if not isinstance(value, str | bool):
                 values.real_number(value, f"[solver] petsc_options {name}")
     return options
-
-
-def _reconstruction(output: Entries) -> int:
-    order = output.number("reconstruction", default=1)
-    return values.whole_number(order, "[output] reconstruction", 0, 1)
-
-
-def _far_field(output: Entries) -> Array:
-    if "far_field" not in output:
-        return np.empty(0)
-    return output.series("far_field", "angle", limits.SWEEP_POINTS)
-
-
-def _probes(output: Entries) -> Array:
-    if isinstance(output.raw("probes", []), str):
-        probes = read_probes(output.path("probes"), output.context.unit)
-        limits.check_count(len(probes), limits.PROBES, "probes")
-        output.filled["probes"] = probes.tolist()
-        return probes
-    probes = output.number("probes", "length")
-    with output.about():
-        return as_points(probes, "probes")
-
-
-def _lines(output: Entries) -> list[Array]:
-    lines = output.tables("lines", ("points",))
-    with output.about("lines"):
-        return [values.as_line(line.number("points", "length")) for line in lines]
-
-
-def _window(output: Entries) -> dict[str, Any]:
-    if "window" not in output:
-        return {}
-    window = output.table("window", ("center", "size", "pixels"))
-    given = {
-        key: window.number(key, "any" if key == "pixels" else "length")
-        for key in list(window.filled)
-    }
-    with window.about():
-        if "center" in given:
-            given["center"] = values.real_pair(given["center"], "center")
-        if "size" in given:
-            given["size"] = values.real_pair(given["size"], "size", positive=True)
-        if "pixels" in given:
-            given["pixels"] = values.whole_number(
-                given["pixels"], "pixels", 2, limits.WINDOW_PIXELS
-            )
-    return given

@@ -14,8 +14,7 @@ from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.showing import summary, two_digits
-from hmm_helmholtz.results.band_diagram import draw_bands
-from hmm_helmholtz.results.effective import EffectiveMaterial
+from hmm_helmholtz.runtime.drawing import PicturePath, draw
 from hmm_helmholtz.runtime.parallel import one_scipy_thread
 
 _INSET = 1 - 1e-12  # keeps a point on the cell's border inside its mesh
@@ -151,14 +150,10 @@ class BandStructure:
             table["error_estimate"] = self.error_estimate.max(axis=1)
         return table
 
-    def plot(self, ax: Any = None, *, material: EffectiveMaterial | None = None) -> Any:
-        """Draw the diagram on matplotlib's axes `ax`, or on new ones, and return them.
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw the diagram, and return the axes.
 
-        A `material` from `solve_cell`, at many wavenumbers, adds the HMM's dispersion.
+        The options are `ax`, `against`, `unit`, `title` and `material`. That, from
+        `solve_cell` at many wavenumbers, adds the HMM's dispersion.
         """
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.subplots(layout="constrained")[1]
-        draw_bands(ax, self, material)
-        return ax
+        return draw("bands.plot_bands", self, path, **options)

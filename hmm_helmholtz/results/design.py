@@ -1,7 +1,7 @@
 """The rods that a design has found."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.table import RodTable
 from hmm_helmholtz.results.solution import Solution
+from hmm_helmholtz.runtime.drawing import PicturePath, draw
 
 
 class Robustness(NamedTuple):
@@ -62,3 +63,10 @@ class Design:
     def to_dict(self) -> dict[str, Array]:
         """The columns (rods,) of the table of rods."""
         return {name: np.array(column) for name, column in self.rods.to_dict().items()}
+
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw the rods and the history, and return the axes.
+
+        The options are `ax`, `show`, `points`, `unit` and `title`.
+        """
+        return draw("design.plot_design", self, path, **options)

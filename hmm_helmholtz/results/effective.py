@@ -1,6 +1,7 @@
 """The effective material of a crystal, at one wavenumber or over a range."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.problem.showing import extent, summary, two_digits
 from hmm_helmholtz.results.columns import columns
+from hmm_helmholtz.runtime.drawing import PicturePath, draw
 
 _ROUNDING = 1e-12  # a smaller relative imaginary part must not choose the root
 
@@ -75,3 +77,10 @@ class EffectiveMaterial:
         root = np.sqrt(self.mu_eff[:, None] / diagonal)
         is_growing = root.imag < -_ROUNDING * abs(root)
         return np.where(is_growing, -root, root)
+
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw μ_eff and the index, and return the axes.
+
+        The options are `ax`, `show`, `against`, `unit` and `title`.
+        """
+        return draw("spectra.plot_material", self, path, **options)

@@ -19,6 +19,7 @@ from hmm_helmholtz.problem.waves import LineSource, check_phases
 from hmm_helmholtz.results.retrieval import add_retrieved
 from hmm_helmholtz.results.saved.file import Request, write_solution
 from hmm_helmholtz.results.spectrum import SLAB_NUMBERS
+from hmm_helmholtz.runtime.drawing import PicturePath, draw
 from hmm_helmholtz.runtime.parallel import SELF, Comm
 from hmm_helmholtz.runtime.threads import in_turn
 
@@ -217,6 +218,10 @@ class Solution:
         """The total macro field as a `dolfinx.fem.Function`, spread over `comm`."""
         return self.answer.field.on_mesh().function(comm)
 
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw the field, and return the axes; see `plot_field` for the options."""
+        return draw("fields.plot_field", self, path, **options)
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -234,3 +239,10 @@ class Comparison:
             error_order_0=self.error_order_0,
             error_order_1=self.error_order_1,
         )
+
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw both fields on one scale, and return the axes.
+
+        The options are those of `plot_field`, and `show`: "hmm" or "resolved".
+        """
+        return draw("fields.plot_comparison", self, path, **options)

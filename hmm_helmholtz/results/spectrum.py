@@ -1,12 +1,14 @@
 """The results of a sweep over wavenumbers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.modes import Mode
 from hmm_helmholtz.problem.showing import extent, summary, two_digits
 from hmm_helmholtz.results.columns import columns
 from hmm_helmholtz.results.retrieval import RETRIEVED
+from hmm_helmholtz.runtime.drawing import PicturePath, draw
 
 SLAB_NUMBERS = (
     "r",
@@ -98,3 +100,10 @@ class Spectrum:
         """Columns (n,) for a table; `field_0` is the field at the first probe."""
         arrays = {name: getattr(self, name) for name in COLUMNS if name != "orders"}
         return columns({"wavenumber": self.wavenumbers} | arrays)
+
+    def plot(self, path: PicturePath = None, **options: Any) -> Any:
+        """Draw the curves, and return the axes.
+
+        The options are `ax`, `show`, `against`, `probes`, `unit` and `title`.
+        """
+        return draw("spectra.plot_spectrum", self, path, **options)

@@ -8,12 +8,14 @@ from pathlib import Path
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem.waves import Wave
 
+PICTURE_FORMATS = ("png", "pdf", "svg")
 _TABLE = r"(results|probes|orders|retrieved|far_field|modes|band_gaps)\.csv"
 _VIEW = (
     r"(solution|field|detail|far_field|material|spectrum|mu_eff|modes"
-    r"|bands|slab|retrieved|angles|layout|history)"
+    r"|bands|slab|retrieved|angles|layout|history|geometry)"
 )
-_OUTPUT = re.compile(rf"{_TABLE}|{_VIEW}(_.*deg)?\.(vtu|vti|png|s2p)")
+_ENDING = "|".join(["vtu", "vti", "s2p", *PICTURE_FORMATS])
+_OUTPUT = re.compile(rf"{_TABLE}|{_VIEW}(_.*deg)?\.({_ENDING})")
 _MOST_WAVES_DRAWN = 8  # each takes megabytes; the tables hold them all
 
 

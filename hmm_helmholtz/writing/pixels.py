@@ -5,10 +5,12 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from numpy.polynomial import chebyshev
 
-from hmm_helmholtz.arrays import Array, chunks
+from hmm_helmholtz.arrays import Array, chunks, distinct_rows
 from hmm_helmholtz.methods.protocol import View
+from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime.progress import Progress, forewarn
@@ -20,6 +22,7 @@ _COARSE_LATTICE = (5, 3)
 _PART_OF_A_CELL = 2 / 3  # of the period
 # Samples go to the same places in every cell, which are then looked for only once.
 _PLACES_PER_PERIOD = 48
+_LONG_WAVE = 0.6  # k × period, up to which the mean over a cell keeps 98% of a wave
 
 _PIXELS_AT_ONCE = 500_000  # bounds the memory
 _TIMED_PIXELS = 10_000  # enough to outweigh the cost of a call
@@ -28,29 +31,53 @@ _SECONDS_TO_SAVE = 2e-6  # of a pixel: compressing, writing and drawing
 # In vacuum a block of pixels follows from Chebyshev points: so many for each radian
 # across it, and some to spare.
 _NODES_PER_RADIAN = 0.7
-_BLOCK_PIXELS = 40
+_BLOCK_PIXELS = (60, 20)  # to a side; the smaller ones fill in near the scatterer
 _SPARE_NODES = 9
-_MOST_NODES = 28  # to a side; more would not halve the work
+_MOST_NODES = 0.7  # for each pixel of a side; more would not halve the work
 _SMOOTH = 1e-4  # the highest coefficients' share of the largest; else it is evaluated
 
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """The `view` of a solution on pixels of the size `step`, centred at `xs` × `ys`."""
+    """The `view` of a solution on pixels of the size `step`, centred at `xs` × `ys`.
+
+    `quick` ones are interpolated in vacuum, within the solution's own error. Where
+    rods are too fine for them and the wave is long, they share the mean of their cell.
+    """
 
     solution: Solution
     view: View
     xs: Array
     ys: Array
     step: float
+    quick: bool = False
+
+    @property
+    def name(self) -> str:
+        """That of the view, as it is taken."""
+        name = self.view.name
+        return name.replace("over pixels", "over cells") if self._by_cells else name
+
+    @property
+    def _by_cells(self) -> bool:
+        period = self.solution.answer.layout.lattice.period
+        is_long = self.solution.wavenumber * period <= _LONG_WAVE
+        return self.quick and is_long and self.step < period
+
+    @property
+    def _smoothness(self) -> float:
+        """The relative error that interpolation may add."""
+        if self.view.averaged:
+            return _SMOOTH
+        return min(_SMOOTH, self.solution.error_estimate or 0) if self.quick else 0
 
     def values(self) -> Array:
         """One (ys × xs,) for each; NaN beyond the boundary and on a line source."""
         self._say_cost()
         field = np.full((len(self.ys), len(self.xs)), complex(np.nan, np.nan))
-        # Only a view that is averaged anyway gives up the last digits for speed.
-        if self.view.averaged and self.solution.answer.layout.disk:
-            self._fill_smooth_blocks(field)
+        if self._smoothness and self.solution.answer.layout.disk:
+            for side in _BLOCK_PIXELS:
+                self._fill_smooth_blocks(field, side)
         flat = field.ravel()
         with Progress("pixels", flat.size) as progress:
             for part in chunks(flat.size, _PIXELS_AT_ONCE):
@@ -80,22 +107,32 @@ class Pixels:
         is_rough = self.view.averaged(points)
         field = np.empty(len(points), dtype=complex)
         field[~is_rough] = self._at(points[~is_rough])
+        mean = self._cell_means if self._by_cells else self._pixel_means
+        field[is_rough] = mean(points[is_rough])
+        return field
+
+    def _cell_means(self, points: Array) -> Array:
+        lattice = self.solution.answer.layout.lattice
+        indices, _ = lattice.locate(points)
+        first, owner = distinct_rows(indices)
+        centres = lattice.centres(indices[first])
+        offsets = _fibonacci(*_FINE_LATTICE) @ lattice.vectors
+        samples = [self._at(centres + offset) for offset in offsets]
+        return np.mean(samples, axis=0)[owner]
+
+    def _pixel_means(self, points: Array) -> Array:
         pitch = self.solution.answer.layout.lattice.period / _PLACES_PER_PERIOD
         samples = [
-            self._at(pitch * np.round((points[is_rough] + offset) / pitch))
+            self._at(pitch * np.round((points + offset) / pitch))
             for offset in self._across_a_pixel()
         ]
-        field[is_rough] = np.mean(samples, axis=0)
-        return field
+        return np.mean(samples, axis=0)
 
     def _across_a_pixel(self) -> Array:
         """Offsets (n, 2) from its middle."""
         period = self.solution.answer.layout.lattice.period
         is_small = self.step < _PART_OF_A_CELL * period
-        count, stride = _COARSE_LATTICE if is_small else _FINE_LATTICE
-        steps = np.outer(np.arange(count), (1, stride))
-        from_corner = ((steps + 0.5) / count) % 1
-        return self.step * (from_corner - 0.5)
+        return self.step * _fibonacci(*(_COARSE_LATTICE if is_small else _FINE_LATTICE))
 
     def _at(self, points: Array) -> Array:
         layout, incident = self.solution.answer.layout, self.solution.incident
@@ -109,12 +146,12 @@ class Pixels:
             field[defined] = self.view.values(points[defined])
         return field
 
-    def _fill_smooth_blocks(self, field: Array) -> None:
+    def _fill_smooth_blocks(self, field: Array, side: int) -> None:
         """Interpolate `field` (ys, xs) where that holds, away from the scatterer."""
-        radians = self.solution.wavenumber * self.step * _BLOCK_PIXELS
+        radians = self.solution.wavenumber * self.step * side
         count = int(_NODES_PER_RADIAN * radians) + _SPARE_NODES
-        blocks = self._blocks_in_vacuum()
-        if not blocks or count > _MOST_NODES:
+        blocks = [b for b in self._blocks_in_vacuum(side) if np.isnan(field[b]).any()]
+        if not blocks or count > _MOST_NODES * side:
             return
         nodes = chebyshev.chebpts1(count)
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
@@ -127,25 +164,37 @@ class Pixels:
         for block, series in zip(blocks, to_series @ samples @ to_series.T):
             sizes = abs(series)
             highest = np.maximum(sizes[-2:].max(), sizes[:, -2:].max())
-            if highest < _SMOOTH * sizes.max():
+            if highest < self._smoothness * sizes.max():
                 up, across = (np.linspace(-1, 1, n) for n in field[block].shape)
                 field[block] = chebyshev.chebgrid2d(up, across, series)
 
-    def _blocks_in_vacuum(self) -> list[tuple[slice, slice]]:
-        """The rows and columns of those that keep off the box around the scatterer."""
-        low, high = self.solution.answer.layout.scatterer.bounds()
+    def _blocks_in_vacuum(self, side: int) -> list[tuple[slice, slice]]:
+        """The rows and columns of those that keep off all matter."""
+        ups, acrosses = (chunks(len(axis), side) for axis in (self.ys, self.xs))
+        blocks = list(itertools.product(ups, acrosses))
+        left, right = np.transpose([self.xs[across][[0, -1]] for _, across in blocks])
+        bottom, top = np.transpose([self.ys[up][[0, -1]] for up, _ in blocks])
+        layout = self.solution.answer.layout
+        if isinstance(layout.problem.scatterer, Slab):  # it is endless along y
+            low, high = layout.bounds[:, 0]
+            is_clear = (right < low) | (left > high)
+        else:
+            matter = layout.scatterer.polygon(self.step)
+            # Cells may stick out of Ω, and a table's rods even further.
+            if layout.placement is not None:
+                matter = shapely.box(*layout.bounds.ravel())
+            reach = layout.lattice.cell_radius + self.step
+            boxes = shapely.box(
+                left - reach, bottom - reach, right + reach, top + reach
+            )
+            is_clear = shapely.disjoint(matter, boxes)
+        return list(itertools.compress(blocks, is_clear))
 
-        def is_beside(places: Array, axis: int) -> bool:
-            return bool(places[-1] < low[axis] or places[0] > high[axis])
 
-        ups, acrosses = (
-            chunks(len(axis), _BLOCK_PIXELS) for axis in (self.ys, self.xs)
-        )
-        return [
-            (up, across)
-            for up, across in itertools.product(ups, acrosses)
-            if is_beside(self.xs[across], 0) or is_beside(self.ys[up], 1)
-        ]
+def _fibonacci(count: int, stride: int) -> Array:
+    """Points (count, 2) all over the unit square around (0, 0)."""
+    steps = np.outer(np.arange(count), (1, stride))
+    return ((steps + 0.5) / count) % 1 - 0.5
 
 
 def _spread(nodes: Array, places: Array) -> Array:

@@ -7,19 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
-from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.results.solution import Solution
-from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.threads import in_turn
-from hmm_helmholtz.writing.pixels import Pixels
+from hmm_helmholtz.writing.window import Window, sample, window_bounds
 
-_PIXELS_PER_PERIOD = 6  # with fewer, the rods alias
-_ROUNDING = 1e-9  # so that exactly that many are enough
 _NUDGE = 1e-6  # in barycentric coordinates: above rounding, below what a picture shows
 _COMPRESSION = 1  # zlib's fastest level; more gains little on floating-point numbers
 
@@ -51,31 +47,6 @@ def add_complex(arrays: Any, name: str, numbers: Array) -> None:
         arrays[f"{name}_{part}"] = np.ascontiguousarray(function(numbers))
 
 
-def image(bounds: Array, pixels: int) -> tuple[Any, Array]:
-    """A `pyvista.ImageData` with a point amid each pixel, and those points (n, 2).
-
-    `bounds` (2, 2) are its lower and upper corner; its longer side has `pixels`.
-    """
-    grid, xs, ys = _image_axes(bounds, pixels)
-    return grid, np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-
-
-def _image_axes(bounds: Array, pixels: int) -> tuple[Any, Array, Array]:
-    import pyvista
-
-    low, high = bounds
-    size = high - low
-    counts = np.maximum(np.round(pixels * size / size.max()), 2).astype(int)
-    step = size / counts
-    first_point = low + step / 2
-    grid = pyvista.ImageData(
-        dimensions=(*counts, 1), spacing=(*step, step[0]), origin=(*first_point, 0)
-    )
-    xs = low[0] + step[0] * (np.arange(counts[0]) + 0.5)
-    ys = low[1] + step[1] * (np.arange(counts[1]) + 0.5)
-    return grid, xs, ys
-
-
 @in_turn()
 def field_window(
     solution: Solution,
@@ -96,44 +67,25 @@ def field_window(
     `field_data["view"]` says which it is. `reconstruction=None` asks for the macro
     field at any scale.
     """
-    layout = solution.answer.layout
-    center, size = _window(layout.domain.bounds(), center, size)
-    pixels = values.whole_number(pixels, "pixels", 2, limits.WINDOW_PIXELS)
-    step = size.max() / pixels
-    if step * solution.wavenumber > np.pi:
-        raise InputError(
-            "the window has fewer than two pixels to a wavelength; "
-            "shrink it, or raise pixels"
-        )
-    if reconstruction is not None:
-        values.one_of(reconstruction, "reconstruction", (0, 1))
+    bounds = window_bounds(solution.answer.layout.domain.bounds(), center, size)
+    return window_grid(sample(solution, bounds, pixels, reconstruction, quick=False))
 
-    bounds = np.array([center - size / 2, center + size / 2])
-    grid, xs, ys = _image_axes(bounds, pixels)
-    shows_rods = step * _PIXELS_PER_PERIOD <= layout.lattice.period * (1 + _ROUNDING)
-    view = solution.answer.field.view(reconstruction, shows_rods)
-    field = Pixels(solution, view, xs, ys, step).values()
-    if np.isnan(field).all():
-        raise InputError(
-            "the window lies outside the domain G; "
-            "move its center, or use an open boundary"
-        )
-    add_complex(grid.point_data, "field", field)
-    grid.field_data["view"] = [view.name]
-    grid.field_data["polarization"] = [solution.polarization]
+
+def window_grid(window: Window) -> Any:
+    """A `pyvista.ImageData` with a point amid each pixel."""
+    import pyvista
+
+    low, high = window.bounds
+    counts = window.values.shape[::-1]
+    step = (high - low) / counts
+    first_point = low + step / 2
+    grid = pyvista.ImageData(
+        dimensions=(*counts, 1), spacing=(*step, step[0]), origin=(*first_point, 0)
+    )
+    add_complex(grid.point_data, "field", window.values.ravel())
+    grid.field_data["view"] = [window.view]
+    grid.field_data["polarization"] = [window.solution.polarization]
     return grid
-
-
-def _window(
-    whole: Array, center: ArrayLike | None, size: ArrayLike | None
-) -> tuple[Array, Array]:
-    """The user's center and size (2,), or else those of the bounds `whole` (2, 2)."""
-    middle, sides = whole.mean(axis=0), whole[1] - whole[0]
-    if center is not None:
-        middle = np.array(values.real_pair(center, "center"))
-    if size is not None:
-        sides = np.array(values.real_pair(size, "size", positive=True))
-    return middle, sides
 
 
 def mesh_grid(solution: Solution) -> Any:

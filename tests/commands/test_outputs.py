@@ -138,10 +138,9 @@ def test_failures_leave_earlier_results_whole(tmp_path, monkeypatch):
     ]
 
 
-def test_numbers_are_saved_before_pictures(tmp_path, monkeypatch):
-    monkeypatch.delenv("DISPLAY", raising=False)
-    monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
-    with pytest.raises(hh.SolveError, match=r"the numbers are in .* need OpenGL"):
+def test_numbers_are_saved_before_pictures(tmp_path):
+    (tmp_path / "far_field.png").mkdir()
+    with pytest.raises(hh.SolveError, match=r"the numbers are in .*far_field\.png"):
         hh.run_case(CASE, tmp_path)
     assert {"result.json", "results.csv", "solution.vtu"} <= {
         path.name for path in tmp_path.iterdir()

@@ -118,7 +118,7 @@ def test_the_hmms_curve_follows_a_high_contrast():
     crystal = hh.Crystal(1, hh.Disk(0.3), permittivity=2000)
     bands = hh.solve_bands(crystal, 2, path="gamma-X")
     material = hh.solve_cell(crystal, np.linspace(0.001, 0.25, 1000))
-    axes = bands.plot(Figure().add_subplot(), material=material)
+    axes = bands.plot(ax=Figure().add_subplot(), material=material)
     (curve,) = (line for line in axes.lines if line.get_label() == "HMM")
     assert curve.get_ydata() == pytest.approx(bands.wavenumbers[:, 0], rel=0.02)
 

@@ -41,3 +41,15 @@ def test_a_huge_window_says_its_cost_first(solution, monkeypatch, capsys):
     values = Pixels(solution, view, xs, xs, xs[1] - xs[0]).values()
     assert capsys.readouterr().err.startswith("note: a window of 1,100 × 1,100 pixels")
     assert np.array_equal(values, grid(xs, xs)[:, 0])
+
+
+def test_quick_pixels_hold_the_mean_of_their_cell(solution):
+    def ripple(points):
+        return 1 + np.cos(2 * np.pi * points / 0.01).sum(axis=1) + points[:, 0]
+
+    xs = 0.003 * np.arange(-10, 11) + 1e-4
+    view = View("field averaged over pixels", ripple, lambda p: np.ones(len(p), bool))
+    pixels = Pixels(solution, view, xs, xs, 0.003, quick=True)
+    centres = 0.01 * (np.floor(grid(xs, xs)[:, 0] / 0.01) + 0.5)
+    assert pixels.values() == pytest.approx(1 + centres)
+    assert pixels.name == "field averaged over cells"
