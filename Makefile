@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench validate
+.PHONY: install demo test lint docs bench validate
 
 install: .venv/.dev
 
@@ -18,6 +18,12 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Built afresh, since only a page that is read has its links checked.
+docs: install .venv/.docs
+	rm -rf build/site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs \
+		--doctree-dir build/doctrees . build/site
 
 bench: install .venv/.bench
 	$(BIN)/python benchmarks/speed.py $(ONLY)

@@ -41,7 +41,7 @@ class PlaneWave:
 
 @dataclass(frozen=True)
 class LineSource:
-    """(i/4) H₀⁽¹⁾(k |x − position|), the field of a unit source in vacuum.
+    """(i/4) H₀⁽¹⁾(k ‖x − position‖), the field of a unit source in vacuum.
 
     In a material it is the same source: −div(a∇u) + m u = δ.
     """

@@ -65,7 +65,7 @@ class EffectiveMaterial:
 
     @property
     def permittivity(self) -> Array:
-        """The tensor (n, 2, 2) that the electric field sees: a_eff / det a_eff."""
+        """The tensor (n, 2, 2) that the electric field sees, a_eff / det a_eff."""
         if self.polarization == "E":
             return self.mu_eff[:, None, None] * np.eye(2)
         return self.a_eff / np.linalg.det(self.a_eff)[:, None, None]

@@ -39,9 +39,9 @@ class Solution:
         error_estimate: the relative discretisation error, or None if the solver was
             told to skip it.
         model_error: the relative error of homogenization, or None for the real rods.
-        r, t, reflectance, transmittance, absorptance, orders, s_parameters,
-            bloch_wavenumber, retrieved_index and the like: for a slab, else None.
-            `slab` has them all, by name.
+        r, t, reflectance, transmittance, absorptance: for a slab, else None. So are
+            `orders`, `s_parameters`, `bloch_wavenumber`, `retrieved_index` and the
+            like. `slab` has them all, by name.
         answer: internal; what the method has handed over.
     """
 
