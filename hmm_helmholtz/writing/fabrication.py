@@ -6,14 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
+import shapely.affinity
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.meshing.outlines import Copies, areas, layout_of, rod_copies
-from hmm_helmholtz.problem.figures import Figure, Oval
+from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
 from hmm_helmholtz.problem.scattering import Problem
+from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.slab import Slab, pitch_of
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.progress import forewarn
@@ -24,6 +28,7 @@ NO_UNIT = (
 )
 _CHORD_ERROR = 1e-4  # periods, by which a polygon may fall short of a curve
 _ROUND = 1e-12
+_SEAM = 1e-6  # periods, by which a mesh may miss its cell's border
 _SECONDS_PER_ROD = 1e-4
 _LAYERS = ("RODS", "INTERFACES")  # in GDSII they are 1 and 2
 # The format's codes for $INSUNITS; it has none for picometres.
@@ -66,10 +71,40 @@ def export_rods(
     unit, layout = units.length_unit(unit), layout_of(problem)
     limits.check_count(layout.rod_count, limits.EXPORTED_RODS, "rods in a drawing")
     forewarn(path.name, _SECONDS_PER_ROD * layout.rod_count)
-    if not (rods := rod_copies(layout, layout.rod_centres())):
+    if not (rods := rod_copies(layout, _anchors(layout))):
         raise InputError(NO_RODS)
+    if isinstance(layout.crystal.rod, MeshFile):
+        rods = _joined(layout, *rods)
     with atomic(path) as scratch:
         writers[path.suffix.lower()](layout, rods, unit, scratch)
+
+
+def _anchors(layout: Layout) -> Array:
+    """Those (n, 2) of all rods, or of one period of a slab, from the site upwards."""
+    anchors, lattice = layout.rod_centres(), layout.lattice
+    if not isinstance(layout.problem.scatterer, Slab):
+        return anchors
+    heights = (anchors[:, 1] - lattice.site[1]) / pitch_of(lattice)
+    return anchors[np.floor(heights + _SEAM) == 0]
+
+
+def _joined(layout: Layout, copies: Copies) -> list[Copies]:
+    """Rods that cross their cells' borders, each in one piece and not as its parts."""
+    period, cell = layout.crystal.period, shapely.polygons(layout.lattice.cell)
+    parts = copies.figures[0].polygon(_CHORD_ERROR)
+    if parts.distance(cell.boundary) > _SEAM:
+        return [copies]
+    parts = parts.buffer(_SEAM, join_style="mitre")
+    placed = [shapely.affinity.translate(parts, *at) for at in copies.anchors / period]
+    joined = []
+    for rod in shapely.get_parts(shapely.union_all(placed)):
+        rings = shapely.get_rings(rod)
+        outer, *holes = (
+            Outline(shapely.get_coordinates(r)[:-1].ravel()) for r in rings
+        )
+        figure = Combination((outer,), tuple(holes))
+        joined.append(Copies((figure,), np.zeros((1, 2)), copies.rows[:0]))
+    return joined
 
 
 def _layered(copies: Copies) -> Iterator[tuple[int, Figure]]:

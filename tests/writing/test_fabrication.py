@@ -81,6 +81,32 @@ def test_a_rod_from_a_mesh_file_and_many_equal_ones(tmp_path):
     assert top.area() == pytest.approx(10_100 * one, rel=1e-3)
 
 
+@pytest.mark.parametrize(("lattice", "rods"), [("square", 3), ("hexagonal", 5)])
+def test_one_period_of_a_slab(tmp_path, lattice, rods):
+    crystal = hh.Crystal(1, hh.Disk(0.3), permittivity=9, lattice=lattice)
+    drawing, polygons = read_back(hh.Problem(crystal, hh.Slab(3)), tmp_path, "mm")
+    assert len(drawing.modelspace()) == len(polygons) == rods
+
+
+def test_rods_that_cross_their_cells_are_drawn_whole(tmp_path):
+    (tmp_path / "cell.geo").write_text(
+        """SetFactory("OpenCASCADE");
+        Rectangle(1) = {0, 0, 0, 1, 1};
+        Disk(2) = {0, 0.5, 0, 0.3};
+        Disk(3) = {1, 0.5, 0, 0.3};
+        rod() = BooleanIntersection{Surface{2, 3}; Delete;}{Surface{1};};
+        BooleanFragments{Surface{1}; Delete;}{Surface{rod()}; Delete;}
+        Physical Surface("rod") = {rod()};
+        """
+    )
+    problem = row_of(hh.MeshFile(tmp_path / "cell.geo", ["rod"]))
+    drawing, polygons = read_back(problem, tmp_path, "µm")
+    drawn = [shapely.Polygon(line.get_points("xy")) for line in drawing.modelspace()]
+    disks = np.pi * 1.5**2 * np.array([0.5, 0.5, 1, 1])  # halves at the two ends
+    assert sorted(each.area for each in drawn) == pytest.approx(disks, rel=1e-3)
+    assert sorted(each.area() for each in polygons) == pytest.approx(disks, rel=1e-3)
+
+
 def test_a_case_with_no_unit_is_asked_for_one(tmp_path):
     case = {
         "wave": {"wavenumber": 1},
