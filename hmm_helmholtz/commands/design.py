@@ -14,6 +14,7 @@ from hmm_helmholtz.commands.spectra import draw_spectra
 from hmm_helmholtz.commands.tables import write_tables
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots.design import plot_design
+from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.results.design import Design
 from hmm_helmholtz.results.record import Record
@@ -22,6 +23,7 @@ from hmm_helmholtz.studies.design import design
 from hmm_helmholtz.writing.rods import write_rods
 
 _RODS = "rods.csv"
+_UNFINISHED_RODS = "unfinished-rods.csv"
 
 
 def check(case: Case) -> None:
@@ -37,10 +39,11 @@ def check(case: Case) -> None:
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Design, going on from an unfinished run of the same case."""
-    if (folder / _RODS).resolve() in map(Path.resolve, case.files):
-        raise InputError(
-            f"this would replace the input {folder / _RODS}; choose another folder"
-        )
+    for path in (folder / _RODS, folder / _UNFINISHED_RODS):
+        if path.resolve() in map(Path.resolve, case.files):
+            raise InputError(
+                f"this would replace the input {path}; choose another folder"
+            )
     goal = {k: v for k, v in case.tables["design"].items() if k != "iterations"}
     name = solve.owner(case.tables | {"design": goal, "output": None})
     checkpoint = folder / f"unfinished-design-{name}.json"
@@ -62,30 +65,36 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
         write_tables(case, entries, folder)
         _write_drawings_and_pictures(case, found, records, folder)
 
-    return Computed(entries, write_files, checkpoint.unlink)
+    def clean_up() -> None:
+        checkpoint.unlink(missing_ok=True)
+        (folder / _UNFINISHED_RODS).unlink(missing_ok=True)
+
+    return Computed(entries, write_files, clean_up)
 
 
 def _design(case: Case, checkpoint: Path, comm: Comm) -> Design:
+    """The rods are written after each step, since a signal may leave no time for it."""
+    # An earlier result keeps the rods that belong to it.
+    is_taken = checkpoint.with_name("result.json").exists()
+    path = checkpoint.with_name(_UNFINISHED_RODS if is_taken else _RODS)
+
+    def keep(best: Problem) -> None:
+        assert best.crystal.table is not None
+        with suppress(OSError):  # the checkpoint's failure gives the warning
+            write_rods(best.crystal.table, path, case.unit)
+
     assert case.problem is not None
-    try:
-        return design(
-            case.problem,
-            case.wavenumbers,
-            solver=case.solver,
-            waves=case.waves,
-            probes=case.probes,
-            checkpoint=checkpoint,
-            comm=comm,
-            **case.design,
-        )
-    except KeyboardInterrupt as signal:
-        if comm.rank == 0 and (best := getattr(signal, "best", None)) is not None:
-            # An earlier result keeps the rods that belong to it.
-            is_taken = checkpoint.with_name("result.json").exists()
-            path = checkpoint.with_name(f"unfinished-{_RODS}" if is_taken else _RODS)
-            with suppress(OSError):
-                write_rods(best.crystal.table, path, case.unit)
-        raise
+    return design(
+        case.problem,
+        case.wavenumbers,
+        solver=case.solver,
+        waves=case.waves,
+        probes=case.probes,
+        checkpoint=checkpoint,
+        on_step=keep,
+        comm=comm,
+        **case.design,
+    )
 
 
 def _write_drawings_and_pictures(

@@ -15,7 +15,7 @@ from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.table import NUMBERS, PAIRS, main_piece, with_changes
 
 # In periods. Less than either would cost a mesh far finer than the result is worth.
-_LEAST_GAP = 0.005
+LEAST_GAP = 0.005
 _LEAST_SIZE = 0.005
 _TURNS = 181  # rotations that are tried between the bounds
 _SAME_DIGITS = 9
@@ -135,9 +135,17 @@ class Freedom:
             )
         return replace(crystal, rod=with_changes(crystal.rod, changes))
 
-    def fits(self, crystal: Crystal, anchors: Array, gap: float = _LEAST_GAP) -> bool:
+    def largest(self, crystal: Crystal) -> Crystal:
+        """With the free lengths of all rods at their upper bounds."""
+        changes: dict[str, Any] = {}
+        for name in {n.name for n in self.numbers} & {"radius", *PAIRS}:
+            highs = tuple(n.high for n in self.numbers if n.name == name)
+            changes[name] = highs if name in PAIRS else highs[0]
+        return replace(crystal, rod=with_changes(crystal.rod, changes))
+
+    def fits(self, crystal: Crystal, anchors: Array, gap: float = LEAST_GAP) -> bool:
         """Whether all rods within the bounds keep the `gap` to their cells' borders."""
-        if not self._moves_outline:
+        if not self.moves_outline:
             return True
         free, places = self._extremes(crystal, anchors)
         varied = self.applied(free, crystal, places)
@@ -169,7 +177,8 @@ class Freedom:
         )
 
     @property
-    def _moves_outline(self) -> bool:
+    def moves_outline(self) -> bool:
+        """Whether more than the permittivity is free."""
         return any(number.name != "permittivity" for number in self.numbers)
 
     def _largest_length(self, crystal: Crystal, anchors: Array, least: float) -> float:
@@ -194,7 +203,7 @@ class Freedom:
         return float(np.floor(high / digit) * digit)
 
     def _check_holes(self, crystal: Crystal, anchors: Array) -> None:
-        if not isinstance(crystal.rod, shapes.Region) or not self._moves_outline:
+        if not isinstance(crystal.rod, shapes.Region) or not self.moves_outline:
             return
         rod = self.applied(self.low[None], crystal, anchors[:1]).rod
         assert isinstance(rod, shapes.Shape)

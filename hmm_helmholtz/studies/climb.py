@@ -10,7 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import AccuracyWarning, InputError
 from hmm_helmholtz.runtime.atomic import atomic
-from hmm_helmholtz.runtime.parallel import Comm, on_root
+from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 from hmm_helmholtz.runtime.progress import Progress
 from hmm_helmholtz.studies.objective import Objective
 
@@ -32,6 +32,8 @@ class Best:
 class Climb:
     """`sign` is 1 to maximise and −1 to minimise. All calls are collective.
 
+    After each iteration, `on_step` gets the best x, on the first rank.
+
     Attributes:
         notes: a warning, if the checkpoint could not be written.
     """
@@ -42,8 +44,11 @@ class Climb:
         sign: int,
         tolerance: float,
         checkpoint: Path | None,
+        on_step: Callable[[Array], None],
         comm: Comm,
     ) -> None:
+        self._on_step = on_step
+        self._failure: Exception | None = None
         self._objective, self._sign, self._tolerance = objective, sign, tolerance
         self._checkpoint, self._comm = checkpoint, comm
         self._low, self._high = objective.bounds.T
@@ -59,6 +64,9 @@ class Climb:
             while len(self.best.history) <= iterations:
                 before = self.best.history[-1]
                 self._on_root(lambda: self._descend(iterations, progress))
+                with together(self._comm):
+                    if self._failure is not None:
+                        raise self._failure
                 self.best = self._comm.bcast(self.best)
                 gain = abs(self.best.history[-1] - before)
                 if gain <= self._tolerance * abs(before):
@@ -97,7 +105,13 @@ class Climb:
         def keep(intermediate_result: OptimizeResult) -> None:
             value = float(intermediate_result.fun / scale)
             self.best = Best(rods(intermediate_result.x), [*self.best.history, value])
-            self._save()
+            try:
+                self._on_step(self.best.x)
+            except Exception as error:  # the other ranks must hear of it
+                self._failure = error
+                raise StopIteration from None
+            finally:
+                self._save()
             progress.show(len(self.best.history) - 1, f"{value:.5g}")
 
         options = {

@@ -1,7 +1,7 @@
 """Inverse design: the rods that make an objective large or small."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
-from hmm_helmholtz.errors import AccuracyWarning, InputError, ModelWarning
+from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning, ModelWarning
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.goal import Goal, OwnGoal
@@ -50,6 +50,7 @@ def design(
     fabrication_error: float = FABRICATION_ERROR,
     probes: ArrayLike = (),
     checkpoint: str | os.PathLike[str] | None = None,
+    on_step: Callable[[Problem], object] | None = None,
     comm: Comm = WORLD,
 ) -> Design:
     """Find the rods that `maximize` or `minimize` a quantity of `Objective`.
@@ -61,6 +62,7 @@ def design(
             test of robustness; in radians for a rotation.
         probes: further points (n, 2) at which the final field meets the tolerance.
         checkpoint: a file that keeps the best rods so far, to go on from them.
+        on_step: gets the problem with those rods after each iteration, on rank 0 alone.
 
     After Ctrl-C, the `KeyboardInterrupt` has the problem with those rods as `best`.
     """
@@ -86,8 +88,13 @@ def design(
     )
     forewarn("the design", objective.seconds * (count + _SAMPLES))
     path = None if checkpoint is None else Path(checkpoint)
+
+    def tell(x: Array) -> None:
+        if on_step is not None:
+            on_step(objective.problem(x))
+
     with one_scipy_thread():
-        climb = Climb(objective, sign, solver.tolerance, path, comm)
+        climb = Climb(objective, sign, solver.tolerance, path, tell, comm)
         try:
             climb.run(count)
             found, notes = _confirmed(
@@ -96,8 +103,19 @@ def design(
         except KeyboardInterrupt as signal:
             signal.best = objective.problem(climb.best.x)  # type: ignore[attr-defined]
             raise
+    if count > 0 and len(found.history) == 1:
+        notes.append(_unmoved(found.quantity))
     texts = announce([*comm.bcast(climb.notes), *notes], comm)
     return replace(found, warnings=[*objective.warnings, *texts])
+
+
+def _unmoved(quantity: str) -> Warning:
+    cure = "widen the bounds, or start from other rods"
+    if quantity == "absorption_width":
+        cure = f"give the rods some loss if they have none, {cure}"
+    return InputWarning(
+        f"the rods are as they started, since no step improves the {quantity}; {cure}"
+    )
 
 
 def _checked_error(given: float) -> float:

@@ -14,7 +14,10 @@ from hmm_helmholtz.methods.choice import varied_rods
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.freedom import Freedom
+from hmm_helmholtz.problem.clearance import keeps_clear
+from hmm_helmholtz.problem.coatings import with_coatings
+from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.freedom import LEAST_GAP, Freedom
 from hmm_helmholtz.problem.goal import Goal, OwnGoal
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.slab import Slab
@@ -86,7 +89,8 @@ class Objective:
             with together(comm):
                 freedom.check(layout.crystal, model.anchors)
                 self.start = freedom.start(layout.crystal, model.anchors).ravel()
-                self._reach = self._with_margin(min(margin, _MOST_MARGIN))
+                coated = self._coated(task.ks)
+                self._reach = self._with_margin(coated, min(margin, _MOST_MARGIN))
             model.prepare(self._reach, self.goal)
         self.seconds = model.seconds
         self.centers = self._table.centers[model.rows]
@@ -148,10 +152,26 @@ class Objective:
             listed = _with_table(task.layout)
         return Task.checked(listed, *rest)
 
-    def _with_margin(self, margin: float) -> Freedom:
+    def _coated(self, ks: Array) -> Crystal:
+        """With all the layers of the largest rods; refused if an outline meets one."""
+        layout, freedom = self._layout, self.freedom
+        survey = layout.survey_cells(ks)
+        coated = with_coatings(freedom.largest(layout.crystal), *survey)
+        if not coated.interfaces:  # copies of the outline fit the first rods only
+            coated = with_coatings(layout.crystal, *survey)
+        if not keeps_clear(freedom, coated, self._model.anchors, LEAST_GAP):
+            raise InputError(
+                "within the bounds, the rod's outline would meet one of its holes, an "
+                "interface or a jump of its permittivity; narrow them, to keep "
+                f"{LEAST_GAP * coated.period:.3g} from it"
+            )
+        return coated
+
+    def _with_margin(self, crystal: Crystal, margin: float) -> Freedom:
+        room = crystal, self._model.anchors, _GAP_OF_MARGIN
         for _ in range(_MARGIN_TRIES if margin > 0 else 0):
             wider = self.freedom.widened(margin)
-            if wider.fits(self._layout.crystal, self._model.anchors, _GAP_OF_MARGIN):
+            if wider.fits(*room) and keeps_clear(wider, *room):
                 return wider
             margin /= 2
         return self.freedom
@@ -172,7 +192,7 @@ class Objective:
             return []
         text = (
             f"{kept} of the {len(self._table)} rods keep their numbers, since they lie "
-            "beside a source or a curved edge of the host, or leave their cells"
+            "beside a source or cells that the host's edge cuts, or leave their cells"
         )
         return [InputWarning(text)]
 

@@ -9,6 +9,7 @@ from multipoles import Multipoles
 from setups import cli
 
 import hmm_helmholtz as hh
+from hmm_helmholtz.methods.varied.model import VariedRods
 from hmm_helmholtz.studies.climb import Climb
 
 K, FOCUS = 1.3, [(4, 0)]
@@ -105,6 +106,25 @@ def test_an_interrupt_keeps_the_best_rods_and_the_next_run_goes_on(
     assert not checkpoint.exists()
 
 
+def test_each_step_is_shown_and_a_design_that_cannot_move_says_so():
+    keys, seen = {"fabrication_error": 0, "iterations": 2}, []
+    found = hh.design(
+        lens(), K, VARY, maximize="intensity", points=FOCUS, on_step=seen.append, **keys
+    )
+    first, last = (problem.crystal.table.numbers["radius"] for problem in seen)
+    assert (last == found.rods.numbers["radius"]).all() and (first != last).any()
+    with pytest.warns(hh.InputWarning, match="some loss"):
+        hh.design(lens(), K, VARY, maximize="absorption_width", **keys)
+
+
+def test_errors_of_fabrication_keep_clear_of_a_hole(monkeypatch):
+    monkeypatch.setattr(VariedRods, "prepare", lambda *_: None)  # meshing takes long
+    tube, vary = hh.Region([hh.Disk(0.3)], [hh.Disk(0.2)]), {"radius": (0.25, 0.3)}
+    objective = hh.Objective(lens(tube), K, vary, "scattering_width", margin=0.3)
+    made = objective.disturbed(objective.start, 1, np.random.default_rng(0))
+    assert 0.204 < made.min() < 0.25
+
+
 def test_the_command_on_two_ranks_and_its_rods_read_back(tmp_path):
     (tmp_path / "case.json").write_text(json.dumps(CASE))
     done = cli("design", tmp_path / "case.json", "-o", tmp_path / "out", ranks=2)
@@ -150,6 +170,16 @@ def test_the_command_on_two_ranks_and_its_rods_read_back(tmp_path):
             lens(hh.Region([hh.Disk(0.3)], [hh.Disk(0.2)])),
             {"radius": (0.1, 0.4)},
             "leave nothing",
+        ),
+        (
+            lens(hh.Region([hh.Disk(0.3)], [hh.Disk(0.08, center=(0.15, 0))])),
+            {"radius": (0.2, 0.4)},
+            "meet one of its holes",
+        ),
+        (  # the first rods are too small to show the jump
+            lens(None, lambda xi, eta: np.where(np.hypot(xi, eta) < 0.3, 9, 3)),
+            VARY,
+            "a jump of its permittivity",
         ),
     ],
 )

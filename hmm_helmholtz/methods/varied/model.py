@@ -44,8 +44,8 @@ class VariedRods:
         self._tiles = np.flatnonzero(tiling.kinds == Kind.ROD)
         if len(self._tiles) == 0:
             raise InputError(
-                "no rod is free, since all lie beside a source or a curved edge of "
-                "the host; use a larger crystal, or move the source"
+                "no rod is free, since all lie beside a source or cells that the "
+                "host's edge cuts; use a larger crystal, or move the source"
             )
         self.anchors = tiling.lattice.centres(tiling.indices[self._tiles])
         self.rows = placement.anchors.nearest(self.anchors)
