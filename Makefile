@@ -27,6 +27,10 @@ docs: install .venv/.docs
 
 bench: install .venv/.bench
 	$(BIN)/python benchmarks/speed.py $(ONLY)
+ifndef ONLY
+	$(BIN)/python benchmarks/error_time.py
+	$(BIN)/python benchmarks/bands.py
+endif
 
 validate: install
 	$(BIN)/python -m pytest --numprocesses 2 -m study

@@ -1,12 +1,13 @@
 """Running the product and its peers as whole processes, and printing their cost."""
 
+import importlib.util
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,6 +79,24 @@ def script(name: str, *arguments: object, repeats: int = 3) -> Run:
     """Run a script of this folder; its last argument is the result file to write."""
     path = Path(__file__).parent / name
     return process([sys.executable, path, *arguments, RESULT], repeats=repeats)
+
+
+def installed(peer: str) -> bool:
+    """Whether the peer can be imported; says so if it cannot."""
+    found = importlib.util.find_spec(peer) is not None
+    if not found:
+        print(f"  skipped: {peer} is not installed")
+    return found
+
+
+def cheapest(
+    run: Callable[[int], Run], settings: Iterable[int], reference: Run, most: float
+) -> tuple[int, Run]:
+    """The first of a peer's settings whose error is at `most` that, or the last."""
+    for setting in settings:
+        if error(done := run(setting), reference) <= most:
+            break
+    return setting, done
 
 
 def probe_file(points: np.ndarray) -> str:

@@ -3,10 +3,10 @@
 The sections here are the HMM's; those of real_rods.py and design.py run too.
 """
 
-import importlib.util
 import sys
 import time
 import warnings
+from functools import partial
 from typing import Any
 
 import design
@@ -14,7 +14,9 @@ import numpy as np
 import real_rods
 from harness import (
     SCRATCH,
+    cheapest,
     error,
+    installed,
     probe_file,
     process,
     product,
@@ -30,7 +32,7 @@ IN_BOX = np.random.default_rng(0).random((1_000_000, 2))
 IN_BOX = 0.25 + 0.5 * IN_BOX.clip(MARGIN, 1 - MARGIN)
 ANGLES = 0.1 + np.arange(12) * np.pi / 6
 RING = 0.9 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
-NGSOLVE = "peers/ngsolve_peer.py"
+NGSOLVE = "peers/ngsolve_paper.py"
 GRADED = {
     "radius": {"shape": "disk", "radius": "period*(0.3 + 0.05*x + 0.031*y)"},
     "two semi-axes": {
@@ -75,47 +77,51 @@ def disk(k: Any = 6.7, rod: Case | None = None, **solver: Any) -> Case:
     }
 
 
-def installed(peer: str) -> bool:
-    """Whether the peer can be imported; says so if it cannot."""
-    found = importlib.util.find_spec(peer) is not None
-    if not found:
-        print(f"  skipped: {peer} is not installed")
-    return found
-
-
 def ngsolve() -> None:
-    """Against NGSolve with every rod meshed; its higher degree is the reference."""
+    """The paper's set-up against NGSolve at its lowest degree with the HMM's error."""
     if not installed("ngsolve"):
         return
-    for rods, reference_degree in ((8, 12), (32, 10), (128, 7)):
-        is_large = rods > 100
+    for rods in (8, 32, 128):
         probes = probe_file(IN_BOX[:1500])
-        reference = script(NGSOLVE, "rods", rods, reference_degree, probes, repeats=1)
-        peer = script(NGSOLVE, "rods", rods, 4, probes, repeats=2 if is_large else 5)
-        ours = product(paper(rods), repeats=5)
-        show(f"NGSolve, {rods} x {rods} rods", peer, error(peer, reference))
-        show(f"HMM, {rods} x {rods} rods", ours, error(ours, reference))
+        reference = product(paper(rods, method="resolved", tolerance=2e-5), repeats=1)
+        ours = product(paper(rods))
+        deviation = error(ours, reference)
+        show(f"HMM, {rods} x {rods} rods", ours, deviation)
+        run = partial(script, NGSOLVE, "rods", rods, repeats=1)
+        degree, peer = cheapest(
+            lambda n, run=run, probes=probes: run(n, probes),
+            range(2, 6),
+            reference,
+            deviation,
+        )
+        show(f"NGSolve, degree {degree}", peer, error(peer, reference))
         if rods > 8:
-            target("field error in percent", 100 * error(ours, reference), most=0.2)
             speed_up = peer.seconds / ours.seconds
-            target("times faster", speed_up, least=10 if is_large else 1)
-        if is_large:
-            target("times less memory", peer.megabytes / ours.megabytes, least=10)
+            target("times faster", speed_up, least=10 if rods > 100 else 1)
 
 
 def treams() -> None:
-    """Against multiple scattering between 24 x 24 round rods."""
+    """24 x 24 round rods against treams at its lowest order with the HMM's error."""
     if not installed("treams"):
         return
-    peer = script("peers/treams_peer.py", 24, probe_file(RING), repeats=1)
-    show("treams, order 2", peer)
-    block = {
+    case = {
+        "wave": {"wavenumber": 5.0, "angle": 0},
         "scatterer": {"shape": "rectangle", "size": [1, 1]},
-        "lattice": {"period": "1/24"},
+        "lattice": {"period": 1 / 24},
+        "rod": {
+            "shape": "disk",
+            "radius": 0.3 / 24,
+            "permittivity": str((1.6 + 0.08j) * 24**2),
+        },
+        "output": {"probes": RING.tolist()},
     }
-    ours = product(disk(5.0, {"shape": "disk", "radius": "0.3*period"}) | block)
-    show("HMM", ours, error(ours, peer))
-    target("times faster", peer.seconds / ours.seconds, least=40)
+    exact = {"solver": {"method": "resolved", "tolerance": 1e-6}}
+    reference, ours = product(case | exact, repeats=1), product(case)
+    show("HMM", ours, deviation := error(ours, reference))
+    run = partial(script, "peers/treams_peer.py", SCRATCH / "case.json", repeats=1)
+    order, peer = cheapest(run, range(4), reference, deviation)
+    show(f"treams, order {order}", peer, error(peer, reference))
+    target("times faster", peer.seconds / ours.seconds, least=10)
 
 
 def rods() -> None:

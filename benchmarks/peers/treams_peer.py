@@ -1,6 +1,6 @@
-"""N × N round rods in the unit square, by treams.
+"""A square of round rods, H along the rods, by treams.
 
-Usage: `treams_peer.py N PROBES.csv OUT.json`.
+Usage: `treams_peer.py CASE.json ORDER OUT.json`. The probes lie outside the rods.
 """
 
 import json
@@ -8,20 +8,27 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import treams
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
-from closed_forms import multiple_scattering
+case, order = json.loads(Path(sys.argv[1]).read_text()), int(sys.argv[2])
+k, angle = case["wave"]["wavenumber"], np.radians(case["wave"]["angle"])
+side, period = case["scatterer"]["size"][0], case["lattice"]["period"]
+steps = period * (np.arange(round(side / period)) + 0.5) - side / 2
+centres = np.stack(np.meshgrid(steps, steps, 0), axis=-1).reshape(-1, 3)
+probes = np.pad(case["output"]["probes"], ((0, 0), (0, 1)))
+heading = np.array([np.cos(angle), np.sin(angle), 0])
 
-n = int(sys.argv[1])
-probes = np.loadtxt(sys.argv[2], delimiter=",")
-steps = (np.arange(n) + 0.5) / n - 0.5
-centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-k, radius, permittivity = 5.0, 0.3 / n, (1.6 + 0.08j) * n**2
-field, scattering, _ = multiple_scattering(
-    k, centres, radius, permittivity, probes, order=2
+vacuum, ceramic = (
+    treams.Material(),
+    treams.Material(complex(case["rod"]["permittivity"])),
 )
-record = {
-    "field": np.c_[field.real, field.imag].tolist(),
-    "scattering_width": scattering,
-}
+rod = treams.TMatrixC.cylinder(0, order, k, case["rod"]["radius"], [ceramic, vacuum])
+cluster = treams.TMatrixC.cluster([rod] * len(centres), centres).interaction.solve()
+electric = [-heading[1], heading[0], 0]
+wave = treams.plane_wave(
+    k * heading, electric, k0=k, material=vacuum, poltype=rod.poltype
+)
+scattered = np.asarray((cluster @ wave.expand(cluster.basis)).hfield(probes))[:, 2]
+field = np.exp(1j * k * probes @ heading) + scattered
+record = {"field": np.c_[field.real, field.imag].tolist()}
 Path(sys.argv[3]).write_text(json.dumps({"results": [record]}))

@@ -1,6 +1,6 @@
 """The paper's set-up at k = 29 in NGSolve.
 
-Usage: `ngsolve_peer.py rods|macro N DEGREE PROBES.csv OUT.json`.
+Usage: `ngsolve_paper.py rods|macro N DEGREE PROBES.csv OUT.json`.
 
 `rods` meshes N × N rods with two quadrilaterals to a period. `macro` solves the
 homogenized problem on N × N squares cut into triangles. Both use static condensation,
@@ -43,9 +43,11 @@ def tensor_mesh(lines: np.ndarray, triangles: bool) -> tuple[ng.Mesh, np.ndarray
     return ng.Mesh(mesh), points[cells, :2].mean(axis=1)
 
 
-def piecewise(mesh: ng.Mesh, values: np.ndarray | float) -> ng.GridFunction:
+def piecewise(
+    mesh: ng.Mesh, values: np.ndarray | float, is_complex: bool = True
+) -> ng.GridFunction:
     """The function with one value on each element."""
-    function = ng.GridFunction(ng.L2(mesh, order=0, complex=True))
+    function = ng.GridFunction(ng.L2(mesh, order=0, complex=is_complex))
     function.vec.FV().NumPy()[:] = values
     return function
 
