@@ -68,7 +68,6 @@ HEADINGS = (
     "Order 0",
     "Order 1",
     "Its rate in δ",
-    "`model_error` / order 1",
 )
 
 
@@ -92,7 +91,6 @@ def main() -> None:
         found = [hh.compare(problem(n), k, hh.Solver(tolerance=1e-3)) for n in counts]
         zeroth = np.array([both.error_order_0 for both in found])
         first = np.array([both.error_order_1 for both in found])
-        indicated = np.array([both.hmm.model_error for both in found])
         slope, _ = np.polyfit(np.log(counts), np.log(first), 1)
         cells = (
             name,
@@ -101,7 +99,6 @@ def main() -> None:
             percentages(zeroth),
             percentages(first),
             f"{-slope:.1f}",
-            ", ".join(f"{ratio:.2g}" for ratio in indicated / first),
         )
         print_row(cells)
 

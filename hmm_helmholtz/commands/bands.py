@@ -24,6 +24,10 @@ _LEAST_CONTRAST = 10  # the HMM takes it as infinite; below this it has nothing 
 _MODEL_POINTS = 2000  # several to a pixel, since its branches end at poles
 
 
+def check(case: Case) -> None:
+    """Any case has a crystal, which is all that bands need."""
+
+
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Solve for the bands that the case asks for."""
     bands = solve_bands(

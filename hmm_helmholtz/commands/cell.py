@@ -28,6 +28,11 @@ _COLUMNS = (
 _MOST_MODES_DRAWN = 9  # three rows of three panels
 
 
+def check(case: Case) -> None:
+    """Refuse a case without a wavenumber."""
+    case.check_wavenumbers("cell")
+
+
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Solve the cell problems at the wavenumbers of the case."""
     waves = [wave for wave in case.waves if hasattr(wave, "angle")] or [PlaneWave()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.runtime.parallel import Comm
@@ -22,13 +22,11 @@ class Computed(NamedTuple):
     clean_up: Callable[[], None] = lambda: None
 
 
-class Command(NamedTuple):
-    """The two steps of a command; all ranks take both.
+class Command(Protocol):
+    """A module with the two steps of a command; all ranks take both."""
 
-    Attributes:
-        compute: does the work for a case, given the output folder.
-        check: refuses an unfit case, before the output folder is made.
-    """
+    def check(self, case: Case) -> None:
+        """Refuse an unfit case, before the output folder is made."""
 
-    compute: Callable[[Case, Path, Comm], Computed]
-    check: Callable[[Case], None] = lambda case: None
+    def compute(self, case: Case, folder: Path, comm: Comm) -> Computed:
+        """Do the work, given the output folder."""

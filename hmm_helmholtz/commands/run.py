@@ -1,6 +1,7 @@
 """Running a case: the table of commands, and the steps that they all share."""
 
 import errno
+import importlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz import __version__
-from hmm_helmholtz.commands import bands, cell, design, export, geometry, solve
 from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
 from hmm_helmholtz.formulas.wording import in_terms_of
@@ -21,14 +21,8 @@ from hmm_helmholtz.runtime.threads import in_turn
 from hmm_helmholtz.writing.folder import PICTURE_FORMATS, check_writable
 from hmm_helmholtz.writing.results import write_result
 
-COMMANDS: dict[str, Command] = {
-    "solve": Command(solve.compute, solve.check),
-    "cell": Command(cell.compute),
-    "bands": Command(bands.compute),
-    "design": Command(design.compute, design.check),
-    "export": Command(export.compute, export.check),
-    "geometry": Command(geometry.compute, geometry.check),
-}
+COMMANDS = ("solve", "cell", "bands", "design", "export", "geometry")
+"""Each is a module of this folder that is a `Command`. Only one is loaded."""
 
 
 @in_turn()
@@ -45,24 +39,20 @@ def run_case(
 
     The `format` of the pictures is "png", "pdf" or "svg".
     """
-    values.one_of(command, "command", tuple(COMMANDS))
+    values.one_of(command, "command", COMMANDS)
     values.one_of(format, "format", PICTURE_FORMATS)
     with together(comm):
         loaded = case if isinstance(case, Case) else noted(read_case(case, command))
     loaded = replace(loaded, picture_format=format)
-    if command not in ("bands", "export", "geometry") and len(loaded.wavenumbers) == 0:
-        raise InputError(
-            f"{command} needs one of wavenumber, wavelength, frequency in [wave]; "
-            "add it, or run bands"
-        )
-    COMMANDS[command].check(loaded)
+    steps: Command = importlib.import_module(f"{__package__}.{command}")
+    steps.check(loaded)
 
     path = Path(folder)
     inputs_at_risk = () if json_only else loaded.files
     on_root(comm, lambda: check_writable(path, inputs_at_risk))
 
     with in_terms_of(loaded.axis.name, loaded.axis.unit, loaded.axis.of):
-        computed = COMMANDS[command].compute(loaded, path, comm)
+        computed = steps.compute(loaded, path, comm)
     result = _heading(loaded, command) | computed.entries
     result["warnings"] = [*loaded.warnings, *result.get("warnings", [])]
     on_root(comm, lambda: _write(result, computed, path, json_only))

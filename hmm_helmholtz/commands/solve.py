@@ -30,6 +30,7 @@ _OWNER_DIGITS = 12  # few cases share a folder
 
 def check(case: Case) -> None:
     """Refuse a case that has nothing to scatter from, or asks for what it lacks."""
+    case.check_wavenumbers("a solve")
     problem, is_single = _problem_of(case), len(case.wavenumbers) == 1
     if len(case.far_field) and not is_single:
         raise InputError(

@@ -5,9 +5,11 @@ from mpi4py import MPI  # noqa: F401
 import numpy as np
 
 from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.runtime.interrupt import keeping_handlers
 
 try:
-    from petsc4py import PETSc
+    with keeping_handlers():  # SIGTERM is no crash, as PETSc would report it
+        from petsc4py import PETSc
 
     # Starting SLEPc is collective, and only rank 0 may go on to use it.
     from slepc4py import SLEPc  # noqa: F401

@@ -1,6 +1,5 @@
 """The crystal: a lattice of rods in a host, or a table of them."""
 
-import numbers
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import shapes, values
 from hmm_helmholtz.problem.lattice import LATTICES, Lattice
+from hmm_helmholtz.problem.passivity import check_permittivity, permittivity
 from hmm_helmholtz.problem.shapes import MeshFile, Shape
 from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.table import Places, RodTable, with_numbers
@@ -23,7 +23,6 @@ _SYNONYMS = {"triangular": "hexagonal", "centers": "centres"}
 _FREE_PERIOD = 1.25  # in rod sizes; only a scale for meshes and pictures
 _MOST_ASPECT = 20
 _LEAST_GAP = 1e-5  # in periods, from rod to border: the mesher needs some host there
-_ROUNDED_GAIN = 1e-14  # of |ε|: a negative Im ε this small is rounding
 
 
 @dataclass(frozen=True)
@@ -167,16 +166,6 @@ class Crystal:
             check_permittivity(name, value, values.ALL_VARIABLES)
 
 
-def check_permittivity(name: str, value: Varying, variables: frozenset[str]) -> None:
-    """Refuse what is neither a passive number nor a function of the `variables`."""
-    if callable(value):
-        values.check_function(value, name, variables)
-    elif isinstance(value, numbers.Complex) and not isinstance(value, bool):
-        permittivity(name, value, values.ANYWHERE)
-    else:
-        raise InputError(f"{name} must be a number or a function, not {value!r}")
-
-
 def lattice_of(crystal: Crystal, bounds: Array | None = None) -> Lattice:
     """The crystal's, placed by default in a scatterer with the `bounds` (2, 2)."""
     if crystal.lattice == "hexagonal":
@@ -293,21 +282,3 @@ def place(positions: Array, in_cell: Array, k: Array | float) -> dict[str, Array
     """
     columns = np.broadcast_arrays(*positions.T, *in_cell.T, k)
     return dict(zip(values.VARIABLE_ORDER, columns, strict=True))
-
-
-def permittivity(name: str, value: Varying, where: Where) -> Array:
-    """The values (n,) of the one given under `name`, refused unless passive."""
-
-    def refuse(bad: Array, fault: str, cure: str) -> None:
-        values.refuse(bad, f"{name} {fault}", cure, value, where)
-
-    result = values.evaluate(value, name, where)
-    refuse(~np.isfinite(result), "is not finite", "give a finite number")
-    refuse(result == 0, "is zero", "give it a real or an imaginary part")
-    refuse(
-        result.imag < -_ROUNDED_GAIN * abs(result),
-        "has a negative imaginary part, which means gain",
-        "the time factor is exp(−iωt), so write loss as Im ε > 0 "
-        "(conjugate data given for exp(+iωt))",
-    )
-    return result

@@ -10,7 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem import shapes, values
+from hmm_helmholtz.problem import passivity, shapes, values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.table import NUMBERS, PAIRS, main_piece, with_changes
 
@@ -233,7 +233,7 @@ def _fixed(column: Array) -> Callable[[Array, Array], Array]:
 
 def _permittivity(crystal: Crystal, anchors: Array) -> Array:
     where = crystals.place(anchors, np.zeros((1, 2)), 1.0)
-    given = crystals.permittivity(*crystals.rod_material(crystal), where)
+    given = passivity.permittivity(*crystals.rod_material(crystal), where)
     return given if crystal.scaled_permittivity is None else given / crystal.period**2
 
 

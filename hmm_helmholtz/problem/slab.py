@@ -6,7 +6,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem import passivity, values
 from hmm_helmholtz.problem.figures import Outline
 from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.showing import short_repr
@@ -33,12 +33,12 @@ class Slab:
         thickness = values.real_number(self.thickness, "thickness", positive=True)
         values.store(self, thickness=thickness)
         name, given = "substrate_permittivity", self.substrate_permittivity
-        crystals.check_permittivity(name, given, frozenset({"k"}))
+        passivity.check_permittivity(name, given, frozenset({"k"}))
 
     def substrate(self, ks: Array) -> Array:
         """Its permittivity (n,) at the wavenumbers (n,)."""
         where = crystals.place(np.zeros((1, 2)), np.zeros((1, 2)), ks)
-        return crystals.permittivity(
+        return passivity.permittivity(
             "substrate_permittivity", self.substrate_permittivity, where
         )
 

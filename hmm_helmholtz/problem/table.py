@@ -13,6 +13,7 @@ from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.parameters import Placed, Shape
+from hmm_helmholtz.problem.passivity import ROUNDED_GAIN
 from hmm_helmholtz.problem.shapes import MeshFile, Region
 from hmm_helmholtz.problem.values import Varying
 from hmm_helmholtz.runtime import limits
@@ -20,7 +21,6 @@ from hmm_helmholtz.runtime import limits
 PAIRS = ("semi_axes", "size")
 SHAPE_NUMBERS = ("radius", *PAIRS, "rotation")
 NUMBERS = (*SHAPE_NUMBERS, "permittivity")
-_ROUNDED_GAIN = 1e-14  # of |ε|: a negative Im ε this small is rounding
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -90,7 +90,7 @@ class RodTable:
         )
         if name == "permittivity":
             self.refuse(column == 0, "permittivity is zero; correct it")
-            is_gain = column.imag < -_ROUNDED_GAIN * abs(column)
+            is_gain = column.imag < -ROUNDED_GAIN * abs(column)
             self.refuse(is_gain, "Im ε < 0 means gain; write loss as Im ε > 0")
             return column
         self.refuse(by_row.imag.any(axis=1), f"{name} is complex; make it real")

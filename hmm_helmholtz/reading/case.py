@@ -96,6 +96,14 @@ class Case:
         ks = extent(self.wavenumbers)
         return summary("Case", what, ks, unit=self.unit, probes=len(self.probes))
 
+    def check_wavenumbers(self, work: str) -> None:
+        """Refuse a case that has none, as one for bands may."""
+        if len(self.wavenumbers) == 0:
+            raise InputError(
+                f"{work} needs one of wavenumber, wavelength, frequency in [wave]; "
+                "add it, or run bands"
+            )
+
     @property
     def band_axis(self) -> Axis:
         """The `axis`, unless that is a wavelength, which is infinite at Γ."""

@@ -114,3 +114,9 @@ with watching_for_interrupt():
     assert done.stderr.count("\n") == 1
     assert (tmp_path / "state").exists()
     assert not Path(done.stdout.strip()).exists()
+
+
+def test_sigterm_ends_a_script_like_any_other():
+    code = "import os, hmm_helmholtz as hh; hh.solve; os.kill(os.getpid(), 15)"
+    done = run(sys.executable, "-c", code)
+    assert (done.returncode, done.stderr) == (-signal.SIGTERM, "")

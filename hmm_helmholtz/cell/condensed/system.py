@@ -24,7 +24,6 @@ from hmm_helmholtz.fem.trace import Trace, trace_along
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.skeleton import side_ends
 from hmm_helmholtz.problem.coefficients import Material
-from hmm_helmholtz.runtime.parallel import one_scipy_thread
 
 _KEPT_BELOW = 2.5  # a mode is kept if k² times this would drive it at resonance
 _SPARE_MODES = 4
@@ -174,8 +173,6 @@ class Condenser:
 
     def _mode_moments(self, cell: Cells) -> Array:
         """Columns (nodes, modes) that measure the amplitudes of the kept modes."""
-        from scipy.linalg import eigh
-
         rule, material = self.material(cell)
         mesh, degree, inner = rule.mesh, self.space.degree, self.space.inner
         count = min(
@@ -189,10 +186,10 @@ class Condenser:
         with Factorisation(stiffness.astype(complex)) as factors:
             for _ in range(_SUBSPACE_STEPS):
                 vectors = np.linalg.qr(factors.solve(inner_mass @ vectors + 0j).real)[0]
-        with one_scipy_thread():
-            drives, weights = eigh(
-                vectors.T @ (inner_mass @ vectors), vectors.T @ (stiffness @ vectors)
-            )
+        # Orthonormal in the stiffness, which spares the run the import of SciPy's eigh.
+        factor = np.linalg.cholesky(vectors.T @ (stiffness @ vectors))
+        vectors = vectors @ np.linalg.inv(factor).T
+        drives, weights = np.linalg.eigh(vectors.T @ (inner_mass @ vectors))
         modes = vectors @ weights[:, _KEPT_BELOW * drives > 1]
         modes /= abs(modes).max(axis=0)
         moments = mass[:, inner] @ modes
