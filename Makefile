@@ -10,6 +10,7 @@ install: .venv/.dev
 
 demo: install
 	$(BIN)/hmm-helmholtz solve hmm_helmholtz/examples/paper.toml -o results/paper
+	$(BIN)/hmm-helmholtz solve hmm_helmholtz/examples/prism.toml -o results/prism
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal

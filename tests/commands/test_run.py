@@ -1,14 +1,16 @@
 """The table of commands."""
 
 import json
+import sys
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 from setups import DISK_CASE
 
 import hmm_helmholtz as hh
 from hmm_helmholtz import cli
-from hmm_helmholtz.commands.command import Command, Computed
+from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.commands.run import COMMANDS
 
 CASE = tomllib.loads(DISK_CASE)
@@ -21,7 +23,9 @@ def test_one_entry_in_the_table_makes_a_command(tmp_path, monkeypatch):
         entries = {"waves": len(case.waves)}
         return Computed(entries, (folder / "more.txt").touch, checkpoint.unlink)
 
-    monkeypatch.setitem(COMMANDS, "count", Command(compute))
+    module = SimpleNamespace(check=lambda case: None, compute=compute)
+    monkeypatch.setitem(sys.modules, "hmm_helmholtz.commands.count", module)
+    monkeypatch.setattr("hmm_helmholtz.commands.run.COMMANDS", (*COMMANDS, "count"))
     hh.run_case(CASE, tmp_path, "count")
     stored = json.loads((tmp_path / "result.json").read_text())
     assert (stored["command"], stored["waves"]) == ("count", 1)
