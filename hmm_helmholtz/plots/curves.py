@@ -18,7 +18,7 @@ GAP_GREY = "0.88"
 _MARGIN_HEIGHT = 0.8  # inches, as are the other heights
 _PANEL_HEIGHT = 1.7
 _FEWEST_UNMARKED = 60  # points; from here on their marks would merge
-_LEGEND_LETTERS = 52  # what fits a row above a panel
+_LEGEND_LETTERS = 54  # what fits a row above a panel
 _HANDLE_LETTERS = 5
 # A pole would flatten the rest of a curve, so a panel ends at so many times the value
 # that this share of its points stays below.

@@ -155,7 +155,7 @@ def pixels_for(solution: Solution, bounds: Array, fewest: int = _FEWEST_PIXELS) 
 
 
 def _caption(window: Window) -> str:
-    return window.view.replace(" (", "\n(")
+    return window.view.replace(" for this view", "")  # to fit one line
 
 
 def _part_of(field: Array, part: str) -> Array:

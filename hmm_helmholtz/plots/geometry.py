@@ -118,7 +118,7 @@ def _draw_surroundings(
     elif isinstance(wave, PlaneWave | GaussianBeam):
         _draw_arrow(ax, wave, bounds)
     if len(probes):
-        ax.plot(*probes.T, "x", color="k", ms=5, label="probe")
+        ax.plot(*probes.T, "X", color="k", mec="w", mew=0.5, ms=7, label="probe")
     for number, line in enumerate(lines):
         ax.plot(*line.T, color="C2", label=None if number else "line")
     legend_above(ax)
@@ -132,7 +132,7 @@ def _draw_arrow(ax: Any, wave: PlaneWave | GaussianBeam, bounds: Array) -> None:
         target = wave.focus + heading * (heading @ (target - wave.focus))
         name = "beam"
         waist = wave.focus + wave.waist * np.outer([-1, 1], heading[::-1] * [-1, 1])
-        ax.plot(*waist.T, ":", color=_MARK, label="its waist")
+        ax.plot(*waist.T, ":", color=_MARK, label="waist")
     with np.errstate(divide="ignore", invalid="ignore"):
         to_edge = np.nanmin(np.ptp(bounds, axis=0) / 2 / abs(heading))
     length = _ARROW * np.ptp(bounds, axis=0).max()
