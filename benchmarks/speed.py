@@ -262,7 +262,7 @@ def spectrum() -> None:
         ("400 solves in one process", separate.seconds),
         ("400 times one process", 400 * single.seconds),
     ):
-        target(f"times faster than {name}", seconds / ours.seconds, least=10)
+        target(f"times faster than {name}", seconds / ours.seconds, least=40)
 
 
 def _spectrum_case(count: int) -> Case:

@@ -1,6 +1,6 @@
 """Solve, estimate and refine until the tolerance is met."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -26,11 +26,16 @@ _GAIN_POWERS = (1.0, 0.5, 0.2)  # ever more modest attempts, until a mesh fits
 
 
 class Solved(NamedTuple):
-    """The `outcomes` of the waves, the last one's `vector`, and their `estimator`."""
+    """The `outcomes` of the waves, the last one's `vector`, and their `estimator`.
+
+    `solve` inverts the matrix of the `assembled` coefficients.
+    """
 
     outcomes: list[Outcome]
     vector: Array
     estimator: Estimator
+    assembled: Array
+    solve: Callable[[Array], Array]
 
 
 @contextmanager
@@ -51,7 +56,7 @@ def solving(
             load = grid.vector(grid.load(grid.rule, assembled, excitation, grid.degree))
             vector = factors.solve(load)
             outcomes.append(estimator.outcome(vector, excitation))
-        yield Solved(outcomes, vector, estimator)
+        yield Solved(outcomes, vector, estimator, assembled, factors.solve)
 
 
 def solve_to_tolerance(
@@ -61,16 +66,20 @@ def solve_to_tolerance(
     waves: Sequence[Wave],
     probes: Array,
     tolerance: float,
+    completes: bool = True,
 ) -> tuple[Discretisation, list[Outcome]]:
     """The last grid and its outcomes, from `solving` on `grid` and finer ones.
 
     Where the relative `tolerance` is out of reach, the outcomes' estimates show it.
+    Unless it `completes` them, they lack the error of the model.
     """
     tolerance = max(tolerance, resolution.TIGHTEST)
     misses: list[float] = []
     while True:
         with solving(grid, medium, k, waves, probes) as solved:
             better = _better(grid, medium, solved.outcomes, tolerance, misses)
+            if better is None and not completes:
+                return grid, solved.outcomes
             if better is None:
                 return grid, list(map(solved.estimator.completed, solved.outcomes))
         grid = better

@@ -106,18 +106,28 @@ class Boundary:
             return impedance
         return impedance + self._circle.beyond_impedance(trace, k)
 
-    def projected(self, traces: Array) -> Callable[[float], Array]:
-        """A function from k to the matrix (n, n) of ∫ ∂u/∂n v̄ ds.
+    def projected(
+        self, tests: Array, trials: Array
+    ) -> Callable[[float, Array | None], Array]:
+        """A function from k to the matrix (m, n) of ∫ ∂u/∂n v̄ ds.
 
-        u and v are among `traces` (n, edges, points).
+        v is among the traces `tests` (m, edges, points), and u among the n `trials`.
+        Given weights (n,) as well, the function returns the matrix times those.
         """
-        flat = traces.reshape(len(traces), -1)
-        mass = (flat.conj() * self.weights.ravel()) @ flat.T
-        if self._circle is None:
-            return lambda k: 1j * k * mass
+        tests, trials = (each.reshape(len(each), -1) for each in (tests, trials))
+        mass = (tests.conj() * self.weights.ravel()) @ trials.T
         circle = self._circle
-        modes = circle.analysis @ flat.T
-        return lambda k: 1j * k * mass + circle.pairing(modes.T, modes.T, k)
+        if circle is not None:
+            of_tests, of_trials = tests @ circle.analysis.T, trials @ circle.analysis.T
+
+        def outflow(k: float, weights: Array | None) -> Array:
+            result = 1j * k * (mass if weights is None else mass @ weights)
+            if circle is not None:
+                modes = of_trials if weights is None else weights @ of_trials
+                result += circle.pairing(of_tests, modes, k)
+            return result
+
+        return outflow
 
     def exterior(self, field: Field, k: float) -> Exterior | None:
         """The field's continuation into open space; None for an impedance boundary."""

@@ -83,7 +83,7 @@ class Estimator:
 
     Attributes:
         corrections: the solves of the last estimate, each (unknowns,), which a reduced
-            basis must also span.
+            basis takes in too.
     """
 
     def __init__(

@@ -15,17 +15,20 @@ _MOST_ORDERS = 10**7  # ends a search for the highest order that would not end
 _SPARE_ORDERS = 4  # beyond kR, where the waves only begin to decay
 
 
-def _hankel(z: Array) -> tuple[Array, Iterator[Array]]:
+def _hankel(z: Array | float) -> tuple[Array, Iterator[Array]]:
     """H₀(z), and H_n/H_(n−1) for n = 1, 2, …; H_n itself would overflow."""
     from scipy.special import hankel1
 
     def ratios(ratio: Array) -> Iterator[Array]:
+        step = 2 / z
         for order in range(1, _MOST_ORDERS):
             yield ratio
-            ratio = 2 * order / z - 1 / ratio
+            ratio = order * step - 1 / ratio
 
     first = hankel1(0, z)
-    return first, ratios(hankel1(1, z) / first)
+    ratio = hankel1(1, z) / first
+    # Python's own numbers are several times as fast as NumPy's scalars.
+    return first, ratios(ratio if np.ndim(z) else ratio.item())
 
 
 def highest_order(k: float, inner: float, outer: float, tolerance: float) -> int:
@@ -45,11 +48,11 @@ def highest_order(k: float, inner: float, outer: float, tolerance: float) -> int
 
 def _both_signs(values: Array) -> Array:
     """From values for n = 0 … N, those for −N … N that depend on |n| alone."""
-    return np.r_[values[:0:-1], values]
+    return np.concatenate([values[:0:-1], values])
 
 
 def _ratios(z: Array | float, highest: int) -> tuple[Array, Array]:
-    first, ratios = _hankel(np.array(z))
+    first, ratios = _hankel(z)
     return first, np.array([next(ratios) for _ in range(highest + 1)])
 
 
@@ -68,7 +71,7 @@ def _outgoing(
     numbers from the centre, in bytes so that the cache can hash them.
     """
     offset = np.frombuffer(offsets, dtype=complex)
-    radii = np.r_[radius, abs(offset)]  # column 0 is the circle itself
+    radii = np.append(radius, abs(offset))  # column 0 is the circle itself
     first, ratios = _ratios(k * radii, highest)
     steps = np.vstack([first, ratios[:-1]])
     radial = np.cumprod(steps[:, 1:] / steps[:, :1], axis=0)
@@ -78,7 +81,7 @@ def _outgoing(
 
 def dirichlet_to_neumann(k: float, radius: float, highest: int) -> Array:
     """k H_n′(kR) / H_n(kR) in 1/length, for |n| ≤ highest: (2 highest + 1,)."""
-    _, ratios = _on_circle(k * radius, highest)
+    _, ratios = _on_circle(float(k * radius), highest)
     orders = np.arange(highest + 1)
     return _both_signs(orders / radius - k * ratios)
 
@@ -103,7 +106,7 @@ class Exterior:
     def amplitudes(self) -> Array:
         """The factors of H_|n|(kr) exp(inθ), as (2N + 1,)."""
         first, ratios = _on_circle(self.k * self.radius, self._highest)
-        inverse_hankel = np.cumprod(np.r_[1 / first, 1 / ratios[:-1]])
+        inverse_hankel = np.cumprod(1 / np.append(first, ratios[:-1]))
         return self.modes * _both_signs(inverse_hankel)
 
     @property

@@ -39,9 +39,14 @@ def losses(
         return power
     with together(grid.comm):
         for rows, part in rule.parts(grid.mesh.regions >= HOST):
-            jet = part.jet(field) + part.sample(excitation.offset)
-            weighted = flux(part.weights * coefficients[:, rows].imag, jet)
-            power[rows] = -np.vecdot(jet, weighted).real.sum(axis=0)
+            lossy, offset = coefficients[:, rows].imag, part.sample(excitation.offset)
+            if lossy[:3].any():
+                jet = part.jet(field) + offset
+                weighted = flux(part.weights * lossy, jet)
+                power[rows] = -np.vecdot(jet, weighted).real.sum(axis=0)
+            else:  # a is real, so the gradient is not needed
+                values = part.values(field) + offset[0]
+                power[rows] = -np.vecdot(values, part.weights * lossy[3] * values).real
     return power / excitation.k
 
 

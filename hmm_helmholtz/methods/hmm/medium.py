@@ -10,7 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
-from hmm_helmholtz.cell.modes import check_mode_count
+from hmm_helmholtz.cell.modes import check_mode_count, near_mean_zero_mode
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
@@ -23,6 +23,8 @@ from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.methods.hmm.field import HomogenizedField
 from hmm_helmholtz.methods.hmm.model_error import ModelError
 from hmm_helmholtz.methods.hmm.notes import (
+    MOST_MODEL_ERROR,
+    NEAR_MODE,
     cell_notes,
     feature_notes,
     layout_notes,
@@ -43,6 +45,7 @@ _RIM_DECAYS = 6  # decay lengths across the scatterer; more is left to adaptatio
 _MOST_MAGNIFICATION = 300  # nearer a resonance, a wave would spoil a shared mesh
 _RESOLVED_SHARE = 0.9  # the few cells next to a resonance are left to adaptation
 _LOSSLESS = 1e-7  # |Im μ / μ| below which loss does not smooth a pole
+_DENSE_STEP = 0.01  # of a sweep's range; its cells then stand for all between them
 _BISECTIONS = 40  # they shrink a triangle to about rounding
 
 
@@ -53,6 +56,8 @@ class Homogenized:
         family: the cells that the matrix is built from.
         survey: the effective parameters at a sample of positions and wavenumbers.
     """
+
+    warned_error = MOST_MODEL_ERROR
 
     def __init__(self, task: Task) -> None:
         layout, comm = task.layout, task.comm
@@ -122,6 +127,13 @@ class Homogenized:
         hardest = (ks.min(), ks.max(), ks[shortest_wave], ks[fastest_change])
         return sorted({float(k) for k in hardest})
 
+    def erratic(self, ks: Array) -> Array:
+        """Which of `ks` (n,) are near a mode of mean zero, which μ_eff does not see.
+
+        One cell stands for all: where rods differ more, they blur the peak.
+        """
+        return near_mean_zero_mode(self._fast, self._positions[:1], ks, NEAR_MODE)
+
     def notes(self, solved: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
         """Warnings on the cells, on the model, and on features that the mesh misses."""
         usable = ~self.survey.at_pole
@@ -156,7 +168,10 @@ class Homogenized:
         low, high, position = self._ks.min(), self._ks.max(), self._positions[:1]
         if self._graded or low == high:
             return None
-        family = self._fast.fresh()
+        family = self._fast
+        is_dense = np.diff(self._ks).max() < _DENSE_STEP * (high - low)
+        if not is_dense or len(family.designs) > 1:  # it may not serve the whole range
+            family = family.fresh()
         family.effective(position, scan(low, high), SELF)
         return find_bands(family, position, float(low), float(high))
 
@@ -223,7 +238,8 @@ class Homogenized:
             return result, points, rows[triangles]
 
         result, points, rows = solve_cells(rule.reference)
-        self._refuse_crossed_poles(result, points, k, comm)
+        if self._graded:
+            self._refuse_crossed_poles(result, points, k, comm)
         # The paper's rules for P1: the barycentre for a_eff, three points for μ_eff.
         if rule.degree == _P1_RULE_DEGREE:
             for_a, _, a_rows = solve_cells(_BARYCENTRE)
@@ -234,12 +250,13 @@ class Homogenized:
         a_entries = for_a.a[:, [0, 0, 1], [0, 1, 1]].T  # a₁₁, a₁₂ and a₂₂
         values[:3, own] = a_entries[:, a_rows]
         values[3, own] = -(k**2) * result.mu[rows]
+        error = float(result.error.max())
         if assembling:
-            return Coefficients(values)
+            return Coefficients(values, None, error)
         correction = np.zeros_like(values)
         correction[:3, own] = -result.a_error[rows] * values[:3, own]
         correction[3, own] = -(k**2) * result.mu_correction[rows]
-        return Coefficients(values, correction, float(result.error.max()))
+        return Coefficients(values, correction, error)
 
     def _refuse_poles(self, result: Effective, positions: Array, k: float) -> None:
         if not result.at_pole.any():

@@ -18,9 +18,9 @@ _FEWEST_CELLS_ACROSS = 6  # with fewer, most cells lie at the rim
 _WIDTH_SLACK = 0.25  # cells; a width that rounds to the limit passes
 _MOST_CELLS_ACROSS = 1000  # among so many rows, a missing one does not matter
 _MOST_NARROWLY_CUT = 0.2  # a larger share is a whole row, not a curved edge's chance
-_MOST_MODEL_ERROR = 0.025  # so that a true error of 5% never passes in silence
+MOST_MODEL_ERROR = 0.025  # so that a true error of 5% never passes in silence
 _SATURATED = 0.8
-_NEAR_MODE = 0.03  # the relative distance in k at which the true field feels a mode
+NEAR_MODE = 0.03  # the relative distance in k at which the true field feels a mode
 _NEAR_RESONANCE = 5  # a magnification that makes the resonance the main cause
 # Relative changes of a_eff and of the loss that a user would notice in the result.
 _MOST_LEAKAGE = 0.05
@@ -40,7 +40,7 @@ def pole_message(k: float, place: str = "") -> str:
 def model_notes(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
     """For the computed model errors among the `numbers` of the results at `ks`."""
     errors = np.array([entry.get("model_error", 0) for entry in numbers])
-    is_large = errors > _MOST_MODEL_ERROR
+    is_large = errors > MOST_MODEL_ERROR
     if not is_large.any():
         return []
     cause = numbers[int(errors.argmax())]["cause"]
@@ -84,7 +84,7 @@ def _long_period(period: float, ks: Array, result: Effective) -> Iterator[Warnin
 def _mean_zero_modes(
     family: CellFamily, positions: Array, ks: Array
 ) -> Iterator[Warning]:
-    near = near_mean_zero_mode(family, positions, ks, _NEAR_MODE)
+    near = near_mean_zero_mode(family, positions, ks, NEAR_MODE)
     if near.any():
         yield ModelWarning(
             f"the rod has a mode of mean zero near {span(ks[near])}; μ_eff does not "

@@ -1,7 +1,7 @@
 """What a method on one mesh supplies, beyond the coefficients."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.gaps import Bands
@@ -33,6 +33,20 @@ class MethodMedium(Medium, Protocol):
 
     def bands(self) -> Bands | None:
         """Resonances and gaps within the wavenumbers, if it knows of any."""
+
+
+@runtime_checkable
+class Modelled(Protocol):
+    """What a sweep must know to interpolate the model error of a medium that has one.
+
+    Attributes:
+        warned_error: the model error above which there is a warning.
+    """
+
+    warned_error: float
+
+    def erratic(self, ks: Array) -> Array:
+        """Where among `ks` (n,) that error can peak with no sign in the solution."""
 
 
 def answer_of(

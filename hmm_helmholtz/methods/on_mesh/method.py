@@ -75,10 +75,11 @@ class OnMesh:
         is_pinned = settings.is_fixed and settings.degree is not None
         if settings.estimate and not is_pinned:
             tolerance = settings.tolerance / _SWEEP_MARGIN
-            for k in grid.comm.bcast(self._medium.hardest_wavenumbers()):
+            medium, probes = self._medium, self._task.probes
+            for k in grid.comm.bcast(medium.hardest_wavenumbers()):
                 with suppress(PoleError):
                     grid, _ = solve_to_tolerance(
-                        grid, self._medium, k, [wave], self._task.probes, tolerance
+                        grid, medium, k, [wave], probes, tolerance, completes=False
                     )
         if grid.comm.size == 1:
             return grid

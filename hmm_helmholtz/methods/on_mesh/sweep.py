@@ -1,38 +1,54 @@
 """Many wavenumbers on one mesh, at the price of a few true solves."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, chunks
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import PoleError, SolveError
 from hmm_helmholtz.fem.resolution import TIGHTEST
-from hmm_helmholtz.macro.adapt import solve_to_tolerance, solving
-from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
-from hmm_helmholtz.macro.estimate import Estimator, Outcome
-from hmm_helmholtz.macro.reduced import ReducedBasis
-from hmm_helmholtz.methods.on_mesh.medium import MethodMedium
+from hmm_helmholtz.macro.adapt import Solved, solve_to_tolerance, solving
+from hmm_helmholtz.macro.discretisation import Discretisation
+from hmm_helmholtz.macro.estimate import Estimate, Outcome
+from hmm_helmholtz.macro.medium import Misfit
+from hmm_helmholtz.macro.outputs import absorption_width, losses, wave_of
+from hmm_helmholtz.macro.reduced import ReducedBasis, mass_response, relative
+from hmm_helmholtz.methods.on_mesh.anchors import (
+    Anchor,
+    Magnifiers,
+    MeshErrors,
+    ModelErrors,
+    magnifiers_of,
+)
+from hmm_helmholtz.methods.on_mesh.medium import MethodMedium, Modelled
 from hmm_helmholtz.methods.protocol import Measure, Point
 from hmm_helmholtz.problem.waves import Wave
-from hmm_helmholtz.runtime.parallel import SELF, Comm, spread
+from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, one_scipy_thread, spread
 
-_POINTS_PER_RANK = 4  # tried between two looks at the checkpoint
+# Points for each rank between two looks at the checkpoint. Later ones rarely fail.
+_POINTS_PER_RANK = 1, 32
+_BATCH_SHARE = 8  # a batch is at most this many times fewer than the points before it
 _REDUCED_SHARE = 0.1  # of the tolerance, which the reduced basis may use up
 _STABILITY_SAFETY = 2.0
 _SMALLEST_RESIDUAL = 1e-10  # below it, the error of a guess is rounding
+_MOST_PROBES = 200  # a sample of this many shows the size of the field at all of them
 
 
-class _TrueSolve(NamedTuple):
+class _Finished(NamedTuple):
+    """A point, and what all ranks learn from it."""
+
     point: Point
-    vectors: list[Array]
-    stability: float
+    model: Anchor[Misfit] | None = None
+    mesh: Anchor[Estimate] | None = None
+    vectors: Sequence[Array] = ()
+    stability: float = 0.0
 
 
 class ReducedSweep:
-    """Goes from few wavenumbers to all; where the residual is large, it solves."""
+    """Goes from few wavenumbers to all; where an error is in doubt, it solves."""
 
     def __init__(
         self,
@@ -44,60 +60,120 @@ class ReducedSweep:
     ) -> None:
         self._medium, self._grid, self._wave = medium, grid, wave
         self._probes, self._measure = probes, measure
+        self._some_probes = probes[:: 1 + len(probes) // _MOST_PROBES]
         self._tolerance = grid.settings.tolerance
         self._basis = ReducedBasis(grid)
+        self._mesh_errors = MeshErrors(grid.degree)
+        self._model_errors: ModelErrors | None = None
+        self._erratic: set[float] = set()
 
     def run(self, ks: Array, comm: Comm) -> Iterator[list[Point]]:
         """The points at `ks`, as the ranks finish them."""
+        if isinstance(medium := self._medium, Modelled):
+            self._model_errors = ModelErrors(medium.warned_error)
+            self._erratic = set(ks[on_root(comm, lambda: medium.erratic(ks))].tolist())
         ordered = ks[coarse_to_fine(len(ks))].tolist()
         waiting: list[float] = []
-        for part in chunks(len(ordered), _POINTS_PER_RANK * comm.size):
-            waiting += ordered[part]
+        taken = 0
+        while taken < len(ordered):
+            share = np.clip(taken // (_BATCH_SHARE * comm.size), *_POINTS_PER_RANK)
+            batch = ordered[taken : taken + share * comm.size]
+            waiting += batch
+            taken += len(batch)
             while waiting:
-                tried = spread(comm, self._reduced, waiting)
-                yield [point for point in tried if point is not None]
-                waiting = [k for k, point in zip(waiting, tried) if point is None]
-                if len(waiting) < comm.size and part.stop < len(ordered):
+                with one_scipy_thread():
+                    tried = spread(comm, self._reduced, waiting)
+                yield self._learn_from([each for each in tried if each is not None])
+                waiting = [k for k, each in zip(waiting, tried) if each is None]
+                if len(waiting) < comm.size and taken < len(ordered):
                     break  # until there is a true solve for every rank
-                solves = spread(comm, self._true, waiting[: comm.size])
-                for solve in solves:
-                    self._learn_from(solve)
-                yield [solve.point for solve in solves]
+                with one_scipy_thread():
+                    solves = spread(comm, self._true, waiting[: comm.size])
+                yield self._learn_from(solves)
                 waiting = waiting[comm.size :]
 
-    def _learn_from(self, solve: _TrueSolve) -> None:
-        if solve.vectors:
-            self._basis.add(solve.vectors[0], solve.vectors[1:])
-        stability = _STABILITY_SAFETY * solve.stability
-        self._basis.stability = max(self._basis.stability, stability)
+    def _learn_from(self, finished: list[_Finished]) -> list[Point]:
+        for each in finished:
+            if each.vectors:
+                self._basis.add(each.vectors[0], list(each.vectors[1:]))
+            if each.mesh is not None:
+                self._mesh_errors.add(each.mesh)
+            if each.model is not None and self._model_errors is not None:
+                self._model_errors.add(each.model)
+            stability = _STABILITY_SAFETY * each.stability
+            self._basis.stability = max(self._basis.stability, stability)
+        return [each.point for each in finished]
 
-    def _reduced(self, k: float) -> Point | None:
+    def _reduced(self, k: float) -> _Finished | None:
         """The point from the basis, or None if that is not good enough for it."""
         grid, medium = self._grid, self._medium
-        if len(self._basis) == 0:
+        estimates = grid.settings.estimate
+        if len(self._basis) == 0 or (estimates and not self._mesh_errors.surround(k)):
             return None
         try:
             excitation = grid.excitation(self._wave, k)
-            assembled = medium.coefficients(grid.rule, k, SELF, assembling=True).values
-            vector, residual, solve = self._basis.solve(assembled, excitation)
-            error = self._basis.stability * residual
-            if not error <= _REDUCED_SHARE * self._tolerance:
-                return None
-            fine = medium.coefficients(grid.fine_rule, k, SELF, assembling=False)
+            coefficients = medium.coefficients(grid.rule, k, SELF, assembling=True)
         except PoleError:
             return None
-        estimator = Estimator(grid, medium, assembled, fine, solve, self._probes)
-        outcome = estimator.outcome(vector, excitation)
-        if outcome.estimate is not None:
-            estimate = replace(outcome.estimate, macro=outcome.estimate.macro + error)
-            outcome = replace(outcome, estimate=estimate)
-        if self._can_improve(outcome):
+        assembled = coefficients.values
+        guess = self._basis.solve(assembled, excitation)
+        error = self._basis.stability * guess.residual + guess.response * guess.left_out
+        if not error <= _REDUCED_SHARE * self._tolerance:
             return None
-        numbers = self._measure(medium.answer(estimator.completed(outcome)))
-        return Point(k, numbers, took_factorisation=False)
 
-    def _can_improve(self, outcome: Outcome) -> bool:
-        estimate = outcome.estimate
+        wave = wave_of(grid, grid.field(guess.vector), excitation)
+        lost = losses(grid, grid.rule, wave.unknown, excitation, assembled)
+        outcome = Outcome(wave, absorption_width(grid, lost), len(guess.vector), None)
+        magnifiers = self._magnifiers(outcome, guess.response, assembled)
+        if estimates:
+            estimate = self._borrowed(k, magnifiers, error, coefficients.error)
+            if estimate is None:
+                return None
+            outcome = replace(outcome, estimate=estimate)
+        outcome, model = self._completed(outcome, magnifiers, assembled, guess.solve)
+        numbers = self._measure(medium.answer(outcome))
+        return _Finished(Point(k, numbers, took_factorisation=False), model)
+
+    def _magnifiers(
+        self, outcome: Outcome, response: float, assembled: Array
+    ) -> Magnifiers:
+        wave, absorption = outcome.wave, outcome.absorption
+        return magnifiers_of(wave, absorption, response, assembled, self._some_probes)
+
+    def _borrowed(
+        self, k: float, magnifiers: Magnifiers, of_basis: float, of_cells: float
+    ) -> Estimate | None:
+        """The neighbours' estimate with the point's own errors, if that settles it."""
+        bound = self._mesh_errors.bound(k, magnifiers)
+        if bound is None:
+            return None
+        estimate, least = bound
+        macro = estimate.macro + of_basis
+        estimate = replace(estimate, macro=macro, coefficients=of_cells)
+        # The bound's own margin must never be the cause of a warning.
+        is_in_doubt = least <= self._tolerance < estimate.total
+        return None if is_in_doubt or self._can_improve(estimate) else estimate
+
+    def _completed(
+        self,
+        outcome: Outcome,
+        magnifiers: Magnifiers,
+        assembled: Array,
+        solve: Callable[[Array], Array],
+    ) -> tuple[Outcome, Anchor[Misfit] | None]:
+        """With the model's error; and that as an anchor, if it had to be computed."""
+        k = outcome.wave.excitation.k
+        if self._model_errors is not None and k not in self._erratic:
+            misfit = self._model_errors.between(k, magnifiers)
+            if misfit is not None:
+                return replace(outcome, model_error=misfit), None
+        misfit = self._medium.model_error(
+            self._grid, assembled, outcome.wave, self._probes, solve
+        )
+        anchor = None if misfit is None else Anchor(k, magnifiers, misfit)
+        return replace(outcome, model_error=misfit), anchor
+
+    def _can_improve(self, estimate: Estimate | None) -> bool:
         if estimate is None or estimate.total <= self._tolerance:
             return False
         if self._tolerance < TIGHTEST:
@@ -106,34 +182,49 @@ class ReducedSweep:
             return not self._grid.settings.is_fixed
         return self._medium.can_tighten
 
-    def _true(self, k: float) -> _TrueSolve:
+    def _true(self, k: float) -> _Finished:
         grid, medium, waves = self._grid, self._medium, [self._wave]
         try:
             with solving(grid, medium, k, waves, self._probes) as solved:
-                outcome = solved.estimator.completed(solved.outcomes[0])
-            vectors = [solved.vector, *solved.estimator.corrections]
-            stability = self._stability(vectors[0], outcome.wave.excitation)
-            if self._can_improve(outcome):
+                (outcome,) = solved.outcomes
+                vector, assembled = solved.vector, solved.assembled
+                responses = list(solved.estimator.corrections)
+
+                def solve(load: Array) -> Array:
+                    responses.append(solved.solve(load))
+                    return responses[-1]
+
+                size = relative(mass_response(grid, assembled, vector, solve), vector)
+                magnifiers = self._magnifiers(outcome, size, assembled)
+                estimate, model = outcome.estimate, None
+                if not self._can_improve(estimate):
+                    outcome, model = self._completed(
+                        outcome, magnifiers, assembled, solve
+                    )
+            if self._can_improve(estimate):
                 medium = copy.copy(medium)  # this point alone gets finer cells
                 _, (outcome,) = solve_to_tolerance(
                     grid, medium, k, waves, self._probes, self._tolerance
                 )
-            point = Point(k, self._measure(medium.answer(outcome)))
-            return _TrueSolve(point, vectors, stability)
+                if outcome.model_error is not None:
+                    model = Anchor(k, magnifiers, outcome.model_error)
+            return _Finished(
+                Point(k, self._measure(medium.answer(outcome))),
+                model=model,
+                mesh=None if estimate is None else Anchor(k, magnifiers, estimate),
+                vectors=[vector, *responses],
+                stability=self._stability(solved),
+            )
         except (PoleError, SolveError) as failure:
-            return _TrueSolve(Point(k, None, failure), [], 0.0)
+            return _Finished(Point(k, None, failure))
 
-    def _stability(self, truth: Array, excitation: Excitation) -> float:
+    def _stability(self, solved: Solved) -> float:
         """The error of the basis's guess at a true solution, over its residual."""
         if len(self._basis) == 0:
             return 0.0
-        assembled = self._medium.coefficients(
-            self._grid.rule, excitation.k, SELF, assembling=True
-        )
-        guess, residual, _ = self._basis.solve(assembled.values, excitation)
-        size = max(np.linalg.norm(truth), np.finfo(float).tiny)
-        error = np.linalg.norm(guess - truth) / size
-        return float(error / max(residual, _SMALLEST_RESIDUAL))
+        guess = self._basis.solve(solved.assembled, solved.outcomes[0].wave.excitation)
+        error = relative(guess.vector - solved.vector, solved.vector)
+        return error / max(guess.residual, _SMALLEST_RESIDUAL)
 
 
 def coarse_to_fine(count: int) -> Array:
