@@ -38,3 +38,4 @@ validate: install
 	$(BIN)/python benchmarks/error_control.py
 	$(BIN)/python benchmarks/model_error.py
 	$(BIN)/python benchmarks/seeded.py
+	$(BIN)/python benchmarks/published.py
