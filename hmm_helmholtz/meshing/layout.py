@@ -4,24 +4,22 @@ from functools import cached_property
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, distinct_rows, format_point
-from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.meshing.extent import ASKEW, check_holds, figures_of, holds_centres
 from hmm_helmholtz.meshing.gmsh_model import Curving
-from hmm_helmholtz.meshing.mesh import HOST, Mesh
+from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.problem.crystal import is_graded, lattice_of
 from hmm_helmholtz.problem.figures import (
     Combination,
     Figure,
-    Outline,
     Oval,
     box_around,
     grid_inside,
     holds_cells,
 )
 from hmm_helmholtz.problem.placing import Placement
-from hmm_helmholtz.problem.scattering import Problem, check_inside
-from hmm_helmholtz.problem.shapes import MeshFile, figure_of
+from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab, slab_lattice
 from hmm_helmholtz.problem.values import POSITION, variables_of
 
@@ -38,9 +36,7 @@ _COARSE_GRID = 16  # for the area of G, which only enters estimates of cost
 _SURVEY_WAVENUMBERS = 9  # of a sweep, that are paired with every surveyed position
 _WIDTH_POINTS = 600  # of Ω and of its edge: all their distances are taken
 _SURVEYED_RODS = 3000
-_ON_EDGE = 1e-9  # periods
 _SLIVER = 0.02  # in periods: a cell that lacks less than this lacks next to nothing
-_ASKEW = np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])  # along no usual edge
 
 
 class Layout:
@@ -56,6 +52,7 @@ class Layout:
         placement: that of a table's rods, else None.
         bounds: the box (2, 2) around Ω and all rods.
         given_mesh: the user's mesh of G, if there is one.
+        rod_mesh: that of the cell, once its outline has been asked for.
     """
 
     def __init__(
@@ -65,10 +62,11 @@ class Layout:
         self.curving = curving
         crystal = problem.crystal
         self.placement = None if crystal.table is None else Placement.of(crystal)
-        self.scatterer, domain = _figures(problem, given_mesh, self.placement)
+        self.scatterer, domain = figures_of(problem, given_mesh, self.placement)
         if isinstance(domain, MeshRegion) and len(domain.loops()) > 1:
             given_mesh = domain = None  # Ω alone, with gaps to fill: keep its outline
         self.given_mesh = given_mesh
+        self.rod_mesh: Mesh | None = None
         self.crystal = crystal
         self.lattice = lattice_of(crystal, self.scatterer.bounds())
         if isinstance(problem.scatterer, Slab):
@@ -81,7 +79,7 @@ class Layout:
         self.center = enclosed.bounds().mean(axis=0)
         self.reach = self._radius(outermost)
         if domain is not None and (crystal.table or crystal.keep == "centres"):
-            _check_holds(domain, outermost)
+            check_holds(domain, outermost)
         disk = self._disk_around(outermost if domain is None else domain.outline(), k)
         self.disk = disk if problem.boundary == "open" else None
         self.domain: Figure = disk if domain is None else domain
@@ -176,7 +174,7 @@ class Layout:
     @cached_property
     def _rim_is_cut(self) -> Array:
         """For each point of `rim`, whether a cell without a rod is just inside it."""
-        steps = _SLIVER * self.lattice.period * _ASKEW
+        steps = _SLIVER * self.lattice.period * ASKEW
         beside = (self.rim + steps[:, None]).reshape(-1, 2)
         _, cell, _ = self.lattice_cells(beside)
         is_empty = self.scatterer.contains(beside) & (cell < 0)
@@ -233,63 +231,9 @@ class Layout:
         if self.placement is not None:
             return self.placement.holds_rod(centres)
         if self.crystal.keep == "centres":
-            return _holds_centres(self.scatterer, centres, self.lattice.period)
+            return holds_centres(self.scatterer, centres, self.lattice.period)
         corners = self.lattice.cell * self.lattice.period
         return holds_cells(self.scatterer, centres, corners)
-
-
-def _holds_centres(scatterer: Figure, centres: Array, period: float) -> Array:
-    """A centre on the edge counts, however it was rounded."""
-    steps = _ON_EDGE * period * _ASKEW
-    return np.any([scatterer.contains(centres + step) for step in steps], axis=0)
-
-
-def _check_holds(domain: Figure, points: Array) -> None:
-    outside = points[~domain.contains(points)]
-    if len(outside):
-        raise InputError(
-            f"a rod's cell leaves the domain G near {format_point(outside[0])}; "
-            "enlarge the domain"
-        )
-
-
-def _figures(
-    problem: Problem, mesh: Mesh | None, placement: Placement | None
-) -> tuple[Figure, Figure | None]:
-    """Ω, and G if the problem gives it."""
-    domain = None if problem.domain is None else figure_of(problem.domain)
-    if problem.scatterer is None:
-        assert placement is not None
-        (left, bottom), (right, top) = placement.bounds
-        box = Outline(np.array([left, bottom, right, bottom, right, top, left, top]))
-        if domain is not None:
-            check_inside(box, domain)
-        return box, domain
-    if isinstance(problem.scatterer, Slab):
-        return problem.scatterer.piece(slab_lattice(problem.crystal)), None
-    if not isinstance(problem.scatterer, MeshFile):
-        scatterer = figure_of(problem.scatterer)
-        if (table := problem.crystal.table) is not None:
-            cure = "the rod is outside the scatterer; enlarge that, or leave it out"
-            is_inside = _holds_centres(scatterer, table.centers, problem.crystal.period)
-            table.refuse(~is_inside, cure)
-        return scatterer, domain
-    assert mesh is not None
-    if problem.boundary == "impedance":
-        _check_surrounded(mesh)
-    everything = np.ones(len(mesh), dtype=bool)
-    return MeshRegion(mesh, mesh.regions == HOST), MeshRegion(mesh, everything)
-
-
-def _check_surrounded(mesh: Mesh) -> None:
-    outermost, _ = mesh.boundary()
-    touching = outermost[mesh.regions[outermost] == HOST]
-    if len(touching):
-        place = format_point(mesh.centroids[touching[0]])
-        raise InputError(
-            f"the scatterer Ω touches the boundary of G near {place}; "
-            "surround it with vacuum, or use an open boundary"
-        )
 
 
 def _thinned(points: Array) -> Array:

@@ -39,13 +39,22 @@ def layout_of(problem: Problem) -> Layout:
     return Layout(problem, np.finfo(float).tiny ** 0.5, curving, mesh)
 
 
+def keep_rod_mesh(layout: Layout) -> Mesh:
+    """The cell of a rod from a mesh file. The layout keeps it beyond the file."""
+    if layout.rod_mesh is None:
+        rod = layout.crystal.rod
+        assert isinstance(rod, MeshFile)
+        layout.rod_mesh = read_cell(rod, layout.curving, layout.lattice)
+    return layout.rod_mesh
+
+
 def rod_copies(layout: Layout, anchors: Array) -> list[Copies]:
     """The rods at the `anchors` (n, 2), from `Layout.rod_centres`, by their shape."""
     crystal, everything = layout.crystal, np.arange(len(anchors))
     if len(anchors) == 0:
         return []
     if isinstance(crystal.rod, MeshFile):
-        cell = read_cell(crystal.rod, layout.curving, layout.lattice)
+        cell = keep_rod_mesh(layout)
         return [Copies((MeshRegion(cell, cell.regions == ROD),), anchors, everything)]
     parameters = crystals.varying_parameters(crystal, anchors)
     examples, alike = distinct_rows(parameters)

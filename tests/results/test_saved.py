@@ -98,7 +98,8 @@ def test_another_process_needs_neither_the_case_nor_its_mesh(tmp_path):
     (tmp_path / "split_ring_cell.geo").unlink()
     code = (
         "import numpy as np, hmm_helmholtz as hh; "
-        "np.save('field', hh.load_solution('ring.npz').field(np.load('points.npy')))"
+        "ring = hh.load_solution('ring.npz'); ring.plot('ring.svg', pixels=200); "
+        "np.save('field', ring.field(np.load('points.npy')))"
     )
     done = run(sys.executable, "-c", code, cwd=tmp_path)
     assert done.returncode == 0, done.stderr

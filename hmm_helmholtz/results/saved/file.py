@@ -7,6 +7,7 @@ is in the terms of the code that wrote it, and other code solves the problem aga
 import functools
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,8 +17,10 @@ import numpy as np
 from hmm_helmholtz import __version__
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem.scattering import Solver
+from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.results.saved.stand_ins import stand_ins
 from hmm_helmholtz.results.saved.tree import Packer, Unpacker
 from hmm_helmholtz.runtime.atomic import atomic
@@ -66,6 +69,9 @@ def write_solution(
     path: Path, answer: Answer, warnings: list[str], request: Request
 ) -> None:
     """Whole or not at all."""
+    if isinstance(answer.layout.crystal.rod, MeshFile):
+        with suppress(InputError):  # only the outlines in pictures need it
+            keep_rod_mesh(answer.layout)
     pack = Packer(stand_ins(answer.layout, answer.wave, answer.k))
     solved = {
         "problem": answer.layout.problem,
