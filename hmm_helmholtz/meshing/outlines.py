@@ -10,7 +10,7 @@ from hmm_helmholtz.meshing.cell_mesh import cell_figures
 from hmm_helmholtz.meshing.files import read_cell, read_domain
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.layout import Layout
-from hmm_helmholtz.meshing.mesh import ROD
+from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.figures import Figure
