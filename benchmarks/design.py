@@ -19,7 +19,7 @@ CONFIRMED = 0.5  # percent
 
 
 def lens(radius: float = 10, focus: float = 10.5, iterations: int = 100) -> Case:
-    """By default the lens of Blankrot and Heitzinger, with 316 rods."""
+    """By default 316 rods, after the lens of Blankrot and Heitzinger."""
     return {
         "wave": {"wavelength": 5, "polarization": "E"},
         "scatterer": {"shape": "disk", "radius": radius},

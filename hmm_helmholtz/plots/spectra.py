@@ -67,7 +67,7 @@ def spectrum_panels(
         moduli = abs(at_probes[:MOST_CURVES])
         names = [f"({x:.4g}, {y:.4g})" for x, y in probes]
         if len(names) != len(at_probes) or len(set(names)) < len(names):
-            names = [f"probe {number}" for number in range(1, len(moduli) + 1)]
+            names = [f"probe {number}" for number in range(len(moduli))]
         label = f"|{columns['polarization'][0]}| at probes"
         panels["probes"] = Panel(label, dict(zip(names, moduli)))
     if np.size(columns.get("power", ())):

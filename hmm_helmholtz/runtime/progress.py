@@ -116,7 +116,7 @@ class Progress:
         if not self._visible:
             self._log(done)
             return
-        if time.monotonic() < self._due:
+        if time.monotonic() < self._due or (self._bar is None and done >= self._count):
             return
         if self._bar is None:
             self._bar = _open_bar(_COUNTER, self._label, done, self._count)

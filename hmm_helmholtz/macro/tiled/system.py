@@ -60,6 +60,7 @@ class TiledSystem:
     """Building it is collective.
 
     Attributes:
+        cell_tiles: the part of the `matrix` that the cells make.
         rest_matrix: that of the rest in its own nodes, or None.
     """
 
@@ -80,7 +81,7 @@ class TiledSystem:
                 whole = np.eye(model.design.condenser.size)
                 self._shared[model, part] = model.patch.matrices(cells, whole, part)
         with together(comm):
-            self._cells = [
+            self.cell_tiles = [
                 t for group in space.groups for t in self._tiles(group, Part.MATRIX)
             ]
             self.rest_matrix = self._rest_losses = sparse = None
@@ -91,19 +92,17 @@ class TiledSystem:
                 self._rest_losses = volume.imag
         self.frame, box = None, space.tiling.box
         if box is None:
-            self.matrix = TiledMatrix(space.size, self._cells, sparse)
+            self.matrix = TiledMatrix(space.size, self.cell_tiles, sparse)
         else:
             self.frame = Frame(box, space.box_dofs, space.size, k, absorption)
-            with_frame = self._cells + self.frame.tiles
+            with_frame = self.cell_tiles + self.frame.tiles
             self.matrix = TiledMatrix(self.frame.size, with_frame, sparse)
 
     def with_cells(self, cells: list[Tiles]) -> Self:
         """The system with the matrices of tiles that its space has left open."""
         filled = copy(self)
-        vars(filled).update(
-            _cells=[*self._cells, *cells],
-            matrix=replace(self.matrix, tiles=[*self.matrix.tiles, *cells]),
-        )
+        filled.cell_tiles = [*self.cell_tiles, *cells]
+        filled.matrix = replace(self.matrix, tiles=[*self.matrix.tiles, *cells])
         return filled
 
     def lit_by(self, wave: Wave) -> tuple[Array, Lighting]:
@@ -128,7 +127,7 @@ class TiledSystem:
     def losses(self, vector: Array) -> Array:
         """The vector y for which the absorbed power is Re ū·y, over the intensity."""
         result = np.zeros(self.matrix.size, dtype=complex)
-        for tiles in self._cells:
+        for tiles in self.cell_tiles:
             if tiles.matrices.imag.any():
                 Tiles(tiles.matrices.imag, tiles.dofs).add_product(vector, result)
         if (rest := self.space.rest) is not None:
