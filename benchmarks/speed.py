@@ -148,7 +148,7 @@ def million() -> None:
     show("2 ranks, factors held in memory", product(in_core, ranks=2, repeats=1))
     ours = runs[2, True]
     target("GB on 2 ranks", ours.megabytes / 1000, most=3)
-    target("speed-up on 2 ranks", runs[1, True].seconds / ours.seconds, least=1.4)
+    target("speed-up on 2 ranks", runs[1, True].seconds / ours.seconds, least=1.6)
     tenth = product(paper(degree=4, macro_divisions=80))
     show("a tenth of the unknowns, 1 rank", tenth)
     target("growth in time", runs[1, True].seconds / tenth.seconds, most=10**1.5)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
@@ -27,6 +27,7 @@ TINY = 1e-300
 # The added functions hold only a part of the error, least of all at corners.
 _SAFETY = 3.0
 _MOST_PROBES = 2000  # a sample of this many shows the error at all of them
+_CELLS_AT_ONCE = 5000  # spares each rank two more copies of a whole field
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +167,8 @@ class Estimator:
         residual -= grid.action(rule, values, error, k, degree)
         carried = self._carried(grid.vector(residual))
         del residual, local  # lowers the peak of memory
-        error.values[:] += grid.field(carried).values @ embedding(degree)
+        for rows in chunks(len(grid.mesh), _CELLS_AT_ONCE):
+            error.values[rows] += carried[grid.space.dofs[rows]] @ embedding(degree)
         return error, energies
 
     def _cell_error(self, wave: WaveField, correction: Array) -> Field:

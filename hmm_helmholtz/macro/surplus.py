@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
+from hmm_helmholtz.fem.elements import ElementForm
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.runtime.parallel import total
@@ -52,32 +53,25 @@ def _surplus(degree: int) -> Array:
     return np.vstack([edges, bubbles])
 
 
+@functools.cache
+def _form(degree: int, rule_degree: int) -> ElementForm:
+    points, _ = triangle.quadrature(rule_degree)
+    basis = triangle.basis(degree + 1, points, derivatives=True)
+    return ElementForm(basis @ _surplus(degree).T, rule_degree)
+
+
 def _local_matrices(grid: Discretisation, coefficients: Array) -> Array:
     """The form on each triangle's added functions: (cells, functions, functions)."""
     rule, functions = grid.fine_rule, _surplus(grid.degree)
     count = len(functions)
-    basis = triangle.basis(grid.degree + 1, rule.reference, derivatives=True)
-    jets = basis @ functions.T
-    products = np.einsum("iqa,jqb->ijqab", jets, jets).reshape(3, 3, -1, count**2)
-    of_values = products[0, 0]
-    # By pairs of reference directions; a is symmetric, so the mixed ones go together.
-    of_slopes = {
-        (0, 0): products[1, 1],
-        (0, 1): products[1, 2] + products[2, 1],
-        (1, 1): products[2, 2],
-    }
-    local: Array = np.empty((len(rule.cells), count**2), dtype=complex)
+    form = _form(grid.degree, rule.degree)
+    local: Array = np.empty((len(rule.cells), count, count), dtype=complex)
     for rows, part in rule.parts():
-        a11, a12, a22, m = coefficients[:, rows]
+        decaying = coefficients[:, rows].copy()
         # Only a decaying medium's mass is kept: the other sign could make it singular.
-        decay = np.maximum(m.real, 0)
-        local[rows] = (part.weights * decay) @ of_values
-        for (i, j), product in of_slopes.items():
-            ix, iy = part.inverse[i]
-            jx, jy = part.inverse[j]
-            metric = a11 * (ix * jx) + a12 * (ix * jy + iy * jx) + a22 * (iy * jy)
-            local[rows] += (part.weights * metric) @ product
-    return local.reshape(-1, count, count)
+        decaying[3] = np.maximum(decaying[3].real, 0)
+        local[rows] = form.matrices(part, decaying)
+    return local
 
 
 def _edge_signs(grid: Discretisation) -> Array:
