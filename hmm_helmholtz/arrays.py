@@ -13,10 +13,18 @@ from hmm_helmholtz.errors import InputError
 Array = NDArray[Any]
 
 
+def _real(numbers: ArrayLike) -> Array:
+    """NumPy's own conversion would drop the imaginary parts of an array."""
+    array = np.asarray(numbers)
+    if np.iscomplexobj(array) and array.imag.any():
+        raise TypeError("these numbers are not real")
+    return np.asarray(array.real, dtype=float)
+
+
 def as_points(points: ArrayLike, name: str = "points") -> Array:
     """Finite points of shape (n, 2); one pair counts as one point."""
     try:
-        array = np.asarray(points, dtype=float)
+        array = _real(points)
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be real pairs (x, y), in an array of shape (n, 2)"
@@ -38,7 +46,7 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
 def as_grid(points: ArrayLike, name: str = "points") -> tuple[Array, tuple[int, ...]]:
     """Points (…, 2) as (n, 2), and the shape (…); one pair counts as a list of one."""
     with suppress(TypeError, ValueError):
-        array = np.asarray(points, dtype=float)
+        array = _real(points)
         if array.ndim > 2 and array.shape[-1] == 2:
             points = array.reshape(-1, 2)
             return as_points(points, name), array.shape[:-1]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots import maps, outlines
 from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.plots.maps import Scale
@@ -74,6 +75,11 @@ def plot_field(
         pixels, reconstruction: as in `field_window`.
         unit: that of the problem's lengths, which only labels the axes.
     """
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"plot_field draws a Solution, not a {type(solution).__name__}; "
+            "other results have their own .plot()"
+        )
     canvas, look = Canvas(path, ax, title), Look(part, field, limits, outlines)
     look = replace(look, part=canvas.choose(look.parts, USUAL_PARTS, PARTS))
     bounds = window_bounds(usual_bounds(solution), center, size)

@@ -3,6 +3,7 @@
 import inspect
 import os
 from dataclasses import MISSING, Field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,11 @@ def brief(value: Any, digits: int = 12) -> str:
     """Functions by their arguments, and long lists by their length."""
     if isinstance(value, Expression):
         return repr(value.text)
-    if inspect.isroutine(value):
-        return f"f({', '.join(sorted(values.variables_of(value)))})"
+    if inspect.isroutine(value) or isinstance(value, partial | np.vectorize):
+        # In the usual order, which is the one that a wave's functions are called in.
+        names = values.variables_of(value)
+        usual = [name for name in values.VARIABLE_ORDER if name in names]
+        return f"f({', '.join([*usual, *sorted(names.difference(usual))])})"
     if isinstance(value, float | complex):
         return f"{value:.{digits}g}"
     if isinstance(value, tuple | list):

@@ -39,6 +39,8 @@ def variables_of(value: Varying) -> frozenset[str]:
         return value.variables
     if not callable(value):
         return frozenset()
+    if isinstance(value, np.vectorize):  # its own signature is (*args, **kwargs)
+        return variables_of(value.pyfunc)
     try:
         arguments = inspect.signature(value).parameters.values()
     except ValueError:

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -135,3 +136,62 @@ def test_damaged_and_newer_files_and_unfit_functions_are_refused(tmp_path):
     host = rods(host_permittivity=lambda x, y: 1 + measured(x, y))
     with pytest.raises(hh.InputError, match="host_permittivity cannot be saved"):
         hh.solve(hh.Problem(host, hh.Rectangle((2, 2))), 0.1, ROUGH).save(path)
+
+
+def test_a_loaded_problem_keeps_its_dispersion_or_refuses_other_wavenumbers(tmp_path):
+    def reloaded(permittivity):
+        problem = hh.Problem(rods(0.3, permittivity), hh.Slab(3))
+        hh.solve(problem, 0.3, ROUGH).save(tmp_path / "slab.npz")
+        return problem, hh.load_solution(tmp_path / "slab.npz").problem
+
+    (tmp_path / "n.csv").write_text("wavelength_um,n,k\n10,9,0.1\n40,14,0.1\n")
+    original, loaded = reloaded(hh.load_material(tmp_path / "n.csv", "um"))
+    assert hh.solve(loaded, 0.5).t == pytest.approx(hh.solve(original, 0.5).t)
+    for function in (
+        np.vectorize(lambda k: 200.0 if k < 0.4 else 100.0),
+        lambda x, k: np.polyval([9, 200], k) + x,
+    ):
+        original, loaded = reloaded(function)
+        for solver in (ROUGH, REAL):
+            expected = hh.solve(original, 0.3, solver).t
+            assert hh.solve(loaded, 0.3, solver).t == pytest.approx(expected, rel=1e-2)
+        with pytest.raises(hh.InputError, match=r"at k = 0\.3 alone"):
+            hh.solve(loaded, 0.5)
+
+
+@pytest.mark.parametrize("join", [np.array, np.stack])
+def test_a_gradient_may_be_one_array(join, tmp_path):
+    wave = hh.IncidentWave(
+        lambda x, y, k: np.cos(k * x),
+        lambda x, y, k: join([-k * np.sin(k * x), np.zeros(x.shape)]),
+    )
+    assert "value=f(x, y, k)" in repr(wave)
+    problem = hh.Problem(rods(), hh.Rectangle((2, 2)), incident=wave)
+    solution = hh.solve(problem, 0.1, ROUGH)
+    solution.save(tmp_path / "wave.npz")
+    found = hh.load_solution(tmp_path / "wave.npz").macro_gradient(POINTS)
+    assert deviation(found, solution.macro_gradient(POINTS)) < 1e-12
+    with pytest.raises(hh.InputError, match="is a folder"):
+        solution.save(tmp_path)
+    with pytest.raises(hh.InputError, match="real pairs"):
+        solution.field(np.array([1 + 1j, 2j]))
+
+
+def test_the_hmm_keeps_a_function_between_the_rods_or_says_so(tmp_path):
+    def reloaded(permittivity):
+        problem = hh.Problem(rods(0.3, permittivity), hh.Rectangle((3, 3)))
+        solution = hh.solve(problem, 0.3, ROUGH)
+        solution.save(tmp_path / "graded.npz")
+        return solution, hh.load_solution(tmp_path / "graded.npz")
+
+    points = POINTS / 4
+    original, loaded = reloaded(lambda y: np.polyval([9, 30, 200 + 5j], y))
+    assert deviation(loaded.effective(points)[1], original.effective(points)[1]) < 1e-7
+    assert deviation(loaded.field(points), original.field(points)) < 1e-12
+    original, loaded = reloaded(np.vectorize(lambda y: 200 + 30 * max(y, 0.1)))
+    with warnings.catch_warnings(action="error"):
+        assert deviation(loaded.field(points), original.field(points)) < 1e-12
+    with pytest.warns(hh.AccuracyWarning, match="at the rods"):
+        loaded.effective(points)
+    with pytest.raises(hh.InputError, match="draws a Solution"):
+        hh.plot_field(loaded.problem)

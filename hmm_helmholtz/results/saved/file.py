@@ -69,10 +69,12 @@ def write_solution(
     path: Path, answer: Answer, warnings: list[str], request: Request
 ) -> None:
     """Whole or not at all."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file, such as {path / 'a.npz'}")
     if isinstance(answer.layout.crystal.rod, MeshFile):
         with suppress(InputError):  # only the outlines in pictures need it
             keep_rod_mesh(answer.layout)
-    pack = Packer(stand_ins(answer.layout, answer.wave, answer.k))
+    pack = Packer(stand_ins(answer))
     solved = {
         "problem": answer.layout.problem,
         "wave": answer.wave,

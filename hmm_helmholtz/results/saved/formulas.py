@@ -69,6 +69,8 @@ class Recorded:
 class _Symbol(NDArrayOperatorsMixin):
     """Stands for an array, and notes what is done to it."""
 
+    shape = ()  # so that `np.zeros(x.shape)` is one number, which fits any array
+
     def __init__(self, steps: list[Step], variables: int, number: int) -> None:
         self._steps, self._variables, self.number = steps, variables, number
 
@@ -90,11 +92,16 @@ class _Symbol(NDArrayOperatorsMixin):
 
     def __array_function__(
         self, function: Any, _: Any, operands: Sequence[Any], options: dict
-    ) -> "_Symbol":
+    ) -> "_Symbol | tuple[Any, ...]":
+        if function in (np.stack, np.vstack) and len(operands) == 1 and not options:
+            return tuple(operands[0])  # the two parts of a gradient
         return self._apply(function.__name__, operands, options)
 
     def __array__(self, *_: Any, **__: Any) -> Array:
-        raise TypeError("a symbol has no values")
+        """Itself as the one entry, so that `np.array([a, b])` is a pair."""
+        holder = np.empty((), dtype=object)
+        holder[()] = self
+        return holder
 
     def __bool__(self) -> bool:
         raise TypeError("a symbol has no value")
@@ -112,6 +119,8 @@ def _operand(given: Any) -> Any:
     if isinstance(given, _Symbol):
         return given.number
     array = np.array(given)
+    if array.dtype == object and array.ndim == 0 and isinstance(array[()], _Symbol):
+        return array[()].number
     if array.dtype.kind not in "biufc":
         raise TypeError("this is no number")
     return array
@@ -130,6 +139,8 @@ def recorded(
     try:
         with np.errstate(all="ignore"):
             result, expected = call(function, symbols), call(function, samples)
+            if isinstance(result, np.ndarray) and result.dtype == object:
+                result = result.tolist()
             is_pair = isinstance(result, tuple | list)
             outputs = tuple(map(_operand, result)) if is_pair else _operand(result)
             copy = Recorded(tuple(samples), tuple(steps), outputs)

@@ -1,8 +1,7 @@
 """What takes the place of each function of a problem in a file."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, is_dataclass
-from functools import cached_property
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,38 +10,24 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.expressions import Expression
 from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.materials import Drude, Lorentz
-from hmm_helmholtz.problem.table import Places
-from hmm_helmholtz.problem.waves import IncidentWave, Wave
+from hmm_helmholtz.problem.materials import Drude, Lorentz, Measured
+from hmm_helmholtz.problem.waves import IncidentWave
 from hmm_helmholtz.results.saved.formulas import Recorded, recorded
+from hmm_helmholtz.results.saved.sampled import AtRods, AtWavenumber, OnGrid
 from hmm_helmholtz.runtime import limits
 
 _SAMPLES = 500
+_GRID_LINES = 129
+_SPLINE_ERROR = 1e-7  # relative; a rod's resonance magnifies it
+_DATA = (Expression, Drude, Lorentz, Measured, Recorded, AtRods, AtWavenumber)
 
 
-@dataclass(frozen=True, eq=False)
-class AtRods:
-    """A function of x and y, by its `values` (n,) at the rods' `centres` (n, 2)."""
-
-    centres: Array
-    values: Array
-
-    def __repr__(self) -> str:
-        return "f(x, y)"
-
-    @cached_property
-    def _places(self) -> Places:
-        return Places(self.centres)
-
-    def __call__(self, x: Array, y: Array) -> Array:
-        """Those of the nearest rods."""
-        return self.values[self._places.nearest(np.column_stack([x, y]))]
-
-
-def stand_ins(layout: Layout, wave: Wave, k: float) -> dict[int, Any]:
+def stand_ins(answer: Answer) -> dict[int, Any]:
     """Data for each function that is none already, by the function's `id`."""
+    layout, wave, k = answer.layout, answer.wave, answer.k
     positions = layout.survey[:: 1 + len(layout.survey) // _SAMPLES]
     in_cell = np.random.default_rng(0).uniform(-0.5, 0.5, positions.shape)
     where = crystals.place(positions, in_cell, k)
@@ -53,11 +38,15 @@ def stand_ins(layout: Layout, wave: Wave, k: float) -> dict[int, Any]:
         samples = {key: where[key] for key in sorted(values.variables_of(function))}
         copy: Any = recorded(function, samples, by_name=True)
         if copy is None and samples.keys() == {"k"}:
-            copy = Recorded(
-                ("k",), (), values.evaluate(function, name, where)[:1].reshape(())
-            )
+            value = values.evaluate(function, name, where)[:1].reshape(())
+            copy = AtWavenumber(k, Recorded((), (), value))
         if copy is None and name in of_rod and not samples.keys() & values.IN_CELL:
             copy = _at_rods(function, name, layout, k)
+            if copy is not None and answer.model_error is not None:  # homogenized
+                between = _on_grid(function, name, layout, k)
+                copy = replace(copy, between=between, warns=between is None)
+            if copy is not None and "k" in samples:
+                copy = AtWavenumber(k, copy)
         found[id(function)] = _needed(copy, name)
     for each in (wave, problem.incident):
         if isinstance(each, IncidentWave):
@@ -70,7 +59,7 @@ def stand_ins(layout: Layout, wave: Wave, k: float) -> dict[int, Any]:
 
 def _functions(thing: Any, name: str = "") -> Iterator[tuple[str, Callable[..., Any]]]:
     """Each with the name of the outermost field that holds it."""
-    if isinstance(thing, Expression | Drude | Lorentz | Recorded | AtRods):
+    if isinstance(thing, _DATA):
         return
     if callable(thing):
         yield name, thing
@@ -91,6 +80,28 @@ def _at_rods(
     centres = layout.rod_centres() if table is None else table.centers
     where = crystals.place(centres, np.zeros((1, 2)), k)
     return AtRods(centres, np.array(values.evaluate(function, name, where)))
+
+
+def _on_grid(
+    function: Callable[..., Any], name: str, layout: Layout, k: float
+) -> OnGrid | None:
+    """A spline over the box around Ω, if the function is smooth enough for one."""
+
+    def sampled(xs: Array, ys: Array) -> tuple[Array, Array]:
+        points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1).reshape(-1, 2)
+        where = crystals.place(points, np.zeros((1, 2)), k)
+        return points, np.array(values.evaluate(function, name, where))
+
+    low, high = layout.scatterer.bounds()
+    xs, ys = np.linspace(low, high, _GRID_LINES).T
+    try:
+        _, at_nodes = sampled(xs, ys)
+        middles, expected = sampled((xs[1:] + xs[:-1]) / 2, (ys[1:] + ys[:-1]) / 2)
+    except InputError:  # it need not hold outside Ω
+        return None
+    spline = OnGrid(xs, ys, at_nodes.reshape(len(xs), len(ys)))
+    error = abs(spline(*middles.T) - expected).max()
+    return spline if error <= _SPLINE_ERROR * abs(expected).max() else None
 
 
 def _needed(copy: Any, name: str) -> Any:

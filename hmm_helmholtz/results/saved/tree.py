@@ -19,19 +19,23 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.formulas.expressions import Expression, parse
 from hmm_helmholtz.problem import shapes, waves
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.materials import Drude, Lorentz
+from hmm_helmholtz.problem.index_formulas import IndexFormula
+from hmm_helmholtz.problem.materials import Drude, Lorentz, Measured
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.table import RodTable
 from hmm_helmholtz.results.saved.formulas import Recorded
-from hmm_helmholtz.results.saved.stand_ins import AtRods
+from hmm_helmholtz.results.saved.sampled import AtRods, AtWavenumber, OnGrid
 
 _PACKAGE = "hmm_helmholtz."
 _SHAPES = (shapes.Disk, shapes.Ellipse, shapes.Rectangle, shapes.Polygon, shapes.Region)
 _WAVES = (waves.PlaneWave, waves.GaussianBeam, waves.LineSource, waves.IncidentWave)
-_OTHERS = (Problem, Solver, Crystal, RodTable, Slab, shapes.MeshFile, Drude, Lorentz)
+_OTHERS = (Problem, Solver, Crystal, RodTable, Slab, shapes.MeshFile)
+_MATERIALS = (Drude, Lorentz, Measured, IndexFormula)
+_STAND_INS = (Recorded, AtRods, AtWavenumber, OnGrid)
 _DESCRIPTIONS: dict[str, Any] = {
-    kind.__name__: kind for kind in (*_SHAPES, *_WAVES, *_OTHERS, Recorded, AtRods)
+    kind.__name__: kind
+    for kind in (*_SHAPES, *_WAVES, *_OTHERS, *_MATERIALS, *_STAND_INS)
 }
 _SEQUENCES = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
