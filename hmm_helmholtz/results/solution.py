@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -154,7 +155,7 @@ class Solution:
         """F at `angles` in degrees; the scattered wave tends to F exp(ikr) / √r."""
         if self.problem.boundary != "open":
             raise InputError('a far field needs open space; use boundary = "open"')
-        radians = np.radians(np.asarray(angles, dtype=float))
+        radians = np.radians(_checked_angles(angles))
         return self.answer.field.far_field(radians)
 
     @in_turn()
@@ -165,6 +166,7 @@ class Solution:
 
         It integrates on this solution's mesh.
         """
+        _check_other(minus)
         if reconstruction is not None:
             values.one_of(reconstruction, "reconstruction", (0, 1))
         squared = 0.0
@@ -180,6 +182,7 @@ class Solution:
     @in_turn()
     def h1_norm(self, minus: "Solution | None" = None) -> float:
         """(‖∇v‖² + k²‖v‖²)^½ over G for v = u − `minus`, on this solution's mesh."""
+        _check_other(minus)
         self._warn_of_source(minus)
         factors = np.array([self.wavenumber**2, 1, 1])
         squared = 0.0
@@ -208,6 +211,7 @@ class Solution:
 
         It integrates on this solution's meshes.
         """
+        _check_other(minus)
         wanted = "a two-scale norm"
         own = self.answer.field.two_scale(wanted)
         other = None if minus is None else minus.answer.field.two_scale(wanted)
@@ -221,6 +225,19 @@ class Solution:
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
         """Draw the field, and return the axes; see `plot_field` for the options."""
         return draw("fields.plot_field", self, path, **options)
+
+
+def _checked_angles(angles: ArrayLike) -> Array:
+    with suppress(TypeError, ValueError):
+        degrees = np.asarray(angles, dtype=float)
+        if np.isfinite(degrees).all():
+            return degrees
+    raise InputError("angles must be finite real numbers, in degrees")
+
+
+def _check_other(minus: object) -> None:
+    if not isinstance(minus, Solution | None):
+        raise InputError(f"minus must be another Solution, not {type(minus).__name__}")
 
 
 @dataclass(frozen=True)

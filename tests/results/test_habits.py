@@ -92,3 +92,11 @@ def test_lists_of_quantities():
     assert ks == pytest.approx([2 * np.pi * 3 / 299.792458, 2 * np.pi / 100])
     with pytest.raises(hh.InputError, match="convert '3 GHz' with wavenumber"):
         hh.sweep(BLOCK, ["3 GHz", "4 GHz"])
+
+
+def test_unfit_angles_and_subtrahends_are_named(solution):
+    for angles in ("north", [0, np.nan]):
+        with pytest.raises(hh.InputError, match="angles must be finite"):
+            solution.far_field(angles)
+    with pytest.raises(hh.InputError, match="another Solution"):
+        solution.l2_norm(3)
