@@ -23,7 +23,6 @@ from hmm_helmholtz.fem import parts, substructures
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.fem.schur import PartialFactors
 from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.fem.sparse import from_petsc
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.meshing.structured import structured_mesh
@@ -111,7 +110,7 @@ def a_part_that_resonates_is_refined_or_given_up():
             isotropic(np.full((len(mesh), 1), a), m)[:, space.cells], 0
         )
         result = np.empty((space.size, space.size), complex)
-        result[np.ix_(ours, ours)] = from_petsc(matrix).toarray()
+        result[np.ix_(ours, ours)] = matrix[:, :]
         matrix.destroy()
         return result
 

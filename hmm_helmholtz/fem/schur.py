@@ -18,6 +18,7 @@ _OPTIONS = {
 _PHASE = 26
 _INTERIOR_ONLY, _REDUCE = 0, 1
 _INVERTED = 2  # PETSc's MAT_FACTOR_SCHUR_INVERTED
+_SPARSE = 0.5  # of the unknowns; loads on the boundary or in Ω alone reach fewer
 
 
 class PartialFactors(Factorisation):
@@ -92,7 +93,12 @@ class PartialFactors(Factorisation):
     def _sweep(self, load: Array, phase: int) -> Array:
         factors = self._ksp.getPC().getFactorMatrix()
         factors.setMumpsIcntl(_PHASE, phase)
+        share = np.count_nonzero(load) / len(load)
+        if share == 0:
+            return np.zeros_like(load)
         try:
+            if share < _SPARSE:
+                return _solved_sparse(factors, load)
             return _applied(factors.solve, load)
         except PETSc.Error as error:
             raise SolveError(f"a solve on a part failed: {error}") from None
@@ -110,6 +116,22 @@ def _applied(operation: Any, vector: Array) -> Array:
     finally:
         source.destroy()
         target.destroy()
+    return result
+
+
+def _solved_sparse(factors: PETSc.Mat, load: Array) -> Array:
+    """The solve, with a forward sweep over only the factors that the load reaches."""
+    places = np.flatnonzero(load).astype(PETSc.IntType)
+    csr = np.array([0, len(places)], dtype=PETSc.IntType), places, load[places]
+    row = PETSc.Mat().createAIJ((1, len(load)), csr=csr, comm=PETSc.COMM_SELF)
+    column = PETSc.Mat().createTranspose(row)
+    result = np.zeros_like(load)
+    target = PETSc.Mat().createDense((len(load), 1), array=result, comm=row.comm)
+    try:
+        factors.matSolve(column, target)
+    finally:
+        for matrix in (target, column, row):
+            matrix.destroy()
     return result
 
 

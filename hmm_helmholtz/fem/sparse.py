@@ -64,14 +64,6 @@ def add_blocks(matrix: PETSc.Mat, unknowns: Array, blocks: Array) -> None:
         matrix.setValuesRCV(unknowns, unknowns, values, PETSc.InsertMode.ADD_VALUES)
 
 
-def from_petsc(matrix: PETSc.Mat) -> "csr_array":
-    """A copy of a PETSc matrix that lives on one rank."""
-    from scipy.sparse import csr_array
-
-    starts, columns, values = matrix.getValuesCSR()
-    return csr_array((values, columns, starts), shape=matrix.getSize())
-
-
 def distributed(
     size: int, rows: Array, columns: Array, values: Array, comm: Comm
 ) -> PETSc.Mat:

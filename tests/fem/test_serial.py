@@ -11,7 +11,7 @@ from hmm_helmholtz.fem.numbering import dof_coordinates, dof_numbers
 from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.fem.sparse import from_petsc, to_petsc
+from hmm_helmholtz.fem.sparse import to_petsc
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import build_mesh
 
@@ -49,7 +49,7 @@ def test_the_matrix_gives_exact_integrals_on_a_mesh_and_on_a_moved_one():
         right = mesh.centroids[:, 0] > side / 2
         matrix = assemble_serial(mesh, degree, mass, right, robin=1j)
         assert matrix.sum() == pytest.approx(side**2 / 8 + 1j * side * (2 + 2**0.5))
-        assert (from_petsc(to_petsc(matrix)) != matrix).nnz == 0
+        assert np.array_equal(to_petsc(matrix)[:, :], matrix.toarray())
 
 
 def test_many_meshes_leave_few_spaces_alive_without_the_collector():
