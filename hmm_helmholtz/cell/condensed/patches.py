@@ -16,6 +16,7 @@ from hmm_helmholtz.cell.families.interpolation import Landmarks, LejaInterpolati
 from hmm_helmholtz.runtime.parallel import SELF, Comm, spread
 
 _FEW_CELLS = 8
+_FEW_COPIES = 100  # of a cell; reading so few costs less than summing its extension
 _MOST_NODES = 160
 _TRAINING_POINTS = 1500
 _MOST_SPLITS = 3
@@ -216,9 +217,9 @@ class Interpolated:
         return weighted(weights, projected(stack, basis))
 
     def extensions(self, cells: Cells) -> Extensions:
-        """Those of the nodes; for a single distinct cell, its own."""
+        """Those of the nodes; for many copies of one cell, its own."""
         rows, count = np.arange(len(cells)), len(self._matrices)
-        if len(cells.distinct()[0]) == 1:
+        if len(cells) > _FEW_COPIES and len(cells.distinct()[0]) == 1:
             own = weighted(self._weights(cells[:1], count), self._extensions)
             yield rows, np.ones((len(cells), 1)), own
         else:

@@ -98,12 +98,17 @@ class TiledSolver:
         load: Array,
         measure_for: Callable[[Array], Callable[[Array], float]],
         tolerance: float,
+        guess: Array | None = None,
     ) -> Iterated:
         """By conjugate gradients in the bilinear product, to the given tolerance.
 
         `measure_for` takes a first solution, and gives the relative size of an error.
+        A `guess` of the solution saves iterations.
         """
-        vector = self.approximate(load)
+        if guess is None:
+            vector = self.approximate(load)
+        else:
+            vector = guess + self.approximate(load - self.product(guess))
         measure = measure_for(vector)
         residual = load - self.product(vector)
         direction, previous = np.zeros_like(vector), 1 + 0j

@@ -137,6 +137,8 @@ class Frame:
         across = np.minimum(local, self.box.size - local).argmin(axis=1)
         for side, (axis, far) in enumerate(SIDES):
             chosen = ~in_corner & (across != axis) & (is_far[:, 1 - axis] == far)
+            if not chosen.any():
+                continue
             steps = local[chosen, axis] / self.box.steps[axis]
             tile = np.clip(steps.astype(int), 0, self.box.counts[axis] - 1)
             along = self._table(
@@ -149,6 +151,8 @@ class Frame:
             yield np.flatnonzero(chosen), self._side_dofs(side)[tile], factors
         for right, top in SIDES:
             chosen = in_corner & (is_far == (right, top)).all(axis=1)
+            if not chosen.any():
+                continue
             first = self._table(depths[chosen, 1], self.box.normal(top) / self.depth)
             second = self._table(
                 depths[chosen, 0], self.box.normal(2 + right) / self.depth

@@ -23,14 +23,18 @@ _MOST_ROUNDS = 12
 
 
 class Solved(NamedTuple):
-    """One wave's `vector`, its widths, and the field at some probes."""
+    """One wave's `vector`, its widths, and the field at some probes.
+
+    `guess_error` is how far off the guess was that the iteration began with.
+    """
 
     vector: Array
     lighting: Lighting
     scattering: float
     absorption: float
     probed: tuple[Array, Array]
-    errors: Errors | None
+    errors: Errors | None = None
+    guess_error: float | None = None
 
     @property
     def error(self) -> float | None:
@@ -57,12 +61,19 @@ class Solving:
         return TiledSystem(self.space, k, self._plan.absorption, comm)
 
     def solve(
-        self, system: TiledSystem, waves: Sequence[Wave], comm: Comm
+        self,
+        system: TiledSystem,
+        waves: Sequence[Wave],
+        comm: Comm,
+        guess: Array | None = None,
     ) -> tuple[TiledSystem, list[Solved]]:
-        """On `system` or a finer one. The estimates show a tolerance out of reach."""
+        """On `system` or a finer one. The estimates show a tolerance out of reach.
+
+        For a single wave, `guess` may be a vector of `system` that is near its own.
+        """
         totals: list[float] = []
         while True:
-            solved = self._solve_once(system, waves, comm)
+            solved = self._solve_once(system, waves, guess, comm)
             worst = max(solved, key=lambda each: each.error or 0)
             if worst.errors is None or worst.errors.total <= self.tolerance:
                 return system, solved
@@ -72,7 +83,7 @@ class Solving:
             plan = self._plan.finer(worst.errors, system, worst.vector, comm)
             if plan is None:
                 return system, solved
-            k = system.k
+            k, guess = system.k, None
             del system, solved, worst  # lowers the peak of memory
             self._plan, self.space = plan, plan.space(comm)
             system = self.system(k, comm)
@@ -106,7 +117,11 @@ class Solving:
         )
 
     def _solve_once(
-        self, system: TiledSystem, waves: Sequence[Wave], comm: Comm
+        self,
+        system: TiledSystem,
+        waves: Sequence[Wave],
+        guess: Array | None,
+        comm: Comm,
     ) -> list[Solved]:
         options = self.task.settings.macro.petsc_options
         with together(comm):
@@ -119,19 +134,24 @@ class Solving:
             ) as solver,
         ):
             for wave in waves:
-                found.append(self._solve_wave(outputs, solver, wave, comm))
+                found.append(self._solve_wave(outputs, solver, wave, guess, comm))
                 progress.show(len(found))
         return found
 
     def _solve_wave(
-        self, outputs: Outputs, solver: TiledSolver, wave: Wave, comm: Comm
+        self,
+        outputs: Outputs,
+        solver: TiledSolver,
+        wave: Wave,
+        guess: Array | None,
+        comm: Comm,
     ) -> Solved:
         system = outputs.system
         with together(comm):
             load, lighting = system.lit_by(wave)
         measure_for = partial(_measure, outputs, lighting, comm)
         allowed = max(self.iteration_share * self.tolerance, resolution.ROUNDING)
-        vector, left = solver.solve(load, measure_for, allowed)
+        vector, left = solver.solve(load, measure_for, allowed, guess)
         del load
         measure, errors = measure_for(vector), None
         if self.task.settings.macro.estimate:
@@ -140,7 +160,10 @@ class Solving:
             raise SolveError(
                 "the iteration did not converge; leave out estimate = false"
             )
-        return measured(outputs, measure, vector, lighting)._replace(errors=errors)
+        return measured(outputs, measure, vector, lighting)._replace(
+            errors=errors,
+            guess_error=None if guess is None else measure(vector - guess),
+        )
 
 
 def measured(
@@ -148,9 +171,7 @@ def measured(
 ) -> Solved:
     """A vector with the outputs that its `measure` has found, and no estimate."""
     probed = outputs.probes, measure.values
-    return Solved(
-        vector, lighting, measure.scattering, measure.absorption, probed, None
-    )
+    return Solved(vector, lighting, measure.scattering, measure.absorption, probed)
 
 
 def _measure(

@@ -8,7 +8,6 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem.rational import RationalGuess
 from hmm_helmholtz.macro.tiled import estimate
-from hmm_helmholtz.macro.tiled.system import TiledSystem
 from hmm_helmholtz.methods.condensed.solving import Solved, Solving, measured
 from hmm_helmholtz.methods.protocol import Measure, Point
 from hmm_helmholtz.problem.waves import Wave
@@ -83,9 +82,9 @@ class GuessingSweep:
                 stated = error if solving.task.settings.macro.estimate else None
                 numbers = self._measure(solving.answer(system, solved, stated))
                 return Point(k, numbers, took_factorisation=False)
-        system, (solved,) = solving.solve(system, [self._wave], SELF)
+        system, (solved,) = solving.solve(system, [self._wave], SELF, guess)
         if self._guesses:
-            self._learn(system, solved, guess, residual)
+            self._learn(k, solved, residual)
         return Point(k, self._measure(solving.answer(system, solved, solved.error)))
 
     def _error_of(self, k: float, guess: Array, residual: float) -> float | None:
@@ -102,18 +101,10 @@ class GuessingSweep:
         is_good = of_guess <= _GUESS_SHARE * tolerance and error <= tolerance
         return float(error) if is_good else None
 
-    def _learn(
-        self, system: TiledSystem, solved: Solved, guess: Array | None, residual: float
-    ) -> None:
+    def _learn(self, k: float, solved: Solved, residual: float) -> None:
         if self._solving.space is not self._space:  # the plan has become finer
             self._forget()
-        elif guess is not None:
-            outputs = estimate.Outputs(system, self._solving.task.probes)
-            measure = estimate.Measure(outputs, solved.vector, solved.lighting)
-            error = measure(solved.vector - guess)
+        elif (error := solved.guess_error) is not None:
             self._stabilities.append(error / (residual + np.finfo(float).tiny))
-        self._guess.add(system.k, solved.vector)
-        self._samples[system.k] = (
-            solved.error or 0.0,
-            float(np.linalg.norm(solved.vector)),
-        )
+        self._guess.add(k, solved.vector)
+        self._samples[k] = solved.error or 0.0, float(np.linalg.norm(solved.vector))

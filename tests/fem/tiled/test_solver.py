@@ -43,5 +43,7 @@ def test_blocks_and_compressed_edges_leave_the_solution(squared_k, missing):
 
     with TiledSolver(matrix, [], {}, SELF) as solver:
         vector, left = solver.solve(load, measure_for, 1e-8)
+        from_guess = solver.solve(load, measure_for, 1e-8, guess=exact * 1.01).vector
+    assert deviation(from_guess, exact) < 1e-7
     assert left <= 1e-8
     assert deviation(vector, exact) < 1e-7
