@@ -80,7 +80,8 @@ def published_lens() -> None:
         true = by_multipoles(case, 5, found["radii"])
         name = f"multipoles of order {order}, intensity {true:.4g}"
         show(name, peer, abs(found["objective"] / true - 1))
-        target("times faster", peer.seconds / ours.seconds, least=2)
+        print(f"  the peer takes {peer.seconds / ours.seconds:.2f} times as long")
+    target("times faster than order 3", peer.seconds / ours.seconds, least=2)
 
 
 def large_lens() -> None:

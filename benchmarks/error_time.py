@@ -16,7 +16,7 @@ SIZES = (8, 24, 96)
 PATIENCE = 15  # seconds; after a run that takes longer, a series ends
 QUICK = 4  # seconds; a shorter run is repeated
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-5)
-LEVELS = (1e-2, 1e-3)
+LEVELS = (1e-2, 1e-3, 1e-4)
 type Series = dict[str, list[tuple[float, float]]]
 
 
@@ -54,7 +54,7 @@ def contenders(rods: int) -> Iterator[tuple[str, Sequence[Any], Callable[..., Ru
         yield "meshed", TOLERANCES[:3], ours("meshed")
         if installed("treams"):
             yield "treams", range(6), peer("treams_peer")
-    multipoles = [(0, 1e-2), (1, 3e-3), (2, 1e-3), (3, 1e-4), (5, 1e-5)]
+    multipoles = [(0, 1e-2), (1, 3e-3), (2, 1e-3), (3, 1e-4), (5, 1e-5), (7, 1e-6)]
     yield "FFT multipoles", multipoles, peer("fft_multipoles")
     if installed("ngsolve"):
         yield "NGSolve", range(2, 8), peer("ngsolve_rods")
@@ -68,7 +68,7 @@ def measure(rods: int) -> Series:
         for setting in settings:
             done = run(setting, 1)
             if done.seconds < QUICK:
-                done = min(done, run(setting, 1), key=lambda each: each.seconds)
+                done = min(done, run(setting, 3), key=lambda each: each.seconds)
             deviation = error(done, reference)
             show(f"{rods} x {rods}, {name}, {setting}", done, deviation)
             series.setdefault(name, []).append((done.seconds, deviation))
@@ -82,8 +82,7 @@ def print_table(found: dict[int, Series]) -> None:
     names = list(found[SIZES[0]])
     lines = [["Rods", "Error", *names], ["---"] * (2 + len(names))]
     for rods, series in found.items():
-        own = series["auto"][TOLERANCES.index(1e-3)][1]
-        for level in (*LEVELS, own):
+        for level in LEVELS:
             row = [f"{rods} × {rods}", f"{level:.0e}"]
             for name in names:
                 times = [t for t, e in series.get(name, ()) if e <= level]

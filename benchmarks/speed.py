@@ -90,7 +90,7 @@ def ngsolve() -> None:
         run = partial(script, NGSOLVE, "rods", rods, repeats=1)
         degree, peer = cheapest(
             lambda n, run=run, probes=probes: run(n, probes),
-            range(2, 6),
+            range(2, 6 if rods > 100 else 9),  # degree 5 takes 5 GB there
             reference,
             deviation,
         )
