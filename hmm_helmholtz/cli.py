@@ -1,6 +1,7 @@
 """The command line: arguments in, calls out."""
 
 import argparse
+import atexit
 import contextlib
 import gc
 import io
@@ -117,6 +118,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Loading the libraries makes many objects that last, and little garbage.
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)  # freeing them one by one is a sixth of a short run
         with watching_for_interrupt():
             return _run(options)
     finally:
