@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem.linear import Factorisation
+from hmm_helmholtz.fem.sparse import from_entries, to_petsc
 
 _OPTIONS = {
     "mat_mumps_icntl_7": 0,  # AMD, which MUMPS takes for a Schur complement anyway
@@ -121,9 +122,9 @@ def _applied(operation: Any, vector: Array) -> Array:
 
 def _solved_sparse(factors: PETSc.Mat, load: Array) -> Array:
     """The solve, with a forward sweep over only the factors that the load reaches."""
-    places = np.flatnonzero(load).astype(PETSc.IntType)
-    csr = np.array([0, len(places)], dtype=PETSc.IntType), places, load[places]
-    row = PETSc.Mat().createAIJ((1, len(load)), csr=csr, comm=PETSc.COMM_SELF)
+    places = np.flatnonzero(load)
+    shape = 1, len(load)
+    row = to_petsc(from_entries(shape, np.zeros_like(places), places, load[places]))
     column = PETSc.Mat().createTranspose(row)
     result = np.zeros_like(load)
     target = PETSc.Mat().createDense((len(load), 1), array=result, comm=row.comm)
