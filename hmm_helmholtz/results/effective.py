@@ -11,7 +11,7 @@ from hmm_helmholtz.problem.showing import extent, summary, two_digits
 from hmm_helmholtz.results.columns import columns
 from hmm_helmholtz.runtime.drawing import PicturePath, draw
 
-_ROUNDING = 1e-12  # a smaller relative imaginary part must not choose the root
+_UNDAMPED = 1e-4  # a smaller relative imaginary part may be noise, of either sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +72,16 @@ class EffectiveMaterial:
 
     @property
     def index(self) -> Array:
-        """The refractive index (n, 2) for waves along x and along y, with Im ≥ 0."""
+        """The refractive index (n, 2) for waves along x and along y, with Im ≥ 0.
+
+        Without loss it is the limit of vanishing loss: the wave carries its power
+        forwards, so the index is negative where ε and μ both are.
+        """
         diagonal = np.diagonal(self.a_eff, axis1=1, axis2=2)
-        root = np.sqrt(self.mu_eff[:, None] / diagonal)
-        is_growing = root.imag < -_ROUNDING * abs(root)
-        return np.where(is_growing, -root, root)
+        root = np.sqrt(self.mu_eff[:, None] / diagonal + 0j)
+        is_damped = abs(root.imag) > _UNDAMPED * abs(root)
+        onwards = np.where(is_damped, root.imag, (diagonal * root).real)
+        return np.where(onwards < 0, -root, root)
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
         """Draw μ_eff and the index, and return the axes.
