@@ -37,6 +37,7 @@ _SURVEY_WAVENUMBERS = 9  # of a sweep, that are paired with every surveyed posit
 _WIDTH_POINTS = 600  # of Ω and of its edge: all their distances are taken
 _SURVEYED_RODS = 3000
 _SLIVER = 0.02  # in periods: a cell that lacks less than this lacks next to nothing
+_INTO_CELL = 0.6  # of half a cell: from the edge of Ω past the tips of hexagons
 
 
 class Layout:
@@ -187,11 +188,21 @@ class Layout:
 
     @property
     def narrowly_cut_share(self) -> float:
-        """That in which those cells lack next to nothing, where that loses a rod."""
-        near_border = self.lattice.distance_to_border(self.rim) < _SLIVER
-        return float(
-            (self._rim_is_cut & near_border).mean() * (self.crystal.keep == "cells")
+        """The share of Ω's edge along which cells lack next to nothing for a rod."""
+        has_rows = not isinstance(self.scatterer, Oval)
+        if self.crystal.keep != "cells" or self.placement is not None or not has_rows:
+            return 0.0
+        lattice = self.lattice
+        half_size = lattice.cell.max(axis=0)
+        steps = _INTO_CELL * lattice.period * half_size * ASKEW
+        indices, _ = lattice.locate((self.rim + steps[:, None]).reshape(-1, 2))
+        first, owner = distinct_rows(indices)
+        centres = lattice.centres(indices[first])
+        shrunk = lattice.period * lattice.cell * (1 - _SLIVER / half_size).clip(0.5)
+        is_lost = holds_cells(self.scatterer, centres, shrunk) & ~self.holds_rod(
+            centres
         )
+        return float(is_lost[owner].reshape(len(steps), -1).any(axis=0).mean())
 
     def lattice_cells(self, points: Array) -> tuple[Array, Array, Array]:
         """The cells with a rod that hold any of the points (n, 2).
