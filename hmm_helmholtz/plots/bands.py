@@ -6,7 +6,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.plots.canvas import Canvas
+from hmm_helmholtz.plots.canvas import Canvas, as_label
 from hmm_helmholtz.plots.curves import GAP_GREY, axis_for, legend_above
 from hmm_helmholtz.reading.case_waves import Axis
 from hmm_helmholtz.results.bands import BandStructure
@@ -70,7 +70,7 @@ def _draw(
         ax.locator_params(axis="x", integer=True)
     ax.set_ylim(0, _HEADROOM * bands.wavenumbers.max() / scale or None)
     ax.set_xlabel("Bloch vector" if is_path else "number of the Bloch vector")
-    ax.set_ylabel(label)
+    ax.set_ylabel(as_label(label))
     legend_above(ax)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import textwrap
 import warnings
 from collections.abc import Collection, Sequence
@@ -24,6 +25,8 @@ _DOTS_PER_INCH = 240  # over 300 in that column
 _TITLE_COLUMNS = 52  # what fits the width
 _LINE_HEIGHT = 0.2
 _EDITABLE_TEXT: Any = {"svg.fonttype": "none", "pdf.fonttype": 42}
+# XML cannot hold these, and no font draws them.
+_UNPRINTABLE = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class Canvas:
@@ -33,8 +36,8 @@ class Canvas:
         self._path = None if path is None else _checked_path(path)
         self._is_own = ax is None
         self._axes = [] if ax is None else _checked_axes(ax)
-        self._title = textwrap.fill(
-            str(title), _TITLE_COLUMNS, max_lines=3, placeholder=" …"
+        self._title = _printable(
+            textwrap.fill(str(title), _TITLE_COLUMNS, max_lines=3, placeholder=" …")
         )
 
     def choose(
@@ -112,7 +115,26 @@ class Canvas:
 
 def with_unit(name: str, unit: str | None) -> str:
     """A label such as "x (mm)"."""
-    return f"{name} ({unit})" if unit else name
+    return as_label(f"{name} ({unit})") if unit else name
+
+
+def as_label(text: str) -> str:
+    """A label that matplotlib can draw: faulty mathtext stays plain text."""
+    from matplotlib.mathtext import MathTextParser
+
+    text = _printable(text)
+    if "$" in text:
+        try:
+            for line in text.split("\n"):
+                MathTextParser("path").parse(line)
+        except (ValueError, RecursionError):
+            return text.replace("$", r"\$")
+    return text
+
+
+def _printable(text: str) -> str:
+    """The text, with each control character spelled out as in Python."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _checked_path(path: object) -> Path:

@@ -8,7 +8,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
-from hmm_helmholtz.plots.canvas import WIDTH, Canvas, with_unit
+from hmm_helmholtz.plots.canvas import WIDTH, Canvas, as_label, with_unit
 from hmm_helmholtz.reading.case_bands import natural_axis
 from hmm_helmholtz.reading.case_waves import Axis
 
@@ -100,7 +100,7 @@ def draw_curves(
             legend_above(ax)
             listed = names
         if ax is axes[-1] or not ax.get_shared_x_axes().joined(ax, axes[-1]):
-            ax.set_xlabel(axis.label)
+            ax.set_xlabel(as_label(axis.label))
     axes[0].figure.align_ylabels(axes)
     return canvas.finish()
 
