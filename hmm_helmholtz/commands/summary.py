@@ -14,6 +14,7 @@ _MOST_ROWS = 12
 _MOST_PROBES = 5
 _MOST_BANDS = 8
 _ROUNDING = 1e-12  # a smaller relative imaginary part is noise
+_LENGTH_GOALS = ("far_field", "scattering_width", "absorption_width")
 
 
 def summary(case: Case, result: Mapping[str, Any]) -> str:
@@ -24,11 +25,16 @@ def summary(case: Case, result: Mapping[str, Any]) -> str:
     is_bands = result["command"] == "bands"
     lines = _band_table(case, result) if is_bands else _table(case, records)
     if len(records) == 1 and "field" in records[0]:
-        lines += ["", *_probe_table(case.probes, records[0]["field"])]
+        lines += ["", *_probe_table(case, records[0]["field"])]
     lines += ["", f"The field is {case.polarization}, along the rods."]
+    if case.polarization == "E" and any("mu_eff" in entry for entry in records):
+        lines.append("So mu_eff is the permittivity, and a_eff is 1 / permeability.")
+    if case.unit is None:
+        lines.append("Lengths are in the case's own unit, and wavenumbers are 2π/λ.")
     if "cell_position" in result:
         x, y = result["cell_position"]
-        lines.append(f"This is the cell at ({x:.6g}, {y:.6g}).")
+        place = _with_unit(f"({x:.6g}, {y:.6g})", case.unit)
+        lines.append(f"This is the cell at {place}.")
     if "resonances" in result:
         lines += _modes_and_gaps(case.axis, result)
     if result["command"] == "design":
@@ -51,44 +57,49 @@ def _band_table(case: Case, result: Mapping[str, Any]) -> list[str]:
     """The lowest bands at the named points, and the gaps."""
     records, axis = result["results"], case.band_axis
     named = {entry["point"]: entry for entry in records if "point" in entry}
+    heading = "point" if named else _heading("Bloch vector", _inverse(case.unit))
     rows = []
     for entry in (list(named.values()) or records)[:_MOST_ROWS]:
         place = entry.get("point") or "({:.4g}, {:.4g})".format(*entry["bloch_vector"])
         lowest = axis.of(entry["wavenumbers"][:_MOST_BANDS])
         bands = {f"band {n}": f"{value:.6g}" for n, value in enumerate(lowest)}
-        rows.append({"point": place} | bands)
+        rows.append({heading: place} | bands)
     extent = f"{len(records[0]['wavenumbers'])} bands at {len(records)} Bloch vectors"
     if "error_estimate" in records[0]:
         error = max(entry["error_estimate"] for entry in records)
         extent += f", error estimate {error:.1e}"
     lines = [f"{axis.label}:", *_aligned(rows), f"({extent})", ""]
     for gap, width in zip(result["band_gaps"], result["relative_widths"]):
-        low, high = sorted(case.axis.of(gap))
-        edges = f"{low:.6g} to {high:.6g} {case.axis.unit}".strip()
-        lines.append(f"complete gap: {edges}, {width:.2%} wide")
+        line = f"complete gap: {_on_axis(_edges(axis, gap, 6), axis)}, {width:.2%} wide"
+        if case.axis != axis:
+            line += f"; {_on_axis(_edges(case.axis, gap, 6), case.axis)}"
+        lines.append(line)
     return lines if result["band_gaps"] else [*lines, "complete gaps: none"]
 
 
 def _design(case: Case, result: Mapping[str, Any]) -> list[str]:
-    history = result["history"]
+    history, quantity = result["history"], result["quantity"]
+    name = _heading(quantity, case.unit if quantity in _LENGTH_GOALS else None)
     lines = [
-        f"{result['quantity']}: from {history[0]:.6g} to {result['objective']:.6g} "
+        f"{name}: from {history[0]:.6g} to {result['objective']:.6g} "
         f"in {len(history) - 1} iterations"
     ]
     if made := result.get("robustness"):
         lines.append(
-            f"with errors of {100 * made['error']:g}% in the rods: {made['mean']:.4g} "
-            f"on average ({made['ratio']:.1%} of it), and {made['worst']:.4g} at worst"
+            f"{name} with errors of {100 * made['error']:g}% in the rods: "
+            f"{made['mean']:.4g} on average ({made['ratio']:.1%} of it), "
+            f"and {made['worst']:.4g} at worst"
         )
     if case.unit is None:
         lines.append('For DXF and GDSII drawings, give the case a unit: unit = "mm".')
     return lines
 
 
-def _probe_table(probes: Array, field: Array) -> list[str]:
+def _probe_table(case: Case, field: Array) -> list[str]:
+    probes, heading = case.probes, _heading("probe", case.unit)
     shown = zip(probes[:_MOST_PROBES], field, strict=False)
     rows = [
-        {"probe": f"({x:.6g}, {y:.6g})", "field": _number(u)} for (x, y), u in shown
+        {heading: f"({x:.6g}, {y:.6g})", "field": _number(u)} for (x, y), u in shown
     ]
     lines = _aligned(rows)
     if len(probes) > _MOST_PROBES:
@@ -100,13 +111,12 @@ def _modes_and_gaps(axis: Axis, result: Mapping[str, Any]) -> list[str]:
     def line(name: str, items: list[str]) -> str:
         if not items:
             return f"{name}: none"
-        return f"{name}: {', '.join(items)} {axis.unit}".strip()
+        return f"{name}: {_on_axis(', '.join(items), axis)}"
 
     resonances = [f"{axis.of(k):.7g}" for k in result["resonances"]]
     mean_zero = [f"{axis.of(k):.5g}" for k in result["mean_zero_modes"]]
     distinct = list(dict.fromkeys(mean_zero))  # a degenerate pair is named once
-    gaps = [sorted(axis.of(gap)) for gap in result["band_gaps"]]
-    lines = [line("band gaps", [f"{low:.7g} to {high:.7g}" for low, high in gaps])]
+    lines = [line("band gaps", [_edges(axis, gap, 7) for gap in result["band_gaps"]])]
     if result["command"] == "cell" and "bloch_wavenumber" in result["results"][0]:
         return lines  # the true cell's modes are not sought
     return [
@@ -121,7 +131,7 @@ def _model_remark(case: Case, result: Mapping[str, Any]) -> str:
     errors = [entry["model_error"] for entry in records if "model_error" in entry]
     if errors and case.solver.method != "auto":
         return (
-            "Homogenization adds an error of its own, "
+            "Homogenization adds a relative error of its own, "
             f"about {max(errors):.1e}; the tolerance does not cover it."
         )
     if result["command"] == "cell" and "bloch_wavenumber" not in records[0]:
@@ -136,23 +146,23 @@ def _row(case: Case, entry: Record) -> dict[str, str]:
     place = case.axis.of(entry["wavenumber"])
     row = {case.axis.label: f"{place:.7g}"}
     if len(case.waves) > 1 and "angle" in entry:
-        row["angle"] = f"{entry['angle']:g}"
+        row["angle (deg)"] = f"{entry['angle']:g}"
     if entry.get("method", case.solver.method) != case.solver.method:
         row["method"] = entry["method"]
     if "a_eff" in entry:
         row |= _tensor_columns(entry["a_eff"], case.solver.tolerance)
         row["mu_eff"] = _number(entry["mu_eff"])
-    unit = f" ({case.unit})" if case.unit else ""
     for name in ("scattering", "absorption"):
         if f"{name}_width" in entry:
-            row[f"{name} width{unit}"] = _number(entry[f"{name}_width"])
+            row[_heading(f"{name} width", case.unit)] = _number(entry[f"{name}_width"])
     for name in ("reflectance", "transmittance"):
         if name in entry:
             row[name] = _number(entry[name])
     if "bloch_wavenumber" in entry and "r" not in entry:
-        row["Bloch wavenumber"] = _number(entry["bloch_wavenumber"])
+        heading = _heading("Bloch wavenumber", _inverse(case.unit))
+        row[heading] = _number(entry["bloch_wavenumber"])
     for number, power in enumerate(entry.get("power", ())[:_MOST_PROBES], 1):
-        row[f"power {number}{unit}"] = _number(power)
+        row[_heading(f"power {number}", case.unit)] = _number(power)
     if "unknowns" in entry:
         row["unknowns"] = str(entry["unknowns"])
     if "error_estimate" in entry:
@@ -170,6 +180,28 @@ def _tensor_columns(a: Array, tolerance: float) -> dict[str, str]:
         "a_eff xy": _number(a[0, 1]),
         "a_eff yy": _number(a[1, 1]),
     }
+
+
+def _heading(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _with_unit(numbers: str, unit: str | None) -> str:
+    return f"{numbers} {unit}" if unit else numbers
+
+
+def _inverse(unit: str | None) -> str | None:
+    return unit and f"1/{unit}"
+
+
+def _on_axis(numbers: str, axis: Axis) -> str:
+    """Numbers with their unit and quantity, as in "4.1, 5.2 GHz (frequency)"."""
+    return f"{_with_unit(numbers, axis.unit)} ({axis.name})"
+
+
+def _edges(axis: Axis, gap: Sequence[float], digits: int) -> str:
+    low, high = sorted(axis.of(gap))  # wavelengths run against wavenumbers
+    return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def _number(value: complex) -> str:
