@@ -40,11 +40,15 @@ LATTICE_KEYS = ("type", "period", "origin", "site", "keep", "host_permittivity")
 
 def read_scatterer(entries: Entries, domain: Entries) -> Shape | MeshFile | Slab:
     """A body, or a slab with the substrate of the `domain`."""
-    if str(entries.filled.get("shape")).strip().lower() != "slab":
-        entries.refuse(["thickness"], "anything but a slab")
-        domain.refuse(["substrate_permittivity"], "anything but a slab")
+    # The shape comes first: if it is misspelt, the keys that go with it are not wrong.
+    shape = entries.choice("shape", (*_SHAPES, "slab")) if "shape" in entries else None
+    if shape != "slab":
+        cure = 'give the scatterer shape = "slab", or remove the key'
+        entries.refuse(["thickness"], "anything but a slab", cure)
+        domain.refuse(["substrate_permittivity"], "anything but a slab", cure)
         return read_body(entries)
-    entries.refuse([key for key in BODY_KEYS if key != "shape"], "a slab")
+    others = [key for key in BODY_KEYS if key != "shape"]
+    entries.refuse(others, "a slab", "give its thickness alone")
     thickness = entries.number("thickness", "length")
     substrate = read_material(domain, "substrate_permittivity", default=1.0)
     with entries.about():
@@ -54,7 +58,7 @@ def read_scatterer(entries: Entries, domain: Entries) -> Shape | MeshFile | Slab
 def read_body(entries: Entries, variables: Collection[str] = ()) -> Shape | MeshFile:
     """A shape, or the groups of a mesh file."""
     if "mesh" not in entries:
-        entries.refuse(["groups"], "a shape")
+        entries.refuse(["groups"], "a shape", "name their file as mesh, or remove it")
         return read_shape(entries, variables)
     entries.refuse(_REGION_KEYS, "a mesh")
     path = entries.path("mesh")
@@ -81,9 +85,17 @@ def _shapes(entries: Entries, key: str, variables: Collection[str]) -> list[Shap
 
 
 def _simple_shape(entries: Entries, variables: Collection[str]) -> Shape:
+    if str(entries.filled.get("shape")).strip().lower() == "slab":
+        raise InputError(
+            f"{entries.name} cannot be a slab; only the [scatterer] as a whole can"
+        )
     name = entries.choice("shape", _SHAPES)
     kind, size_key = _SHAPES[name]
-    entries.refuse([key for key in _SIZE_KEYS if key != size_key], f"a {name}")
+    for other, (_, key) in _SHAPES.items():
+        if other != name:
+            mend = "remove it" if size_key in entries else f"give {size_key!r}"
+            article = "an" if name == "ellipse" else "a"
+            entries.refuse([key], f"{article} {name}", f'{mend}, or shape = "{other}"')
     size = entries.number(size_key, "length", variables)
     center = entries.number("center", "length", variables, default=[0, 0])
     rotation = entries.number("rotation", "angle", variables, default=0)
@@ -113,9 +125,9 @@ def read_crystal(lattice: Entries, rod: Entries) -> Crystal:
         k: lattice.number(k, "length") for k in ("origin", "site") if k in lattice
     }
     if "type" in lattice:
+        placing["lattice"] = lattice.choice("type", (*LATTICES, "triangular"))
         if period is None:
             raise InputError("[lattice] type needs a period; add it")
-        placing["lattice"] = lattice.choice("type", (*LATTICES, "triangular"))
         if placing["lattice"] == "square" and isinstance(period, list):
             raise InputError('a pair of periods needs type = "rectangular"')
     if "keep" in lattice:

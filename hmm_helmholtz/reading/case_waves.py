@@ -90,7 +90,7 @@ def read_waves(wave: Entries) -> list[Wave]:
         wave.filled.setdefault("angle", 0)
         angles = wave.series("angle", "angle", limits.ANGLES)
         if "waist" not in wave:
-            wave.refuse(["focus"], "a wave without a waist")
+            wave.refuse(["focus"], "a wave without a waist", "add waist, or remove it")
             return [PlaneWave(angle) for angle in angles]
         waist = wave.number("waist", "length")
         focus = wave.number("focus", "length", default=[0, 0])

@@ -141,13 +141,12 @@ class Entries:
         self.filled[key] = is_set
         return is_set
 
-    def refuse(self, keys: Collection[str], what: str) -> None:
+    def refuse(self, keys: Collection[str], what: str, cure: str = "remove it") -> None:
         """Refuse any of `keys`, as not applying to `what`."""
         for key in keys:
             if key in self:
                 raise InputError(
-                    f"the key {key!r} in {self.name} does not apply to {what}; "
-                    "remove it"
+                    f"the key {key!r} in {self.name} does not apply to {what}; {cure}"
                 )
 
     def path(self, key: str) -> Path:

@@ -46,6 +46,9 @@ _COMMON_WORDS = (
     ("circle disc cylinder round", "disk", ""),
     ("square box rect", "rectangle", ""),
     ("triangle hexagon", "polygon", ""),
+    ("layer plate film sheet wall grating", "slab", ""),
+    ("hex", "hexagonal", ""),
+    ("substrate eps_substrate substrate_eps", "substrate_permittivity", ""),
     ("source incident", "wave", ""),
     ("units", "unit", ""),
 )
@@ -63,6 +66,8 @@ _NO_SUCH_KEY = {
 }
 _HOMES = {
     "[wave]": ("frequency", "wavelength", "wavenumber", "angle"),
+    "[scatterer]": ("thickness",),
+    "[domain]": ("substrate_permittivity", "boundary"),
     "[lattice]": ("period", "host_permittivity"),
     "[rod]": ("permittivity", "scaled_permittivity"),
     "[solver]": ("tolerance", "method"),
