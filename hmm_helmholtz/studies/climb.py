@@ -2,23 +2,25 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import AccuracyWarning, InputError
+from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
 from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 from hmm_helmholtz.runtime.progress import Progress
-from hmm_helmholtz.studies.objective import Objective
+from hmm_helmholtz.studies.design_objective import DesignObjective
 
 _MEMORY = 20  # steps that L-BFGS-B remembers; they cost far less than a solve
 _FIRST_STEP = 0.05  # of a range; a long one lands among resonances, far from the start
 _MOST_TRIALS = 10  # in one line search
 _LEAST_GAIN = 1e-3  # of the tolerance: a step that gains less has converged
-_SAME_START = 2  # tolerances
+_SAME_VALUE = 2  # tolerances
+_REPRODUCED = 1e-6  # relative: a value of the very same problem
 
 
 @dataclass
@@ -35,12 +37,12 @@ class Climb:
     After each iteration, `on_step` gets the best x, on the first rank.
 
     Attributes:
-        notes: a warning, if the checkpoint could not be written.
+        notes: warnings, if the checkpoint could not be used or written.
     """
 
     def __init__(
         self,
-        objective: Objective,
+        objective: DesignObjective,
         sign: int,
         tolerance: float,
         checkpoint: Path | None,
@@ -53,8 +55,10 @@ class Climb:
         self._checkpoint, self._comm = checkpoint, comm
         self._low, self._high = objective.bounds.T
         self.notes: list[Warning] = []
-        start = Best(objective.start, [objective.value(objective.start)])
-        self.best = on_root(comm, lambda: self._resumed(start))
+        self.best = Best(objective.start, [objective.value(objective.start)])
+        if checkpoint is not None:
+            self._mark = on_root(comm, lambda: objective.mark(tolerance))
+            self._resume(checkpoint)
 
     def run(self, iterations: int) -> None:
         """Go on until the history has so many iterations, or nothing is gained."""
@@ -143,7 +147,8 @@ class Climb:
     def _save(self) -> None:
         if self._checkpoint is None:
             return
-        state = {"history": self.best.history, "x": self.best.x.tolist()}
+        best = self.best
+        state = {"mark": self._mark, "history": best.history, "x": best.x.tolist()}
         try:
             with atomic(self._checkpoint) as scratch:
                 scratch.write_text(json.dumps(self._heading() | state))
@@ -152,28 +157,49 @@ class Climb:
                 f"the best rods could not be kept in {self._checkpoint} "
                 f"({error.strerror}); a later run would start again"
             )
-            self.notes = [AccuracyWarning(text)]
+            if text not in map(str, self.notes):
+                self.notes.append(AccuracyWarning(text))
 
-    def _resumed(self, start: Best) -> Best:
-        """The stored state, if it began at the same value: that shows any change."""
-        path = self._checkpoint
-        if path is None or not path.exists():
-            return start
-        try:
+    def _resume(self, path: Path) -> None:
+        """Go on from the stored state, if its rods still give its value."""
+        stored, is_marked = on_root(self._comm, lambda: self._read(path))
+        if stored is None:
+            return
+        now = np.array([self.best.history[0], self._objective.value(stored.x)])
+        then = np.array(stored.history)[[0, -1]]
+        # A state of release 0.1.0 may have no mark, and only its values to be known by.
+        allowed = _SAME_VALUE * self._tolerance if is_marked else _REPRODUCED
+        if abs(now - then).max() <= allowed * abs(now).max():
+            self.best = stored
+            return
+        text = (
+            f"the rods in {path} give {now[1]:.7g}, and not the {then[1]:.7g} stored "
+            "with them, so the design has started again"
+        )
+        self.notes.append(InputWarning(text))
+
+    def _read(self, path: Path) -> tuple[Best | None, bool]:
+        """The stored state, if any, and whether it has a mark; another's is refused."""
+        if not path.exists():
+            return None, False
+        start = self.best.history[0]
+        with suppress(OSError, ValueError, TypeError, LookupError, AttributeError):
             stored = json.loads(path.read_text())
-            x, history = np.array(stored["x"], dtype=float), stored["history"]
-            apart = abs(history[0] - start.history[0])
-            is_ours = (
-                all(stored[key] == own for key, own in self._heading().items())
-                and x.shape == start.x.shape
+            x = np.array(stored["x"], dtype=float)
+            history = [float(value) for value in stored["history"]]
+            is_near = abs(history[0] - start) <= _SAME_VALUE * self._tolerance * abs(
+                start
+            )
+            is_marked = "mark" in stored
+            if (
+                (stored["mark"] == self._mark if is_marked else is_near)
+                and all(stored[key] == own for key, own in self._heading().items())
+                and x.shape == self.best.x.shape
                 and ((self._low <= x) & (x <= self._high)).all()
-                and apart <= _SAME_START * self._tolerance * abs(start.history[0])
-            )
-        except (OSError, ValueError, TypeError, LookupError, AttributeError):
-            is_ours = False
-        if not is_ours:
-            raise InputError(
-                f"{path} holds no unfinished state of this design; "
-                "delete it, or choose another place"
-            )
-        return Best(x, [float(value) for value in history])
+            ):
+                return Best(x, history), is_marked
+        raise InputError(
+            f"{path} holds no unfinished state of this design: the problem, a file "
+            "that it reads, the goal, the bounds or the tolerance differ; "
+            "delete it, or choose another place"
+        )

@@ -22,6 +22,7 @@ from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_scipy_thread
 from hmm_helmholtz.runtime.progress import Progress, forewarn
 from hmm_helmholtz.studies.climb import Climb
+from hmm_helmholtz.studies.design_objective import DesignObjective
 from hmm_helmholtz.studies.objective import Objective
 from hmm_helmholtz.studies.solve import solve_quietly
 
@@ -61,7 +62,8 @@ def design(
         fabrication_error: the relative standard deviation of each free number in the
             test of robustness; in radians for a rotation.
         probes: further points (n, 2) at which the final field meets the tolerance.
-        checkpoint: a file that keeps the best rods so far, to go on from them.
+        checkpoint: a file that keeps the best rods so far, to go on from them. That of
+            another problem or goal is refused.
         on_step: gets the problem with those rods after each iteration, on rank 0 alone.
 
     After Ctrl-C, the `KeyboardInterrupt` has the problem with those rods as `best`.
@@ -73,7 +75,7 @@ def design(
     count = values.whole_number(iterations, "iterations", 0, limits.DESIGN_ITERATIONS)
     error = _checked_error(fabrication_error)
     probes, solver = as_points(probes, "probes"), solver or Solver()
-    objective = Objective(
+    objective = DesignObjective(
         problem,
         wavenumbers,
         vary,

@@ -51,9 +51,9 @@ def sweep(
         method = choose(task, solver.method)
         store = None
         if checkpoint:
-            asked = np.vstack([task.probes, *paths])
-            store = Checkpoint(checkpoint, task.layout, solver, asked, reconstruction)
-        records = on_root(comm, lambda: store.read(ks) if store else {})
+            asked = solver, task.probes, paths, reconstruction
+            store = Checkpoint(checkpoint, task, asked)
+        records = on_root(comm, lambda: store.read() if store else {})
         measure = partial(
             with_remarks, probes=task.probes, reconstruction=reconstruction, lines=paths
         )
