@@ -1,10 +1,12 @@
 """Reading text however it was saved."""
 
 import codecs
+import hashlib
 import os
 import re
 import unicodedata
 from pathlib import Path
+from typing import BinaryIO
 
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.reading.notes import note
@@ -17,6 +19,7 @@ _MARKS = {
 }
 _SAMPLE_BYTES = 200  # enough to recognise UTF-16 without a mark
 _MEBIBYTE = 2**20
+_DIGEST_DIGITS = 12
 _LINE_ENDINGS = ("\r\r\n", "\r\n", "\r\r", "\r")
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace")
@@ -32,7 +35,7 @@ def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes, with plain line endings."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(limit + 1)
+            data = _at_most(stream, limit + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path} cannot be read ({reason}); check the path") from None
@@ -54,6 +57,21 @@ def read_text(path: Path, limit: int) -> str:
     if "```" in text:
         text = _CODE_FENCE.sub("", text)
     return text.rstrip(_DOS_END_OF_FILE)
+
+
+def _at_most(stream: BinaryIO, size: int) -> bytes:
+    """Read in pieces, since `read(size)` reserves all of `size` at once."""
+    pieces = []
+    while size and (piece := stream.read(min(size, _MEBIBYTE))):
+        pieces.append(piece)
+        size -= len(piece)
+    return b"".join(pieces)
+
+
+def text_digest(path: Path) -> str:
+    """A short digest of a text file, whatever its line endings."""
+    text = path.read_bytes().replace(b"\r", b"").strip()
+    return hashlib.sha256(text).hexdigest()[:_DIGEST_DIGITS]
 
 
 def _decode(data: bytes, path: Path) -> str:
