@@ -11,6 +11,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -156,7 +157,8 @@ def _run(options: argparse.Namespace) -> int:
 
         with together(WORLD):
             case = read_case(options.case, options.command)
-        result = _compute(case, folder, options)
+        case = replace(case, files=[*case.files, options.case])
+        result, stale = _compute(case, folder, options)
     except KeyboardInterrupt:
         # The launcher kills all ranks once one has gone, and they may have a state to
         # save. One that is stuck is ended by its watcher.
@@ -172,12 +174,15 @@ def _run(options: argparse.Namespace) -> int:
         return _report_failure(error, roll_call)
     except Exception as error:
         return _report_failure(error, roll_call)
-    return _report_result(case, result, folder) if WORLD.rank == 0 else 0
+    return _report_result(case, result, folder, stale) if WORLD.rank == 0 else 0
 
 
-def _compute(case: "Case", folder: Path, options: argparse.Namespace) -> dict[str, Any]:
+def _compute(
+    case: "Case", folder: Path, options: argparse.Namespace
+) -> tuple[dict[str, Any], str]:
     # Imported only now, so that a faulty case is refused before DOLFINx loads.
-    from hmm_helmholtz.commands.run import run_case
+    from hmm_helmholtz.commands.run import run_quietly
+    from hmm_helmholtz.runtime.parallel import WORLD
 
     if not options.json_only:
         _stand_in_for_home()
@@ -185,12 +190,8 @@ def _compute(case: "Case", folder: Path, options: argparse.Namespace) -> dict[st
         # These are printed at the end, from the result.
         warnings.simplefilter("ignore", AccuracyWarning)
         warnings.simplefilter("ignore", ModelWarning)
-        return run_case(
-            case,
-            folder,
-            options.command,
-            json_only=options.json_only,
-            format=options.format,
+        return run_quietly(
+            case, folder, options.command, options.json_only, options.format, WORLD
         )
 
 
@@ -202,17 +203,18 @@ def _stand_in_for_home() -> None:
                 os.environ.setdefault("MPLCONFIGDIR", str(temporary_folder()))
 
 
-def _report_result(case: "Case", result: dict[str, Any], folder: Path) -> int:
+def _report_result(
+    case: "Case", result: dict[str, Any], folder: Path, stale: str
+) -> int:
     from hmm_helmholtz.commands.summary import summary
-    from hmm_helmholtz.writing.folder import earlier_outputs
 
     text = f"{summary(case, result)}\nResults are in {folder}\n"
     if status := _print(text, f"; the results and any warnings are in {folder}"):
         return status
     for warning in result["warnings"]:
         say(f"warning: {warning}")
-    if earlier := ", ".join(earlier_outputs(folder, case.files)):
-        say(f"note: {earlier} in {folder} stem from an earlier run")
+    if stale:
+        say(f"note: {stale}")
     return 0
 
 

@@ -20,10 +20,7 @@ from hmm_helmholtz.results.design import Design
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.runtime.parallel import Comm, on_root
 from hmm_helmholtz.studies.design import design
-from hmm_helmholtz.writing.rods import write_rods
-
-_RODS = "rods.csv"
-_UNFINISHED_RODS = "unfinished-rods.csv"
+from hmm_helmholtz.writing.design_rods import DesignRods
 
 
 def check(case: Case) -> None:
@@ -39,16 +36,11 @@ def check(case: Case) -> None:
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Design, going on from an unfinished run of the same case."""
-    for path in (folder / _RODS, folder / _UNFINISHED_RODS):
-        if path.resolve() in map(Path.resolve, case.files):
-            raise InputError(
-                f"this would replace the input {path}; choose another folder"
-            )
     goal = {k: v for k, v in case.tables["design"].items() if k != "iterations"}
     name = solve.owner(case.tables | {"design": goal, "output": None})
     checkpoint = folder / f"unfinished-design-{name}.json"
-    found = _design(case, checkpoint, comm)
-    on_root(comm, lambda: write_rods(found.rods, folder / _RODS, case.unit))
+    files = DesignRods(checkpoint, name, case.unit)
+    found = _design(case, checkpoint, files, comm)
     records = on_root(comm, lambda: [solve.record_of(case, s) for s in found.solutions])
     entries = {
         "warnings": found.warnings,
@@ -56,6 +48,7 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
         "quantity": found.quantity,
         "objective": found.objective,
         "history": found.history.tolist(),
+        "rods_digest": on_root(comm, lambda: files.write_final(found.rods)),
         "results": records,
     }
     if found.robustness is not None:
@@ -67,21 +60,18 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
 
     def clean_up() -> None:
         checkpoint.unlink(missing_ok=True)
-        (folder / _UNFINISHED_RODS).unlink(missing_ok=True)
+        files.drop_unfinished()
 
     return Computed(entries, write_files, clean_up)
 
 
-def _design(case: Case, checkpoint: Path, comm: Comm) -> Design:
+def _design(case: Case, checkpoint: Path, files: DesignRods, comm: Comm) -> Design:
     """The rods are written after each step, since a signal may leave no time for it."""
-    # An earlier result keeps the rods that belong to it.
-    is_taken = checkpoint.with_name("result.json").exists()
-    path = checkpoint.with_name(_UNFINISHED_RODS if is_taken else _RODS)
 
     def keep(best: Problem) -> None:
         assert best.crystal.table is not None
         with suppress(OSError):  # the checkpoint's failure gives the warning
-            write_rods(best.crystal.table, path, case.unit)
+            files.write_step(best.crystal.table)
 
     assert case.problem is not None
     return design(

@@ -3,7 +3,7 @@
 import errno
 import importlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,16 +16,22 @@ from hmm_helmholtz.formulas.wording import in_terms_of
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case import Case, noted, read_case
 from hmm_helmholtz.results.encoding import FORMAT
+from hmm_helmholtz.runtime.atomic import listing_writes
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, together
+from hmm_helmholtz.runtime.progress import say
 from hmm_helmholtz.runtime.threads import in_turn
-from hmm_helmholtz.writing.folder import PICTURE_FORMATS, check_writable
+from hmm_helmholtz.writing.folder import (
+    PICTURE_FORMATS,
+    check_inputs_kept,
+    check_writable,
+    earlier_outputs,
+)
 from hmm_helmholtz.writing.results import write_result
 
 COMMANDS = ("solve", "cell", "bands", "design", "export", "geometry")
 """Each is a module of this folder that is a `Command`. Only one is loaded."""
 
 
-@in_turn()
 def run_case(
     case: Case | str | os.PathLike[str] | Mapping[str, Any],
     folder: str | os.PathLike[str],
@@ -39,6 +45,22 @@ def run_case(
 
     The `format` of the pictures is "png", "pdf" or "svg".
     """
+    result, stale = run_quietly(case, Path(folder), command, json_only, format, comm)
+    if stale:
+        say(f"note: {stale}")
+    return result
+
+
+@in_turn()
+def run_quietly(
+    case: Case | str | os.PathLike[str] | Mapping[str, Any],
+    folder: Path,
+    command: str,
+    json_only: bool,
+    format: str,
+    comm: Comm,
+) -> tuple[dict[str, Any], str]:
+    """The result of `run_case`, and its words on stale files, not yet printed."""
     values.one_of(command, "command", COMMANDS)
     values.one_of(format, "format", PICTURE_FORMATS)
     with together(comm):
@@ -47,16 +69,25 @@ def run_case(
     steps: Command = importlib.import_module(f"{__package__}.{command}")
     steps.check(loaded)
 
-    path = Path(folder)
-    inputs_at_risk = () if json_only else loaded.files
-    on_root(comm, lambda: check_writable(path, inputs_at_risk))
+    inputs = [
+        *loaded.files,
+        *([Path(case)] if isinstance(case, str | os.PathLike) else []),
+    ]
+    on_root(comm, lambda: check_writable(folder))
+    on_root(comm, lambda: check_inputs_kept(folder, inputs, command, json_only))
 
-    with in_terms_of(loaded.axis.name, loaded.axis.unit, loaded.axis.of):
-        computed = steps.compute(loaded, path, comm)
-    result = _heading(loaded, command) | computed.entries
-    result["warnings"] = [*loaded.warnings, *result.get("warnings", [])]
-    on_root(comm, lambda: _write(result, computed, path, json_only))
-    return result
+    with listing_writes() as written:
+        with in_terms_of(loaded.axis.name, loaded.axis.unit, loaded.axis.of):
+            computed = steps.compute(loaded, folder, comm)
+        result = _heading(loaded, command) | computed.entries
+        result["warnings"] = [*loaded.warnings, *result.get("warnings", [])]
+
+        def stale() -> str:
+            names = ", ".join(earlier_outputs(folder, inputs, written))
+            return names and f"{names} in {folder} stem from an earlier run"
+
+        on_root(comm, lambda: _write(result, computed, folder, json_only, stale))
+        return result, on_root(comm, stale)
 
 
 def _heading(case: Case, command: str) -> dict[str, Any]:
@@ -73,7 +104,11 @@ def _heading(case: Case, command: str) -> dict[str, Any]:
 
 
 def _write(
-    result: Mapping[str, Any], computed: Computed, folder: Path, json_only: bool
+    result: Mapping[str, Any],
+    computed: Computed,
+    folder: Path,
+    json_only: bool,
+    stale: Callable[[], str],
 ) -> None:
     """The numbers come first, so that a failed picture loses nothing."""
     result_file = folder / "result.json"
@@ -90,10 +125,9 @@ def _write(
     try:
         computed.write_files()
     except (OSError, MemoryError, InputError, SolveError) as error:
-        raise SolveError(
-            f"the numbers are in {result_file}, but other output failed: "
-            f"{_reason(error)}"
-        ) from None
+        failure = f"the numbers are in {result_file}, but other output failed"
+        reasons = "; ".join(filter(None, [_reason(error), stale()]))
+        raise SolveError(f"{failure}: {reasons}") from None
 
 
 def _reason(error: Exception) -> str:

@@ -3,10 +3,13 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from threading import get_native_id
 
 from hmm_helmholtz.runtime.scratch import scratch
+
+_written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
 
 
 @contextmanager
@@ -19,4 +22,22 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield draft
         with draft.open("rb") as written:
             os.fsync(written.fileno())
-        draft.replace(path)
+        put_in_place(draft, path)
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """Make a finished `draft` the file at `path`, in one step."""
+    draft.replace(path)
+    if (paths := _written.get()) is not None:
+        paths.append(path)
+
+
+@contextmanager
+def listing_writes() -> Iterator[list[Path]]:
+    """Gather in a list the files that this thread writes through this module."""
+    paths: list[Path] = []
+    token = _written.set(paths)
+    try:
+        yield paths
+    finally:
+        _written.reset(token)
