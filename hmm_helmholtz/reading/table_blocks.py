@@ -1,7 +1,8 @@
 """The columns of a table, once they are read."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,12 @@ class Block(dict[str, Column]):
 
     unknown: tuple[str, ...] = ()
     """The headings of the columns that were passed over."""
+
+    others: tuple[tuple[str, list[str]], ...] = ()
+    """The heading and the cells of each of those, and of each without a heading."""
+
+    headings: Mapping[str, str] = MappingProxyType({})
+    """Those of the known columns as they were typed, by name."""
 
     lines: Array = np.empty(0, dtype=int)
     """The line of the file, or the row of the sheet, of each row; shape (rows,)."""

@@ -26,6 +26,10 @@ class Row(NamedTuple):
     cells: list[str]
     is_comment: bool
 
+    def cell(self, position: int) -> str:
+        """The text in a column, from 0; empty beyond the row's end."""
+        return self.cells[position] if position < len(self.cells) else ""
+
 
 def plain_lines(text: str) -> list[str]:
     """The lines of `text`, in plain characters and with 3×10⁸ written as 3e8."""

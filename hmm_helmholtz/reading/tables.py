@@ -27,6 +27,7 @@ from hmm_helmholtz.reading.table_sections import (
     named_sections,
     unnamed_sections,
 )
+from hmm_helmholtz.reading.table_summaries import drop_summaries
 from hmm_helmholtz.reading.text import read_text
 from hmm_helmholtz.reading.workbooks import (
     OTHER_SPREADSHEETS,
@@ -38,6 +39,7 @@ from hmm_helmholtz.runtime import limits
 __all__ = ["Block", "Column", "read_table", "real_values"]
 
 _QUOTED_LENGTH = 60  # of a faulty cell, in a message
+_MOST_LISTED = 8  # rows, in a message
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _LINE_WITH_DIGIT = re.compile(r"\n[^#%!\n\d]*+\d")
 _SEPARATORS = re.compile(r"""[;|,\s"']+""")
@@ -51,10 +53,10 @@ def read_table(
 ) -> list[Block]:
     """The columns under each header row, named by `name_of` from their headings.
 
-    The file is text or a workbook. Titles, comments, empty rows and unknown columns are
-    passed over; `Block.unit_of` finds the units that they state. A table without a
-    header must have just the columns `unnamed`. More than `most_rows` rows are refused
-    before they are read.
+    The file is text or a workbook. Titles, comments, empty rows, summary rows and
+    unknown columns are passed over; `Block.unit_of` finds the units that they state. A
+    table without a header must have just the columns `unnamed`. More than `most_rows`
+    rows are refused before they are read.
     """
     suffix = path.suffix.lower()
     if suffix in OTHER_SPREADSHEETS:
@@ -104,10 +106,17 @@ def _check_row_count(text: str, most: int) -> None:
 def _blocks(
     lines: list[str], name_of: NameOf, unnamed: tuple[str, ...], path: Path
 ) -> list[Block]:
-    sections = named_sections(lines, name_of) or unnamed_sections(lines, unnamed)
+    sections = named_sections(lines, name_of)
+    sections = sections or unnamed_sections(lines, unnamed, path.name)
     blocks: list[Block] = []
     end_of_previous = 0
     for section in sections:
+        if summaries := drop_summaries(section):
+            listed = [f"{text!r} on line {line}" for line, text in summaries.items()]
+            shown = ", ".join(listed[:_MOST_LISTED]) + " …" * (
+                len(listed) > _MOST_LISTED
+            )
+            note(f"{path.name}: rows that summarise the rest are passed over: {shown}")
         for row in drop_footer(section):
             if len(row.cells) > 1:
                 note(f"{path.name}: line {row.line} has no numbers and is passed over")
@@ -152,9 +161,13 @@ def _block(section: Section) -> Block:
     for name, column in zip(header, values.T):
         block[name] = Column(header[name].unit, column)
     known = {heading.position for heading in header.values()}
-    block.unknown = tuple(
-        text for position, text in enumerate(headings) if text and position not in known
+    block.headings = {name: headings[each.position] for name, each in header.items()}
+    block.others = tuple(
+        (text, [row.cell(position) for row in body])
+        for position, text in enumerate(headings)
+        if position not in known
     )
+    block.unknown = tuple(text for text, _ in block.others if text)
     block.lines = np.array([row.line for row in body])
     return block
 
@@ -170,7 +183,7 @@ def _number_texts(row: Row, header: Header, headings: list[str]) -> list[str]:
     texts = []
     for name, heading in header.items():
         position = heading.position
-        text = compact(row.cells[position]) if position < len(row.cells) else ""
+        text = compact(row.cell(position))
         if not NUMBER.fullmatch(text):
             raise InputError(
                 f"line {row.line} has {text[:_QUOTED_LENGTH]!r} where {name} needs a "
