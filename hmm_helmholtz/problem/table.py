@@ -188,7 +188,8 @@ def with_numbers(
         if not hasattr(rod if name == "rotation" else main_piece(rod), name):
             raise InputError(
                 f"the table gives {name}, which a rod of the kind "
-                f"{type(rod).__name__} does not have; remove it, or change the shape"
+                f"{type(rod).__name__} does not have; remove it, change the shape, "
+                "or name the shape to load_rods"
             )
         column = table.numbers[name]
         is_pair = name in PAIRS

@@ -19,9 +19,13 @@ from hmm_helmholtz.problem.shapes import (
     Shape,
 )
 from hmm_helmholtz.problem.slab import Slab
+from hmm_helmholtz.problem.table import RodTable
 from hmm_helmholtz.reading.case_materials import read_material
 from hmm_helmholtz.reading.entries import Entries
+from hmm_helmholtz.reading.notes import note
+from hmm_helmholtz.reading.rod_drawings import is_drawing
 from hmm_helmholtz.reading.rod_files import read_rods
+from hmm_helmholtz.reading.rod_sizes import SIZE_OF
 
 _SHAPES: dict[str, tuple[Any, str]] = {
     "rectangle": (Rectangle, "size"),
@@ -34,7 +38,7 @@ _MATERIAL_KEYS = ("permittivity", "scaled_permittivity")
 SHAPE_KEYS = ("shape", *_SIZE_KEYS, "center", "rotation")
 _REGION_KEYS = (*SHAPE_KEYS, "pieces", "holes")
 BODY_KEYS = (*_REGION_KEYS, "mesh", "groups")
-ROD_KEYS = (*BODY_KEYS, *_MATERIAL_KEYS, "interfaces", "table")
+ROD_KEYS = (*BODY_KEYS, *_MATERIAL_KEYS, "interfaces", "table", "layer")
 LATTICE_KEYS = ("type", "period", "origin", "site", "keep", "host_permittivity")
 
 
@@ -105,14 +109,12 @@ def _simple_shape(entries: Entries, variables: Collection[str]) -> Shape:
 
 def read_crystal(lattice: Entries, rod: Entries) -> Crystal:
     """The crystal of [lattice] and [rod]. Its period or its table settles the unit."""
-    context = lattice.context
     period = _period(lattice) if "period" in lattice or "table" not in rod else None
-    table = None
-    if "table" in rod:
-        table, context.unit = read_rods(rod.path("table"), context.unit)
+    table = _table(rod)
     numbers = {} if table is None else table.numbers
     # The table's first row stands in for keys that it makes needless.
-    stand_ins = numbers.keys() & _SIZE_KEYS - rod.filled.keys()
+    sized = numbers.keys() & _SIZE_KEYS if "shape" in rod else set()
+    stand_ins = sized - rod.filled.keys()
     rod.filled |= {name: numbers[name][0].tolist() for name in stand_ins}
     body = read_body(rod, values.POSITION)
     for name in stand_ins:
@@ -141,6 +143,34 @@ def read_crystal(lattice: Entries, rod: Entries) -> Crystal:
         table=table,
         **placing,
     )
+
+
+def _table(rod: Entries) -> RodTable | None:
+    """The rods of the file, sized for the rod's shape; without one, it settles that."""
+    if "table" not in rod:
+        rod.refuse(["layer"], "a rod without a table", "name the drawing as table")
+        return None
+    path, context, shape = rod.path("table"), rod.context, _main_shape(rod)
+    table, context.unit = read_rods(path, context.unit, shape, rod.filled.get("layer"))
+    if shape is None:
+        for name, key in SIZE_OF.items():
+            if key in table.numbers:
+                rod.filled.setdefault("shape", name)
+    if is_drawing(path) and rod.filled.get("center", [0, 0]) != [0, 0]:
+        note(
+            f"[rod] center moves the rods from where {path.name} draws them; remove it"
+        )
+    return table
+
+
+def _main_shape(rod: Entries) -> str | None:
+    """The name of the shape that a table's sizes are for."""
+    if "mesh" in rod:
+        return "mesh"
+    if "shape" in rod:
+        return rod.choice("shape", _SHAPES)
+    pieces = rod.tables("pieces", _REGION_KEYS)
+    return _main_shape(pieces[0]) if pieces else None
 
 
 def _period(lattice: Entries) -> Any:

@@ -66,8 +66,9 @@ def read_case_file(path: Path, designed: bool = True) -> Mapping[str, Any]:
 def _with_designed_rods(stored: dict[str, Any], path: Path) -> Mapping[str, Any]:
     try:
         case = stored["case"]
-        return case | {"rod": case["rod"] | {"table": "rods.csv"}}
-    except (KeyError, TypeError):
+        rod = {key: value for key, value in case["rod"].items() if key != "layer"}
+        return case | {"rod": rod | {"table": "rods.csv"}}
+    except (KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged; use the case file instead") from None
 
 
