@@ -24,11 +24,14 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Write the drawings, which are all of the result."""
     problem = case.problem
     assert problem is not None
-    on_root(comm, lambda: write_drawings(problem, folder, case.unit))
+    on_root(comm, lambda: write_drawings(problem, folder, case.unit, case.grid))
     return Computed({"drawings": list(DRAWINGS), "results": []}, lambda: None)
 
 
-def write_drawings(problem: Problem, folder: Path, unit: str | None) -> None:
-    """In both formats."""
-    for name in DRAWINGS:
-        export_rods(problem, folder / name, unit)
+def write_drawings(
+    problem: Problem, folder: Path, unit: str | None, grid: float | None = None
+) -> None:
+    """Draw the rods in both formats; GDSII comes first, as its `grid` may not fit."""
+    dxf, gds = DRAWINGS
+    export_rods(problem, folder / gds, unit, grid=grid)
+    export_rods(problem, folder / dxf, unit)

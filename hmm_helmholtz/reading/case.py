@@ -61,7 +61,7 @@ class Case:
     `far_field` holds angles in degrees, shape (angles,). `warnings` are the doubts
     that came up in reading. `bands` holds keywords of `solve_bands`; a case with
     that table may have no `wavenumbers`. `design` holds those of `design`.
-    `look` is what pictures of the field show.
+    `look` is what pictures of the field show, and `grid` that of a GDSII drawing.
     """
 
     crystal: Crystal
@@ -86,6 +86,7 @@ class Case:
     bands: dict[str, Any] = field(default_factory=dict)
     design: dict[str, Any] = field(default_factory=dict)
     picture_format: str = "png"
+    grid: float | None = None
 
     def picture(self, folder: Path, name: str) -> Path:
         """The file of the picture with that name."""

@@ -20,6 +20,7 @@ OUTPUT_KEYS = (
     "window",
     "picture",
     "cell_position",
+    "grid",
 )
 
 
@@ -32,7 +33,15 @@ def read_output(output: Entries) -> dict[str, Any]:
         "far_field": _far_field(output),
         "window": _window(output),
         "look": _look(output),
+        "grid": _grid(output),
     }
+
+
+def _grid(output: Entries) -> float | None:
+    if "grid" not in output:
+        return None
+    step = output.number("grid", "length")
+    return values.real_number(step, "[output] grid", positive=True)
 
 
 def _look(output: Entries) -> Look:

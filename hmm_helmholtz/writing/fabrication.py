@@ -1,7 +1,7 @@
 """The rods as DXF and GDSII drawings, in true units."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,17 @@ import shapely.affinity
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
+from hmm_helmholtz.formulas.expressions import parse
 from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.meshing.outlines import Copies, areas, layout_of, rod_copies
+from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.problem.slab import Slab, pitch_of
+from hmm_helmholtz.reading.dxf import ROD_LAYER
+from hmm_helmholtz.reading.gdsii import TOP_CELL
+from hmm_helmholtz.reading.notes import note
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.progress import forewarn
@@ -30,7 +35,7 @@ _CHORD_ERROR = 1e-4  # periods, by which a polygon may fall short of a curve
 _ROUND = 1e-12
 _SEAM = 1e-6  # periods, by which a mesh may miss its cell's border
 _SECONDS_PER_ROD = 1e-4
-_LAYERS = ("RODS", "INTERFACES")  # in GDSII they are 1 and 2
+_LAYERS = (ROD_LAYER, "INTERFACES")  # in GDSII they are 1 and 2
 # The format's codes for $INSUNITS; it has none for picometres.
 _DXF_UNITS = {
     "inch": 1,
@@ -47,25 +52,33 @@ _MICROMETRE = 1e-6  # the user unit that mask tools expect
 _USUAL_GRID = 1e-9  # metres
 _LARGEST_COORDINATE = 2**31 - 1  # in steps of the grid
 _COARSEST_GRID = 1e-3  # periods
+_FEWEST_STEPS, _ENOUGH_STEPS = 4, 25  # of a chosen grid, across the narrowest rod
 _MOST_VERTICES = 8000  # of a polygon; the format holds 8,190
 _FEWEST_REFERENCED = 10_000  # equal rods; fewer are drawn one by one
 
 
 @in_turn()
 def export_rods(
-    problem: Problem, path: str | os.PathLike[str], unit: str | None = None
+    problem: Problem,
+    path: str | os.PathLike[str],
+    unit: str | None = None,
+    *,
+    grid: float | str | None = None,
 ) -> None:
     """Write the outlines of all rods to a `.dxf` or a `.gds` file.
 
     `unit` is the problem's length unit, such as "mm". Of a slab, one period is drawn.
+    `grid` is the database unit of GDSII, as a length in `unit` or as in "1 nm". By
+    default it is 1 nm, or as much finer as resolves 1e-4 periods.
     """
     path = Path(path)
-    writers: dict[str, Callable[[Layout, list[Copies], str, Path], None]]
-    writers = {".dxf": _write_dxf, ".gds": _write_gds}
+    suffix = path.suffix.lower()
     if not isinstance(problem, Problem):
         raise InputError("give a Problem; a design has its own as .problem")
-    if path.suffix.lower() not in writers:
+    if suffix not in (".dxf", ".gds"):
         raise InputError(f"{path.name} must end in .dxf or .gds")
+    if grid is not None and suffix == ".dxf":
+        raise InputError("DXF holds exact curves and has no grid; leave that out")
     if unit is None:
         raise InputError(NO_UNIT)
     unit, layout = units.length_unit(unit), layout_of(problem)
@@ -76,7 +89,10 @@ def export_rods(
     if isinstance(layout.crystal.rod, MeshFile):
         rods = _joined(layout, *rods)
     with atomic(path) as scratch:
-        writers[path.suffix.lower()](layout, rods, unit, scratch)
+        if suffix == ".dxf":
+            _write_dxf(layout, rods, unit, scratch)
+        else:
+            _write_gds(layout, rods, unit, _grid(layout, rods, unit, grid), scratch)
 
 
 def _anchors(layout: Layout) -> Array:
@@ -147,14 +163,15 @@ def _draw(
             space.add_ellipse(centre, axis, minor / major, dxfattribs=style)
 
 
-def _write_gds(layout: Layout, rods: list[Copies], unit: str, path: Path) -> None:
+def _write_gds(
+    layout: Layout, rods: list[Copies], unit: str, grid: float, path: Path
+) -> None:
     import gdstk
 
     scale = units.scale(unit, "µm")
     size = scale * layout.crystal.period
-    grid = _grid(size * _MICROMETRE, scale * _MICROMETRE * abs(layout.bounds).max())
     library = gdstk.Library(unit=_MICROMETRE, precision=grid)
-    top = library.new_cell("CRYSTAL")
+    top = library.new_cell(TOP_CELL)
     for number, copies in enumerate(rods):
         polygons = []
         for layer, figure in _layered(copies):
@@ -176,7 +193,31 @@ def _write_gds(layout: Layout, rods: list[Copies], unit: str, path: Path) -> Non
     library.write_gds(path, max_points=_MOST_VERTICES)
 
 
-def _grid(period: float, extent: float) -> float:
+def _grid(layout: Layout, rods: list[Copies], unit: str, given: object) -> float:
+    """The database unit in metres: the `given` one if it fits, or else the usual."""
+    metres = units.scale(unit, "m")
+    period, extent = layout.crystal.period, abs(layout.bounds).max()
+    if given is None:
+        return _usual_grid(metres * period, metres * extent)
+    if isinstance(given, str):
+        given = parse(given, unit=unit, dimension="length")
+    step = values.real_number(given, "grid", positive=True)
+    named = f"a grid of {step:g} {unit}"
+    if extent / step > _LARGEST_COORDINATE:
+        raise InputError(
+            f"{named} is too fine for the whole numbers of GDSII; "
+            f"give at least {1.01 * extent / _LARGEST_COORDINATE:.3g} {unit}"
+        )
+    width = period * min(np.ptp(c.figures[0].bounds(), axis=0).min() for c in rods)
+    steps = f"{named} has {width / step:.3g} steps across a rod of {width:.3g} {unit}"
+    if width < _FEWEST_STEPS * step:
+        raise InputError(f"{steps}; give a finer one, with its unit")
+    if width < _ENOUGH_STEPS * step:
+        note(f"{steps}, which changes the rod's shape; give a finer one")
+    return step * metres
+
+
+def _usual_grid(period: float, extent: float) -> float:
     """In metres: a nanometre, unless the rods need less or the coordinates more."""
     needed = 10 ** np.floor(np.log10(_CHORD_ERROR * period))
     least = 10 ** np.ceil(np.log10(extent / _LARGEST_COORDINATE))

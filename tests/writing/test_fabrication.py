@@ -118,3 +118,24 @@ def test_a_case_with_no_unit_is_asked_for_one(tmp_path):
         hh.run_case(case, tmp_path, "export")
     hh.run_case(case | {"unit": "cm"}, tmp_path, "export")
     assert len(ezdxf.readfile(tmp_path / "rods.dxf").modelspace()) == 16
+
+
+def test_the_grid_of_gdsii_can_be_chosen(tmp_path):
+    problem, path = row_of(hh.Disk(150), 500), tmp_path / "rods.gds"
+    for grid, metres in ((None, 1e-11), (5, 5e-9), ("0.002 µm", 2e-9)):
+        hh.export_rods(problem, path, "nm", grid=grid)
+        assert gdstk.gds_units(path)[1] / metres == pytest.approx(1)
+        radii = hh.load_rods(path, "nm").numbers["radius"]
+        assert radii == pytest.approx([150] * 3, abs=1e9 * metres / 2)
+    for grid, message in (("1 µm", "finer"), (1e-8, "at least"), (-1, "positive")):
+        with pytest.raises(hh.InputError, match=message):
+            hh.export_rods(problem, path, "nm", grid=grid)
+    case = {
+        "wave": {"wavenumber": 1},
+        "scatterer": {"shape": "disk", "radius": 1},
+        "lattice": {"period": "0.4 µm"},
+        "rod": {"shape": "disk", "radius": 0.1, "permittivity": 9},
+        "output": {"grid": "1 nm"},
+    }
+    hh.run_case(case, tmp_path, "export")
+    assert gdstk.gds_units(path)[1] / 1e-9 == pytest.approx(1)
