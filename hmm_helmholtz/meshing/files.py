@@ -1,7 +1,9 @@
 """Users' own gmsh files as meshes of G or of the unit cell, checked and fitted."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 
 import numpy as np
@@ -19,6 +21,19 @@ from hmm_helmholtz.problem.lattice import Lattice
 from hmm_helmholtz.problem.shapes import MeshFile
 
 _LISTED = 10  # surfaces, in a message
+_cell: ContextVar[Mesh | None] = ContextVar("cell", default=None)
+_domain: ContextVar[Mesh | None] = ContextVar("domain", default=None)
+
+
+@contextmanager
+def in_place_of_files(cell: Mesh | None, domain: Mesh | None) -> Iterator[None]:
+    """Let `read_cell` and `read_domain` give these meshes in this thread, unread."""
+    tokens = _cell.set(cell), _domain.set(domain)
+    try:
+        yield
+    finally:
+        for token in tokens:
+            token.var.reset(token)
 
 
 def read_domain(file: MeshFile, curving: Curving) -> Mesh:
@@ -26,12 +41,13 @@ def read_domain(file: MeshFile, curving: Curving) -> Mesh:
 
     A mesh of Ω alone may have holes and several pieces.
     """
-    return _read(file, HOST, AIR, curving, _as_domain)
+    return _domain.get() or _read(file, HOST, AIR, curving, _as_domain)
 
 
 def read_cell(file: MeshFile, curving: Curving, lattice: Lattice) -> Mesh:
     """The file's bounding box scaled to a lattice's cell, its groups as the rod."""
-    return _read(file, ROD, HOST, curving, partial(_as_cell, lattice=lattice))
+    accept = partial(_as_cell, lattice=lattice)
+    return _cell.get() or _read(file, ROD, HOST, curving, accept)
 
 
 def _as_domain(mesh: Mesh) -> Mesh:

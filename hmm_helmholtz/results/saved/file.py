@@ -1,7 +1,7 @@
 """The file of a solution: NumPy's `.npz`, with its structure as JSON in `heading`.
 
-Format 1 fixes the `solved` part: the problem, the settings and the numbers. The `field`
-is in the terms of the code that wrote it, and other code solves the problem again.
+Format 1 fixes the `solved` part: the problem, its meshes, the settings and the numbers.
+The `field` is in the terms of the code that wrote it, and other code solves it again.
 """
 
 import functools
@@ -17,10 +17,17 @@ import numpy as np
 from hmm_helmholtz import __version__
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.results.saved.meshes import (
+    meshes_in_field,
+    meshes_to_store,
+    restored,
+)
+from hmm_helmholtz.results.saved.missing import MissingField
 from hmm_helmholtz.results.saved.stand_ins import stand_ins
 from hmm_helmholtz.results.saved.tree import Packer, Unpacker
 from hmm_helmholtz.runtime.atomic import atomic
@@ -52,6 +59,7 @@ class Stored(NamedTuple):
     """What a file holds; `answer` is None if other code has written it."""
 
     solved: dict[str, Any]
+    meshes: dict[str, Mesh]
     answer: Answer | None
     version: str
 
@@ -71,12 +79,15 @@ def write_solution(
     """Whole or not at all."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file, such as {path / 'a.npz'}")
+    if isinstance(answer.field, MissingField):
+        raise InputError(answer.field.reason)
     if isinstance(answer.layout.crystal.rod, MeshFile):
-        with suppress(InputError):  # only the outlines in pictures need it
+        with suppress(InputError):  # the field itself does without it
             keep_rod_mesh(answer.layout)
     pack = Packer(stand_ins(answer))
     solved = {
         "problem": answer.layout.problem,
+        "meshes": meshes_to_store(answer.layout),
         "wave": answer.wave,
         "solver": replace(request.solver, method=answer.method),
         "probes": request.probes,
@@ -108,7 +119,10 @@ def read_solution(path: Path) -> Stored:
                 solved = unpack(heading["solved"])
                 is_ours = heading["code"] == code_digest()
                 answer = unpack(heading["field"]) if is_ours else None
-                return Stored(solved, answer, heading["version"])
+                meshes = solved.get("meshes")
+                if meshes is None:
+                    meshes = meshes_in_field(heading.get("field"), arrays)
+                return Stored(solved, restored(meshes), answer, heading["version"])
     except MemoryError:
         raise
     except Exception:  # damage shows in many ways, from the zip file's checksums on
