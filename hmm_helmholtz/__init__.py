@@ -9,6 +9,8 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from hmm_helmholtz import errors
+from hmm_helmholtz.runtime import memory
 from hmm_helmholtz.runtime.launcher import launcher_rank, prepare_mpi
 from hmm_helmholtz.runtime.threads import in_turn
 
@@ -152,16 +154,29 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = f"{__name__}.{_HOMES[name]}"
+    if module not in sys.modules and (lack := _lack_of_memory(_HOMES[name])):
+        raise errors.InputError(lack)
     # Libraries that two threads load at once can meet each other half loaded.
     with contextlib.nullcontext() if module in sys.modules else in_turn():
         return getattr(importlib.import_module(module), name)
+
+
+def _lack_of_memory(home: str) -> str | None:
+    """Why a module's libraries would not fit under a limit; they would crash."""
+    memory.spare_blas_threads()
+    if home in ("studies.design", "studies.objective"):
+        return memory.lack_of_memory("designing")
+    if home.startswith("studies.") or home == "reading.solutions":
+        return memory.lack_of_memory("solving")
+    is_light = home.startswith(("problem.", "reading."))
+    return memory.lack_of_memory("reading" if is_light else "drawing")
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-if prepare_mpi() is None and launcher_rank() is not None:
+if prepare_mpi() is None and launcher_rank() is not None and not _lack_of_memory("fem"):
     # Starting PETSc is collective, so under mpirun it cannot wait for a first use on
     # one rank. A broken installation is still reported on first use.
     with contextlib.suppress(RuntimeError):

@@ -25,6 +25,7 @@ from hmm_helmholtz.errors import (
 )
 from hmm_helmholtz.runtime.interrupt import watching_for_interrupt
 from hmm_helmholtz.runtime.launcher import launcher_rank, prepare_mpi
+from hmm_helmholtz.runtime.memory import lack_for_command, ulimit_names
 from hmm_helmholtz.runtime.progress import say, ticking
 from hmm_helmholtz.runtime.scratch import lack_of_room, remove_scratch, temporary_folder
 from hmm_helmholtz.runtime.streams import prepare_streams, write
@@ -117,6 +118,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _FAILED
         # Idle threads would spin beside the ranks.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if lack := lack_for_command(options.command, options.json_only):
+            say(f"error: {lack}")
+            return _BAD_INPUT
         # Loading the libraries makes many objects that last, and little garbage.
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)  # freeing them one by one is a sixth of a short run
@@ -224,6 +228,8 @@ def _report_failure(error: Exception, roll_call: "Comm") -> int:
 
     if isinstance(error, InputError | SolveError | OSError):
         message = f"error: {error}"
+    elif (limit := ulimit_names()) and _is_out_of_memory(error):
+        message = f"error: out of memory; raise {limit}, or ask for less"
     elif isinstance(error, MemoryError):
         message = "error: out of memory; loosen the tolerance, or ask for less"
     else:
@@ -237,6 +243,11 @@ def _report_failure(error: Exception, roll_call: "Comm") -> int:
         remove_scratch()
         WORLD.Abort(status)
     return status
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    is_unmapped = isinstance(error, ImportError) and "failed to map" in str(error)
+    return is_unmapped or isinstance(error, MemoryError)
 
 
 def _all_arrive(roll_call: "Comm") -> bool:

@@ -17,6 +17,7 @@ from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case import Case, noted, read_case
 from hmm_helmholtz.results.encoding import FORMAT
 from hmm_helmholtz.runtime.atomic import listing_writes
+from hmm_helmholtz.runtime.memory import lack_for_command
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, together
 from hmm_helmholtz.runtime.progress import say
 from hmm_helmholtz.runtime.threads import in_turn
@@ -66,6 +67,9 @@ def run_quietly(
     with together(comm):
         loaded = case if isinstance(case, Case) else noted(read_case(case, command))
     loaded = replace(loaded, picture_format=format)
+    with together(comm):
+        if lack := lack_for_command(command, json_only):
+            raise InputError(lack)
     steps: Command = importlib.import_module(f"{__package__}.{command}")
     steps.check(loaded)
 

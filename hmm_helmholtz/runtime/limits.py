@@ -1,10 +1,7 @@
 """Limits far above real use, to refuse a typo before it costs time or memory."""
 
-import os
-import resource
-from pathlib import Path
-
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.runtime import memory
 
 TEXT_FILE_BYTES = 64 * 2**20
 CASE_FILE_BYTES = 8 * 2**20
@@ -35,15 +32,19 @@ BYTES_PER_UNKNOWN = 3500
 
 
 def memory_bytes() -> int:
-    """This machine's memory, or the share of the container or process, in bytes."""
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    allowed, _ = resource.getrlimit(resource.RLIMIT_AS)
-    if allowed != resource.RLIM_INFINITY:
-        total = min(total, allowed)
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+    """This machine's memory, or what its job or a ulimit leaves for use, in bytes."""
+    return memory.tightest_limit().size
+
+
+def memory_for(ranks: float) -> float:
+    """The bytes for so many ranks on this machine; a ulimit holds for each alone."""
+    return min(memory.shared_limit().size, ranks * memory_bytes())
+
+
+def there_are(available: float) -> str:
+    """Words for the available bytes, which name the limit that leaves so few."""
+    source = memory.tightest_limit().source
+    return f"there are {available / 1e9:.3g} GB" + (source and f" under {source}")
 
 
 def check_count(count: float, limit: int, what: str) -> None:
@@ -70,5 +71,5 @@ def check_unknowns(
         raise InputError(
             f"{what} would take about {unknowns:.2g} unknowns and "
             f"{needed / 1e9:.3g} GB of memory (the limit is {limit:,} unknowns, "
-            f"and there are {available / 1e9:.3g} GB); {cure}"
+            f"and {there_are(available)}); {cure}"
         )

@@ -6,6 +6,10 @@ from itertools import product
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.methods.design_cost import check_design
+from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.runtime.parallel import Comm
 from hmm_helmholtz.studies.digest import ProblemDigest
 from hmm_helmholtz.studies.objective import Objective
 
@@ -21,6 +25,13 @@ class DesignObjective(Objective):
         quantity = self._ratings(ks) if callable(goal.quantity) else goal.quantity
         asked = quantity, goal.points, goal.angles, self.bounds, tolerance
         return ProblemDigest(self._layout, self.waves, ks[0], asked).mark(ks)
+
+    def _task(
+        self, problem: Problem, solver: Solver, probes: Array, comm: Comm
+    ) -> Task:
+        task = super()._task(problem, solver, probes, comm)
+        check_design(task, keeps_solutions=True)
+        return task
 
     def _ratings(self, ks: list[float]) -> list[tuple[float, Array]]:
         """A user's objective, by its values and slopes at random readings.

@@ -11,6 +11,7 @@ import numpy as np
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.macro.tiled.tiling import grid_size
+from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.runtime import limits
@@ -27,6 +28,13 @@ _FURTHER_WAVE = np.array([0, 250])  # and cell under each further wave.
 _SPARSE = 1000  # cells to a rod, from where the empty ones take most of the memory
 _DEFAULT_TOLERANCE = 1e-3
 _GROWTH_PER_DIGIT = 0.35  # of the tolerance
+
+
+def rim_cells(layout: Layout) -> float:
+    """About how many cells lie along the edge of Ω."""
+    rods = layout.rod_count
+    length = rods * layout.lattice.period / max(layout.width, 1e-300)
+    return 4 * min(max(rods**0.5, length), rods)
 
 
 @dataclass(frozen=True)
@@ -46,11 +54,7 @@ class Cost:
     def of(cls, task: Task) -> Self:
         """Collective."""
         layout, comm = task.layout, task.comm
-        rods = layout.rod_count
-        rim = 4 * max(
-            rods**0.5, rods * layout.lattice.period / max(layout.width, 1e-300)
-        )
-        rim = min(rim, 4 * rods)
+        rods, rim = layout.rod_count, rim_cells(layout)
         inner = _DISTINCT_CELL if is_graded(layout.crystal) else _EQUAL_CELL
         inner = inner + (len(task.waves) - 1) * _FURTHER_WAVE
         outer = _RIM_CELL
@@ -65,7 +69,7 @@ class Cost:
         seconds, needed = _START + cells * _GRID_CELL + own
         # Every rank holds the vectors.
         ranks_here = comm.size / machine_count(comm)
-        available = min(comm.allgather(limits.memory_bytes()))
+        available = min(comm.allgather(limits.memory_for(ranks_here)))
         return cls(rods, seconds * task.solves, needed * ranks_here, available, cells)
 
     @property
@@ -79,8 +83,9 @@ class Cost:
         fitting = self.rods * self.available / self.needed
         return (
             f"the field of {self.rods:.3g} real rods would take about "
-            f"{self.needed / 1e9:.3g} GB of memory, and there are "
-            f"{self.available / 1e9:.3g} GB, enough for about {fitting:.2g} such rods"
+            f"{self.needed / 1e9:.3g} GB of memory, and "
+            f"{limits.there_are(self.available)}, "
+            f"enough for about {fitting:.2g} such rods"
         )
 
     def check(self) -> None:
