@@ -6,6 +6,7 @@ from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.notes import collecting
 from hmm_helmholtz.runtime.parallel import Comm, on_root
 from hmm_helmholtz.writing.fabrication import NO_UNIT, export_rods
 
@@ -24,8 +25,18 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Write the drawings, which are all of the result."""
     problem = case.problem
     assert problem is not None
-    on_root(comm, lambda: write_drawings(problem, folder, case.unit, case.grid))
-    return Computed({"drawings": list(DRAWINGS), "results": []}, lambda: None)
+
+    def draw() -> list[str]:
+        with collecting() as notes:
+            write_drawings(problem, folder, case.unit, case.grid)
+        return notes
+
+    entries = {
+        "warnings": on_root(comm, draw),
+        "drawings": list(DRAWINGS),
+        "results": [],
+    }
+    return Computed(entries, lambda: None)
 
 
 def write_drawings(
