@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hmm_helmholtz.cell.bands.doubts import CARTESIAN
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.plots.bands import plot_bands
@@ -30,15 +31,20 @@ def check(case: Case) -> None:
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Solve for the bands that the case asks for."""
-    bands = solve_bands(
-        case.crystal,
-        solver=case.solver,
-        polarization=case.polarization,
-        position=case.cell_position,
-        comm=comm,
-        **case.bands,
-    )
-    entries: dict[str, Any] = {"warnings": bands.warnings, "axis": case.axis.label}
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", CARTESIAN
+        )  # the case has said so, in its unit
+        bands = solve_bands(
+            case.crystal,
+            solver=case.solver,
+            polarization=case.polarization,
+            position=case.cell_position,
+            comm=comm,
+            **case.bands,
+        )
+    notes = [text for text in bands.warnings if not text.startswith(CARTESIAN)]
+    entries: dict[str, Any] = {"warnings": notes, "axis": case.axis.label}
     if is_graded(case.crystal):
         entries["cell_position"] = list(case.cell_position)
     entries |= {

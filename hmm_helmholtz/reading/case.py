@@ -179,7 +179,7 @@ def _case(top: Entries) -> Case:
         title=title,
         unit=top.context.unit,
         axis=axis,
-        bands=read_bands(top),
+        bands=read_bands(top, crystal),
         design=read_design(top),
         tables=top.filled,
         files=top.context.files,

@@ -4,15 +4,19 @@ import math
 import re
 from typing import Any
 
+from hmm_helmholtz.arrays import as_points
+from hmm_helmholtz.cell.bands.doubts import doubt_about
 from hmm_helmholtz.formulas import units
+from hmm_helmholtz.problem.crystal import Crystal, lattice_of
 from hmm_helmholtz.reading.case_waves import Axis
 from hmm_helmholtz.reading.entries import Entries
+from hmm_helmholtz.reading.notes import note
 
 _KEYS = ("count", "path", "points")
 _FREQUENCY_UNITS = ("THz", "GHz", "MHz", "kHz")
 
 
-def read_bands(top: Entries) -> dict[str, Any]:
+def read_bands(top: Entries, crystal: Crystal) -> dict[str, Any]:
     """The keywords of `solve_bands` that the case gives."""
     if "bands" not in top:
         return {}
@@ -24,6 +28,10 @@ def read_bands(top: Entries) -> dict[str, Any]:
         given["path"] = re.findall(r"\w+", path) if is_text else path
     if "points" in bands:
         given["points"] = bands.number("points", "wavenumber")
+        with bands.about():
+            points = as_points(given["points"], "points")
+        if doubt := doubt_about(points, lattice_of(crystal), top.context.unit):
+            note(doubt)
     return given
 
 
