@@ -106,7 +106,7 @@ def lack_of_memory(work: Work, pictures: bool = False) -> str | None:
     for ulimit, size in _ulimits():
         threads = _blas_threads()
         floor = ulimit.floors[work] + _BYTES_PER_THREAD * (threads - 1)
-        if work != "reading" and "dolfinx" not in sys.modules:
+        if work in ("solving", "designing") and "dolfinx" not in sys.modules:
             floor = max(floor, _taken(ulimit.status_key) + ulimit.solver)
         needed = floor + pictures * ulimit.pictures
         if size < needed:
