@@ -39,3 +39,4 @@ validate: install
 	$(BIN)/python benchmarks/model_error.py
 	$(BIN)/python benchmarks/seeded.py
 	$(BIN)/python benchmarks/published.py
+	$(BIN)/python scripts/lower_bounds.py
