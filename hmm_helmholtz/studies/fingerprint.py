@@ -135,4 +135,6 @@ def _is_library(module: str | None) -> bool:
     if module in sys.builtin_module_names:
         return True
     file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-    return module != "__main__" and file.startswith(_LIBRARY_FOLDERS)
+    return module != "__main__" and any(
+        map(Path(file).is_relative_to, _LIBRARY_FOLDERS)
+    )
