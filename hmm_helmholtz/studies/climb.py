@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
+from hmm_helmholtz.errors import AccuracyWarning, InputError
 from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 from hmm_helmholtz.runtime.progress import Progress
@@ -176,7 +176,7 @@ class Climb:
             f"the rods in {path} give {now[1]:.7g}, and not the {then[1]:.7g} stored "
             "with them, so the design has started again"
         )
-        self.notes.append(InputWarning(text))
+        self.notes.append(AccuracyWarning(text))
 
     def _read(self, path: Path) -> tuple[Best | None, bool]:
         """The stored state, if any, and whether it has a mark; another's is refused."""

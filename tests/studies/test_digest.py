@@ -180,7 +180,7 @@ def test_a_design_goes_on_from_its_own_state_alone(tmp_path):
     del state["mark"]
     path.write_text(json.dumps(state))
     assert designed(path, iterations=0).history.tolist() == first.history.tolist()
-    with pytest.warns(hh.InputWarning, match="started again"):
+    with pytest.warns(hh.AccuracyWarning, match="started again"):
         mirrored = designed(path, points=[(2, -1)])
     assert mirrored.objective == pytest.approx(first.objective, rel=1e-2)
 
