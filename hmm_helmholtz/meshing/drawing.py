@@ -1,19 +1,22 @@
 """Meshes of figures that lie on top of each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import gmsh
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.meshing.gmsh_mesh import generate
+from hmm_helmholtz.meshing.gmsh_mesh import clear, generate
 from hmm_helmholtz.meshing.gmsh_model import Curving, gmsh_model
 from hmm_helmholtz.meshing.mesh import PADDING, Mesh, build_mesh
 from hmm_helmholtz.meshing.opencascade import Chains, Entities, draw, draw_chain
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.smoothing import shares_an_edge, smoothed
 from hmm_helmholtz.problem.figures import Figure, Outline, Oval, Traced, primitives
+
+_NEEDLE = 3.0  # times a surface's diameter: a longer triangle beside it is one
+_GRADING = 0.7  # size gained for each unit of distance; less costs more triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,8 @@ def mesh_layers(
         ]
         regions = _fragment(layers, drawn, bounding)
         gmsh.model.occ.synchronize()
-        _set_sizes(regions, {region: size / extent for region, size in sizes.items()})
+        scaled = {region: size / extent for region, size in sizes.items()}
+        background = _set_sizes(regions, scaled)
         if coarse:
             gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
         translations = None
@@ -70,6 +74,10 @@ def mesh_layers(
             assert isinstance(cell, Outline)
             translations = _pair_sides(cell.vertices / extent)
         mesh = generate(regions, curving.order, translations=translations)
+        if specks := _specks(regions, mesh):
+            clear()
+            _grade_from(specks, background)
+            mesh = generate(regions, curving.order, translations=translations)
     return replace(mesh, nodes=center + extent * mesh.nodes)
 
 
@@ -161,7 +169,8 @@ def _fragment(
     return regions
 
 
-def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> None:
+def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> int:
+    """Give each region its size, and return the tag of the field that does so."""
     field = gmsh.model.mesh.field
     constants = []
     for region, size in sizes.items():
@@ -173,6 +182,46 @@ def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> None:
     smallest = field.add("Min")
     field.setNumbers(smallest, "FieldsList", constants)
     field.setAsBackgroundMesh(smallest)
+    return int(smallest)
+
+
+def _specks(surfaces: Iterable[int], mesh: Mesh) -> dict[int, float]:
+    """The surfaces that far longer triangles touch, each with its diameter.
+
+    Around a thin wire the field varies on the wire's scale. Needles cannot follow
+    that, bisection keeps them needles, and one degree more hardly shows their error.
+    """
+    longest = np.zeros(len(mesh.vertices))
+    np.maximum.at(longest, mesh.triangles, mesh.sizes[:, None])
+    found = {}
+    for surface in surfaces:
+        low, high = np.reshape(gmsh.model.getBoundingBox(2, surface), (2, 3))[:, :2]
+        diameter = float((high - low).max())
+        if _NEEDLE * diameter < longest.max():
+            is_near = abs(mesh.vertices - (low + high) / 2).max(axis=1) < diameter
+            if _NEEDLE * diameter < longest[is_near].max(initial=0):
+                found[surface] = diameter
+    return found
+
+
+def _grade_from(specks: Mapping[int, float], background: int) -> None:
+    """Let the sizes grow with the distance from small surfaces, up to `background`."""
+    field = gmsh.model.mesh.field
+    fields = [background]
+    by_size: dict[float, list[tuple[int, int]]] = {}
+    for surface, diameter in specks.items():
+        size = 2.0 ** np.floor(np.log2(diameter))  # like ones share a field
+        by_size.setdefault(size, []).append((2, surface))
+    for size, surfaces in by_size.items():
+        curves = [tag for _, tag in gmsh.model.getBoundary(surfaces, oriented=False)]
+        distance, graded = field.add("Distance"), field.add("MathEval")
+        field.setNumbers(distance, "CurvesList", curves)
+        field.setString(graded, "F", f"{size / 2:.17f} + {_GRADING} * F{distance}")
+        fields.append(graded)
+    smallest = field.add("Min")
+    field.setNumbers(smallest, "FieldsList", fields)
+    field.setAsBackgroundMesh(smallest)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
 
 
 def _pair_sides(corners: Array) -> Array:
