@@ -10,35 +10,31 @@ from hmm_helmholtz.cell.samples import (
     Cells,
     Effective,
     a_difference,
-    inverse_profile,
     pole_difference,
-    varies_in_cell,
+    sampled_profile,
 )
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.cell.system import CellProblems, CellSystem
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
-from hmm_helmholtz.meshing import refine, triangle
+from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.cell_mesh import cell_figures, cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.morph import morph
-from hmm_helmholtz.problem.coatings import find_jumps
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime import limits
 
 _MOST_UNKNOWNS = 250_000  # a cell is solved many times, each on one rank
+_MOST_UNKNOWNS_AT_JUMPS = 60_000  # there the error falls only like 1 / unknowns
 _FIRST_UNKNOWNS = _MOST_UNKNOWNS / 3  # leaves room for corners and adaptation
 _SAFETY = 2.5  # at a corner, the next degree removes only about half of the error
-_SAFETY_AT_JUMPS = 8.0  # and still less where a jump cuts a triangle
 _RESONANCE_MARGIN = 30  # about how far the accuracy lies below the tolerance
 _MOST_NODES_ACROSS = 300  # keeps a fine structured mesh affordable
 _SAME_ROD = 1e-13  # periods; parameters this close differ by rounding alone
 _OVERSHOOT = 2  # aim past the accuracy, to save a round
 _MOST_GAIN = 1e3  # in one round; the indicators predict no further
-_MOST_GAIN_AT_JUMPS = 4  # there the error falls slowly whatever the degree
-_NEAR_CORNERS = 0.85 * triangle.CORNERS + 0.05  # clear of a jump along an edge
 _TINY = 1e-300  # keeps 0 / 0 at zero
 
 
@@ -126,11 +122,12 @@ def adapt(
             if settings.degree is not None or better.degree >= limits.DEGREE:
                 return design
         else:
-            most_gain = _MOST_GAIN_AT_JUMPS if design.cuts_jump else _MOST_GAIN
-            gain = min(_OVERSHOOT * errors[-1] / accuracy, most_gain)
-            mesh = refine.adapted(design.mesh, indicators, gain, design.degree, True)
+            gain = min(_OVERSHOOT * errors[-1] / accuracy, _MOST_GAIN)
+            step = resolution.refinement(gain, design.degree, design.cuts_jump)
+            mesh = refine.adapted(design.mesh, indicators, *step, periodic=True)
             better = replace(design, mesh=mesh)
-        if better.mesh.unknowns(better.degree + 1) > _MOST_UNKNOWNS:
+        most = _MOST_UNKNOWNS_AT_JUMPS if design.cuts_jump else _MOST_UNKNOWNS
+        if better.mesh.unknowns(better.degree + 1) > most:
             return design
         design = better
 
@@ -140,7 +137,7 @@ def _measure(
 ) -> tuple[Design, Array]:
     """The design with its errors, and each triangle's share of them."""
     systems = design.system(crystal), design.system(crystal, higher=1)
-    errors = np.zeros(2)
+    errors, of_sampling = np.zeros((2, 2))
     indicators = np.zeros(len(design.mesh))
     cuts_jump = False
     for pilot in pilots.singles():
@@ -152,13 +149,16 @@ def _measure(
         errors = np.maximum(errors, [a_error, pole_error])
         mesh = coarse.mesh
         rule = Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree)
+        missed, has_jump = _missed(crystal, rule, pilot, low_field)
+        a_missed, pole_missed = missed.sum(axis=1)
+        of_sampling = np.maximum(of_sampling, [a_missed, pole_missed])
+        indicators += missed[0] / a_slack + missed[1]
         column_errors = (pole_error, a_error / a_slack, a_error / a_slack)
         for column, error in enumerate(column_errors):
             shares = _squared_differences(rule, low_field, high_field, column)
             indicators += error * shares / max(shares.sum(), _TINY)
-        cuts_jump = cuts_jump or _cuts_jump(crystal, mesh, pilot)
-    safety = _SAFETY_AT_JUMPS if cuts_jump else _SAFETY
-    a_error, pole_error = errors * safety + resolution.ROUNDING
+        cuts_jump |= has_jump
+    a_error, pole_error = _SAFETY * errors + of_sampling + resolution.ROUNDING
     design = replace(
         design, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump
     )
@@ -191,16 +191,24 @@ def _squared_differences(
     return (weights * abs(coarse - fine) ** 2).sum(axis=(0, 2))
 
 
-def _cuts_jump(crystal: Crystal, mesh: Mesh, cell: Cells) -> bool:
-    """Whether a permittivity jumps inside a triangle, where degree gains little."""
-    if not any(varies_in_cell(crystal)):
-        return False
-    near_corners = mesh.map(_NEAR_CORNERS).reshape(-1, 2)
-    in_rod = np.repeat(mesh.regions == ROD, 3)
-    centroids = np.repeat(mesh.centroids, 3, axis=0)
+def _missed(
+    crystal: Crystal, rule: Quadrature, cell: Cells, fields: Field
+) -> tuple[Array, bool]:
+    """What the sampling of 1/ε leaves in doubt, and whether that jumps in a triangle.
 
-    def profile(y: Array) -> Array:
-        return inverse_profile(crystal, cell, y, in_rod)
-
-    jumps = find_jumps(profile, centroids, near_corners)[0]
-    return bool(jumps.any())
+    Returns:
+        Each triangle's part (2, t) in the relative error of a_eff, and in that of the
+        rod's eigenvalues, by the energies of the `fields` k²w, w₁ and w₂.
+    """
+    in_rod = rule.mesh.regions == ROD
+    sampled = sampled_profile(crystal, cell, rule)
+    if sampled.perturbation is None:
+        return np.zeros((2, len(in_rod))), False
+    parts = []
+    for column, region in enumerate((in_rod, ~in_rod, ~in_rod)):
+        jet = rule.jet(fields.column(column))
+        jet[column] += 1  # e_j + ∇w_j; the value plays no part
+        squares = abs(jet) ** 2 * region[:, None]
+        energy = (rule.weights * abs(sampled.material.a) * squares[1:]).sum()
+        parts.append(sampled.missed_energy(rule, squares) / (energy + _TINY))
+    return np.array([np.maximum(parts[1], parts[2]), parts[0]]), sampled.has_jump

@@ -6,8 +6,12 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.fem.oscillation import Sampled, sample_material
+from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
+from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.values import IN_CELL, variables_of
 
@@ -119,6 +123,20 @@ def inverse_profile(
             where = crystals.place(cell.positions, in_cell[part], cell.k)
             result[part] = material(crystal, where).a
     return result
+
+
+def sampled_profile(crystal: Crystal, cell: Cells, rule: Quadrature) -> Sampled:
+    """`inverse_profile` as the coefficient a, for a `rule` on one cell's whole mesh."""
+    in_rod = rule.mesh.regions == ROD
+
+    def material_at(rows: Array, points: Array) -> Material:
+        flat = points.reshape(-1, 2), np.repeat(in_rod[rows], points.shape[1])
+        a = inverse_profile(crystal, cell, *flat).reshape(points.shape[:2])
+        return Material(a, np.zeros_like(a))
+
+    host_varies, rod_varies = varies_in_cell(crystal)
+    varies = np.where(in_rod, rod_varies, host_varies)
+    return sample_material(rule, material_at, varies, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

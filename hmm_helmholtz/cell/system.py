@@ -18,7 +18,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.periodic import constraints
-from hmm_helmholtz.cell.samples import Cells, Effective, inverse_profile
+from hmm_helmholtz.cell.samples import Cells, Effective, sampled_profile
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fem.equations import (
     host_cell_problem,
@@ -136,10 +136,8 @@ class CellProblems:
             raise SolveError(
                 "the cell's mesh folded over while following the rod; lower cell_size"
             )
-        points = rule.points.reshape(-1, 2)
         in_rod = np.broadcast_to(is_rod[:, None], rule.weights.shape)
-        a = inverse_profile(system.crystal, cell, points, in_rod.ravel())
-        a = a.reshape(in_rod.shape)
+        a = sampled_profile(system.crystal, cell, rule).material.a
 
         host = stiffness_matrix(mesh, degree, a, ~is_rod)
         w = host_cell_problem(host, system.host_masters, y)

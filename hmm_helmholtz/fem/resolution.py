@@ -3,9 +3,15 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+
 ROUNDING = 1e-12
 TIGHTEST = 1e-10
 """Meshes are not designed for less, since rounding errors take over."""
+
+_ROUNDINGS = 10.0  # that an entry suffers; more would warn of errors that are not there
 
 _USUAL_DEGREE, _HIGH_DEGREE = 4, 6
 _HIGH_DEGREE_BELOW = 2e-5  # the tolerance from which the high degree is cheaper
@@ -16,6 +22,12 @@ _SHORTEST_PHASE = 1e-9  # radians; it keeps a path of no length from dividing by
 _CORNER_ORDER = 4 / 3  # the error at a right-angled corner of a hole falls as h to this
 _CORNER_ERROR = 0.04  # that error at degree 1, before any bisection
 _BISECTIONS_PER_HALVING = 2
+
+# At a jump inside triangles the error falls like 1 / unknowns, so a limit saves much
+# time and costs little accuracy. These are for a condensed cell, and for a mesh of G.
+_IN_CELL_AT_JUMPS, _ON_MESH_AT_JUMPS = 12_000, 150_000
+
+_GAIN_AT_KINKS = 4.0  # more would bisect the smooth parts for nothing
 
 _MOST_ROUNDS = 24
 _RECENT_ROUNDS = 3
@@ -48,6 +60,29 @@ def corner_rounds(degree: int, tolerance: float) -> int:
     unrefined = _CORNER_ERROR / degree ** (2 * _CORNER_ORDER)
     halvings = math.log2(unrefined / max(tolerance, TIGHTEST)) / _CORNER_ORDER
     return max(math.ceil(_BISECTIONS_PER_HALVING * halvings), 0)
+
+
+def false_mass(entries: Array) -> float:
+    """The rounding error in the sum of a matrix's `entries`, if those round at random.
+
+    The sum is ∫ m = −k² ∫ ε, so far below the wavelength this error hides the material.
+    """
+    return _ROUNDINGS * float(np.finfo(float).eps * np.linalg.norm(entries))
+
+
+def most_unknowns_at_jumps(cells: float = 0) -> float:
+    """Where refinement towards a jump stops: in one cell, or on a mesh of `cells`."""
+    if cells == 0:
+        return _IN_CELL_AT_JUMPS
+    return _ON_MESH_AT_JUMPS + cells * _IN_CELL_AT_JUMPS / 4
+
+
+def refinement(gain: float, degree: int, has_kink: bool) -> tuple[float, int]:
+    """The gain to ask of one round of refinement, and the degree to count on.
+
+    At a kink inside the triangles, the error falls with their size whatever the degree.
+    """
+    return (min(gain, _GAIN_AT_KINKS), 0) if has_kink else (gain, degree)
 
 
 def stalled(errors: Sequence[float]) -> bool:

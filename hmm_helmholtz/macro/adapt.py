@@ -111,7 +111,8 @@ def _better(
     if worst.macro > target:
         misses.append(worst.macro)
         if not resolution.stalled(misses):
-            finer = _finer(grid, _joint_indicators(estimates), worst.macro / target)
+            indicators, excess = _joint_indicators(estimates), worst.macro / target
+            finer = _finer(grid, indicators, excess, worst.is_at_jump)
     if finer is None:
         return grid if tightened else None
     mesh, degree = finer
@@ -130,12 +131,15 @@ def _joint_indicators(estimates: Sequence[Estimate]) -> Array:
 
 
 def _finer(
-    grid: Discretisation, indicators: Array, excess: float
+    grid: Discretisation, indicators: Array, excess: float, is_at_jump: bool
 ) -> tuple[Mesh, int] | None:
     """A mesh and a degree for an error `excess` times smaller, if limits allow any."""
     settings, mesh, degree = grid.settings, grid.mesh, grid.degree
     fit_in_memory = limits.memory_bytes() / limits.BYTES_PER_UNKNOWN
     most_unknowns = min(settings.max_unknowns, fit_in_memory)
+    if is_at_jump:
+        at_jumps = resolution.most_unknowns_at_jumps(grid.layout.rod_count)
+        most_unknowns = min(most_unknowns, at_jumps)
     if settings.is_fixed:
         may_rise = settings.degree is None and degree < limits.DEGREE
         if may_rise and mesh.unknowns(degree + 1) <= most_unknowns:
@@ -147,7 +151,9 @@ def _finer(
     from_halving = 4.0**degree  # the energy falls like the size to the power 2 × degree
     gain = min(wanted, from_halving, _MOST_GAIN)
     for power in _GAIN_POWERS:
-        adapt = partial(refine.adapted, mesh, indicators, gain**power, degree)
+        has_kink = is_at_jump and grid.layout.problem.polarization == "H"
+        step = resolution.refinement(gain**power, degree, has_kink)
+        adapt = partial(refine.adapted, mesh, indicators, *step)
         finer = on_root(grid.comm, adapt)
         if len(mesh) < len(finer) and finer.unknowns(degree) <= most_unknowns:
             return finer, degree

@@ -8,24 +8,27 @@ problems. Both error fields are then measured in each output.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
 from hmm_helmholtz.macro.medium import Coefficients, Medium, Misfit
 from hmm_helmholtz.macro.outputs import Outputs, absorption_width, losses, wave_of
 from hmm_helmholtz.macro.surplus import Surplus, embedding
 from hmm_helmholtz.macro.wavefield import WaveField
-from hmm_helmholtz.runtime.parallel import together
+from hmm_helmholtz.runtime.parallel import together, total
 
 TINY = 1e-300
 """The least divisor, so that zero over zero gives zero."""
 
 # The added functions hold only a part of the error, least of all at corners.
 _SAFETY = 3.0
+_SAFETY_OF_SAMPLING = 2.0  # its formulas give a size, and no bound
 _MOST_PROBES = 2000  # a sample of this many shows the error at all of them
 _CELLS_AT_ONCE = 5000  # spares each rank two more copies of a whole field
 
@@ -39,12 +42,16 @@ class Estimate:
         cell: of the outputs, from the coefficients.
         coefficients: of the coefficients themselves.
         indicators: in proportion to each triangle's squared error (triangles,).
+        in_shadow: at the worst of the probes where the field is faint.
+        is_at_jump: whether most of `macro` comes from jumps inside the triangles.
     """
 
     macro: float
     cell: float
     coefficients: float
     indicators: Array
+    in_shadow: float = 0.0
+    is_at_jump: bool = False
 
     @property
     def total(self) -> float:
@@ -62,6 +69,7 @@ class Outcome:
         unknowns: the size of the linear system.
         estimate: None if the settings skip it.
         model_error: that of the medium, if it has one.
+        error: the estimate's error of the field from the mesh, with its safety.
     """
 
     wave: WaveField
@@ -69,6 +77,15 @@ class Outcome:
     unknowns: int
     estimate: Estimate | None
     model_error: Misfit | None = None
+    error: WaveField | None = None
+
+
+class _Missed(NamedTuple):
+    """A `change` of the coefficients, and its `energies` (triangles,) in a wave."""
+
+    change: Array
+    energies: Array
+    has_jump: bool
 
 
 class Estimator:
@@ -121,13 +138,26 @@ class Estimator:
         error, energies = self._mesh_error(wave, self._surplus)
         outputs = Outputs(grid, wave, absorption, self._probes)
         macro = _SAFETY * outputs.largest_change(error, values) + ROUNDING
-        cell = 0.0
+        unlit = replace(excitation, scattered=False)
+        kept = Field(grid.mesh, (_SAFETY * error.values).astype(np.complex64))
+        kept_error = wave_of(grid, kept, unlit)
+        cell, in_shadow = 0.0, _SAFETY * outputs.in_shadow(error)
         correction = self._coefficients.correction
         if correction is not None:
             error = self._cell_error(wave, correction)
             cell = outputs.largest_change(error, values + correction)
+            in_shadow += outputs.in_shadow(error)
 
-        indicators = grid.everywhere(energies)
+        indicators, is_at_jump = grid.everywhere(energies), False
+        if (missed := self._missed(wave)) is not None:
+            error = self._cell_error(wave, missed.change)
+            rough = _SAFETY_OF_SAMPLING * outputs.largest_change(
+                error, values + missed.change
+            )
+            indicators = macro * _shares(indicators) + rough * _shares(missed.energies)
+            is_at_jump = missed.has_jump and rough > macro / 2
+            macro += rough
+            in_shadow += _SAFETY_OF_SAMPLING * outputs.in_shadow(error)
         varies_in_triangles = values.shape[2] > 1
         if varies_in_triangles and outputs.absorbs:
             # A sharp peak of loss can be integrated badly, yet hardly change the field.
@@ -138,9 +168,10 @@ class Estimator:
             macro = float(np.hypot(macro, slip))
 
         # All ranks must take the same decisions, whatever their rounding.
-        macro, cell, own = grid.comm.bcast((macro, cell, self._coefficients.error))
-        estimate = Estimate(macro, cell, own, indicators)
-        return Outcome(wave, absorption, len(vector), estimate)
+        found = macro, cell, self._coefficients.error, in_shadow, is_at_jump
+        macro, cell, own, in_shadow, is_at_jump = grid.comm.bcast(found)
+        estimate = Estimate(macro, cell, own, indicators, in_shadow, is_at_jump)
+        return Outcome(wave, absorption, len(vector), estimate, error=kept_error)
 
     def completed(self, outcome: Outcome) -> Outcome:
         """With the error of the model, which only a final outcome needs. Collective."""
@@ -148,6 +179,22 @@ class Estimator:
             self._grid, self._assembled, outcome.wave, self._probes, self._carried
         )
         return replace(outcome, model_error=error)
+
+    def _missed(self, wave: WaveField) -> _Missed | None:
+        """What the coefficients miss of rough materials, if any rank has such."""
+        grid, sampled = self._grid, self._coefficients.sampled
+        if sampled is None:
+            return None
+        flags = np.array([sampled.perturbation is not None, sampled.has_jump], float)
+        is_rough, has_jump = total(grid.comm, flags) > 0
+        if not is_rough:
+            return None
+        rule = grid.fine_rule
+        with together(grid.comm):
+            jet = rule.jet(wave.unknown) + rule.sample(wave.excitation.offset)
+        energies = grid.everywhere(sampled.missed_energy(rule, abs(jet) ** 2))
+        change = isotropic(*sampled.perturbed) - self._coefficients.values
+        return _Missed(change, energies, bool(has_jump))
 
     def _carried(self, load: Array) -> Array:
         self.corrections.append(self._solve(load))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.fem.oscillation import Sampled
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.wavefield import WaveField
@@ -19,11 +20,13 @@ class Coefficients(NamedTuple):
         values: a₁₁, a₁₂, a₂₂, and m = −k²μ in 1/length², as (4, cells, points or 1).
         correction: the estimated step to their exact values, in the same layout.
         error: the largest relative size of that step.
+        sampled: the same values, with what they miss of a material that is rough.
     """
 
     values: Array
     correction: Array | None = None
     error: float = 0.0
+    sampled: Sampled | None = None
 
 
 class Misfit(NamedTuple):

@@ -7,12 +7,12 @@ from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
 from hmm_helmholtz.macro.exterior import Exterior
+from hmm_helmholtz.macro.probes import ProbeValues
 from hmm_helmholtz.macro.surplus import embedding
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.runtime.parallel import together, total
 
-_PROBE_FLOOR = 0.05  # of the wave's root mean square, since a probe may sit on a zero
 _NEGLIGIBLE = 1e-12  # an output of this relative size is rounding
 
 
@@ -72,9 +72,8 @@ class Outputs:
         self._probes = probes
         self._norm, self._area = _norm_and_area(grid, wave.unknown, wave.excitation)
         with together(grid.comm):
-            at_probes = np.linalg.norm(wave.jet(probes, derivatives=False))
-        floor = _PROBE_FLOOR * self._norm * np.sqrt(len(probes) / self._area)
-        self._at_probes = max(at_probes, floor)
+            values = wave.jet(probes, derivatives=False)[0]
+        self._at_probes = ProbeValues(values, self._norm / np.sqrt(self._area))
         self.absorbs = False
         if wave.exterior is not None:
             self.absorbs = absorption > _NEGLIGIBLE * wave.exterior.scattering_width
@@ -89,13 +88,22 @@ class Outputs:
         error_norm, _ = _norm_and_area(self._grid, error, None)
         changes = [error_norm / self._norm]
         if len(self._probes):
-            at_probes = step.unknown_jet(self._probes, derivatives=False)
-            changes.append(np.linalg.norm(at_probes) / self._at_probes)
+            at_probes = step.unknown_jet(self._probes, derivatives=False)[0]
+            changes.append(self._at_probes.as_vector(at_probes))
         if wave.exterior is not None and step.exterior is not None:
             changes += self._far_changes(wave.exterior, step.exterior)
         if self.absorbs:
             changes.append(self._absorption_change(error, coefficients))
         return float(max(changes))
+
+    def in_shadow(self, error: Field) -> float:
+        """The largest relative change that `error` makes at a probe in shadow."""
+        faint = self._at_probes.faint
+        if len(faint) == 0:
+            return 0.0
+        step = wave_of(self._grid, error, self._wave.excitation)
+        changes = step.unknown_jet(self._probes[faint], derivatives=False)[0]
+        return float((abs(changes) / self._at_probes.sizes[faint]).max())
 
     def _far_changes(self, far: Exterior, step: Exterior) -> list[float]:
         """Of the far field, and to first order of the scattering width."""

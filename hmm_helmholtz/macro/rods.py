@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
-from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
+from hmm_helmholtz.fem.oscillation import Sampled, sample_material
+from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.cell_mesh import cell_figures
 from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.files import read_cell
@@ -108,14 +109,20 @@ class RealRods:
             regions[rows[own][rod.contains(in_cell[own])]] = ROD
         return regions
 
-    def coefficients(self, rule: Quadrature, k: float) -> Array:
-        """Those of the form (4, triangles, points or 1), by the mesh's regions."""
-        varies = bool(crystals.material_variables(self.crystal) - {"k"})
-        centroids = rule.mesh.centroids[rule.cells]
-        points = rule.points if varies else centroids[:, None]
-        return isotropic(
-            *self.material(points, centroids, rule.mesh.regions[rule.cells], k)
+    def sampled(self, rule: Quadrature, k: float) -> Sampled:
+        """The form's a and m (triangles, points or 1), by the mesh's regions."""
+        centroids, regions = (
+            each[rule.cells] for each in (rule.mesh.centroids, rule.mesh.regions)
         )
+        in_host, in_rod = crystals.varying_materials(self.crystal)
+        if not (in_host or in_rod):
+            return Sampled(self.material(centroids[:, None], centroids, regions, k))
+
+        def material_at(rows: Array, points: Array) -> Material:
+            return self.material(points, centroids[rows], regions[rows], k)
+
+        varies = (regions == HOST) & in_host | (regions == ROD) & in_rod
+        return sample_material(rule, material_at, varies, self.crystal.period**2)
 
     def material(
         self, points: Array, middles: Array, regions: Array, k: float

@@ -55,6 +55,13 @@ def basis(degree: int, points: Array, derivatives: bool = False) -> Array:
     return table if derivatives else table[0]
 
 
+def orthonormal(degree: int, points: Array) -> Array:
+    """Polynomials (n, nodes) of rising degree at n points, orthonormal in the mean."""
+    kind, cell = basix.PolynomialType.legendre, basix.CellType.triangle
+    points = np.ascontiguousarray(points, float)
+    return basix.tabulate_polynomials(kind, cell, degree, points).T / np.sqrt(2)
+
+
 def jets(degree: int, points: Array, curved: Array | None) -> Array:
     """The basis (1, n, nodes) at n reference points.
 

@@ -142,4 +142,5 @@ def _error(numbers: dict[str, Any] | None) -> float:
     """That of a result of the HMM against the real rods; 1 for a failure."""
     if numbers is None:
         return 1.0
-    return (numbers.get("error_estimate") or 0) + numbers["model_error_of_outputs"]
+    own = [numbers.get("error_estimate") or 0, *numbers.get("under_floor", {}).values()]
+    return float(max(own) + numbers["model_error_of_outputs"])

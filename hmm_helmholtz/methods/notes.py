@@ -1,7 +1,7 @@
 """Warnings that any method may give: where the tolerance is missed."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,37 @@ _FIXED_MESH_ERROR = 0.1  # beyond such an error, its estimate cannot be trusted
 _DIAGONAL = 1.4  # about √2: a structured mesh's size is its squares' diagonal
 
 
+JUMP = (
+    "a permittivity jumps inside the triangles, where refining gains little; name the "
+    "jump under interfaces or as an edge of the scatterer's pieces, or draw the cell "
+    "in a mesh file"
+)
+ROUNDING = (
+    "rounding is the limit, and no finer mesh helps; loosen it, or for a very long "
+    'wave or a very weak scatterer use method = "meshed"'
+)
+"""Why a tolerance is missed, and the cure."""
+
+SHADOW = "the field at a probe in shadow or near a zero"
+FAR_FIELD = "the far field with its widths"
+"""Outputs that can lie under a floor, where the tolerance is absolute."""
+
+
+def limit_remarks(
+    obstacle: str | None, under_floor: Mapping[str, float]
+) -> dict[str, Any]:
+    """An answer's remarks for `accuracy_notes`.
+
+    Args:
+        obstacle: what would keep refinement from meeting the tolerance, if known.
+        under_floor: the relative errors of outputs that the estimate holds against a
+            floor instead of their own size, by their names.
+    """
+    errors = {name: float(error) for name, error in under_floor.items() if error > 0}
+    remarks = {"obstacle": obstacle, "under_floor": errors}
+    return {key: value for key, value in remarks.items() if value}
+
+
 def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
     """Issue each distinct warning on rank 0, and return the texts."""
     distinct = {str(note): note for note in notes}
@@ -33,19 +64,44 @@ def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
 def accuracy_notes(
     settings: Settings, ks: Array, numbers: Sequence[dict[str, Any]]
 ) -> list[Warning]:
-    """For the error estimates among the `numbers` of the results at `ks`."""
+    """For the error estimates and the remarks in the `numbers` of results at `ks`."""
     errors = np.array([entry.get("error_estimate", 0.0) for entry in numbers])
     missed = errors > settings.tolerance
+    floors: list[Mapping[str, float]] = [
+        {} if is_missed else entry.get("under_floor", {})
+        for entry, is_missed in zip(numbers, missed)
+    ]
+    notes = floor_notes(settings.tolerance, ks, floors)
     if not missed.any():
-        return []
+        return notes
+    cause = numbers[int(errors.argmax())].get("obstacle")
     if settings.macro.is_fixed or settings.cell.is_fixed:
         cause = "the fixed meshes are obeyed; refine them, or leave them out"
-    else:
+    elif cause is None:
         cause = "it is out of reach; loosen it, or raise degree or max_unknowns"
     text = f"the error is about {errors.max():.1e} at {span(ks[missed])}"
-    return [
-        AccuracyWarning(f"{text}, above the tolerance {settings.tolerance:g}: {cause}")
-    ]
+    text += f", above the tolerance {settings.tolerance:g}: {cause}"
+    return [AccuracyWarning(text), *notes]
+
+
+def floor_notes(
+    tolerance: float, ks: Array, floors: Sequence[Mapping[str, float]]
+) -> list[Warning]:
+    """For outputs under their floors, given their relative errors at each of `ks`."""
+    notes: list[Warning] = []
+    for name in dict.fromkeys(name for errors in floors for name in errors):
+        errors = np.array([each.get(name, 0.0) for each in floors])
+        if errors.max() <= tolerance:
+            continue
+        size = f"may be {errors.max():.1e}; lower the tolerance if that matters"
+        if errors.max() >= 1:
+            size = "may exceed its size, so read it as zero"
+        text = (
+            f"at {span(ks[errors > tolerance])}, the tolerance is absolute for {name}, "
+            f"which is very small: its relative error {size}"
+        )
+        notes.append(AccuracyWarning(text))
+    return notes
 
 
 def resolution_notes(grid: Discretisation, k: float, index: float) -> list[Warning]:

@@ -5,18 +5,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.gaps import Bands
 from hmm_helmholtz.errors import PoleError, SolveError
+from hmm_helmholtz.macro.probes import NO_ECHO, Echo
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing.layout import Layout
-from hmm_helmholtz.methods.power import power_through
 from hmm_helmholtz.problem.waves import Wave
-
-_NUDGE = 1e-6  # periods
-_ASKEW = np.array([0.913, 0.382])  # along no usual edge
 
 
 class View(NamedTuple):
@@ -81,11 +76,23 @@ class MethodField(Protocol):
         """The homogenized field, or an `InputError` that names what was `wanted`."""
 
 
+class ErrorField(Protocol):
+    """An estimate of a field's error, as a field."""
+
+    def jet(self, points: Array, derivatives: bool = True) -> Array:
+        """Values (1, n) at points (n, 2), or with the gradient (3, n)."""
+
+    def far_field(self, radians: Array) -> Array:
+        """F in the given directions; only for open space."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Answer:
     """All that a method has found for one wave; `Solution` documents the numbers.
 
-    `slab` has the numbers of a slab, by name.
+    `slab` has the numbers of a slab, by name. In open space, `absorbed` is the power
+    that all materials take up, from the weak form. `error` is that of `field`, but
+    for the `echo` of its boundary.
     The `remarks` are for the method's own `notes`, and no part of a result.
     """
 
@@ -102,6 +109,9 @@ class Answer:
     model_error: float | None = None
     a_eff: Array | None = None
     mu_eff: complex | None = None
+    absorbed: float | None = None
+    error: ErrorField | None = None
+    echo: Echo = NO_ECHO
     slab: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     remarks: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -111,20 +121,6 @@ class Answer:
         if self.scattering_width is None or self.absorption_width is None:
             return None
         return self.scattering_width + self.absorption_width
-
-    def flux(self, points: Array) -> Array:
-        """Im(ū a∇u) / k at points, (n, 2): 1 along a plane wave of amplitude 1."""
-        # On the edge of a material, a and ∇u must come from the same side.
-        period = self.layout.lattice.period
-        inwards = self.layout.center + period * _ASKEW - points
-        points = points + _NUDGE * period * np.sign(inwards) * _ASKEW
-        jet = self.field.jet(points)
-        return (jet[0, :, None].conj() * self.field.flow(points, jet)).imag / self.k
-
-    def power(self, line: Array) -> float:
-        """The flux through a line (n, 2) towards its right, a length."""
-        step = min(self.layout.lattice.period / 2, 1 / self.k)
-        return power_through(self.flux, line, step)
 
 
 type Measure = Callable[[Answer], dict[str, Any]]

@@ -43,9 +43,9 @@ def of_permittivity(
     return Material(1 / permittivity, np.broadcast_to(-(k**2), permittivity.shape))
 
 
-def in_vacuum(k: float) -> Material:
-    """Two scalars."""
-    return of_permittivity(np.array(1.0), k)
+def in_vacuum(k: Array | float) -> Material:
+    """Two scalars, or two arrays of the shape of k."""
+    return of_permittivity(np.ones(np.shape(k)), k)
 
 
 def in_host(

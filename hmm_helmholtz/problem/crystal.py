@@ -204,6 +204,16 @@ def material_variables(crystal: Crystal) -> frozenset[str]:
     return values.variables_of(rod) | values.variables_of(crystal.host_permittivity)
 
 
+def varying_materials(crystal: Crystal) -> tuple[bool, bool]:
+    """Whether the host's permittivity may vary inside a cell, and whether the rod's.
+
+    A real rod takes its numbers at its cell's centre, and the host where it stands.
+    """
+    host = values.variables_of(crystal.host_permittivity)
+    rod = values.variables_of(rod_material(crystal)[1])
+    return bool(host - {"k"}), bool(rod & values.IN_CELL)
+
+
 def cell_drawing(crystal: Crystal) -> Shape | None:
     """The rod and the interfaces as the pieces of one shape; None for a mesh file."""
     if isinstance(crystal.rod, MeshFile):

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.methods.lines import power_entries
+from hmm_helmholtz.methods.power import power
 from hmm_helmholtz.methods.protocol import Answer
 
 Record = dict[str, Any]
@@ -15,7 +17,13 @@ def with_remarks(
     answer: Answer, probes: Array, reconstruction: int, lines: Sequence[Array] = ()
 ) -> Record:
     """The `record`, and what the method wants back for its warnings."""
-    return record(answer, probes, reconstruction, lines) | dict(answer.remarks)
+    entries = record(answer, probes, reconstruction) | dict(answer.remarks)
+    if not lines:
+        return entries
+    powers = [power(answer, line) for line in lines]
+    return entries | power_entries(
+        powers, answer.error is not None or bool(answer.slab)
+    )
 
 
 def record(
@@ -35,7 +43,7 @@ def record(
     if len(probes):
         entries |= answer.field.at_probes(probes, reconstruction)
     if lines:
-        entries["power"] = np.array([answer.power(line) for line in lines])
+        entries["power"] = np.array([power(answer, line).value for line in lines])
     entries |= answer.slab
     entries |= {
         "scattering_width": answer.scattering_width,

@@ -13,10 +13,13 @@ from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_grid, as_points, at_points
 from hmm_helmholtz.errors import AccuracyWarning, InputError
+from hmm_helmholtz.methods.lines import power_entries, power_notes
+from hmm_helmholtz.methods.power import flux, power
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.showing import summary, two_digits
 from hmm_helmholtz.problem.waves import LineSource, check_phases
+from hmm_helmholtz.results.record import record
 from hmm_helmholtz.results.retrieval import add_retrieved
 from hmm_helmholtz.results.saved.file import Request, write_solution
 from hmm_helmholtz.results.spectrum import SLAB_NUMBERS
@@ -119,16 +122,24 @@ class Solution:
 
         The HMM gives its mean over a cell.
         """
-        return self.answer.flux(self._points(points))
+        return flux(self.answer, self._points(points))
 
     @in_turn()
     def power(self, line: ArrayLike) -> float:
         """The flux through the line with the vertices (n, 2), to its right; a length.
 
         So a line that runs upwards counts power towards +x, and a closed one that runs
-        counter-clockwise counts what leaves.
+        counter-clockwise counts what leaves. Where the tolerance does not hold for it,
+        a warning is issued and added to `warnings`; give such a line to `solve`.
         """
-        return self.answer.power(self._points(values.as_line(line)))
+        answer = self.answer
+        found = power(answer, self._points(values.as_line(line)))
+        numbers = record(answer, np.empty((0, 2)), 1) | power_entries([found], True)
+        tolerance, cure = self._request.solver.tolerance, "give it to solve under lines"
+        for note in power_notes(tolerance, np.array([answer.k]), [numbers], cure):
+            warnings.warn(note, stacklevel=3)
+            self.warnings = list(dict.fromkeys([*self.warnings, str(note)]))
+        return found.value
 
     @in_turn()
     def correctors(self, points: ArrayLike, in_cell: ArrayLike) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from hmm_helmholtz.cell.bands.model import BandModel
 from hmm_helmholtz.cell.bands.reduction import reduced
 from hmm_helmholtz.cell.bands.zone import Zone
 from hmm_helmholtz.cell.condensed.design import Aims, meshes_for
-from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.filling import Cells, Filling, Kind
 from hmm_helmholtz.cell.periodic import periodic_constraint
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import InputError
@@ -19,12 +19,14 @@ from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.numbering import dof_coordinates, dof_numbers
+from hmm_helmholtz.fem.oscillation import Sampled, sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.meshing import refine, triangle
 from hmm_helmholtz.meshing.cell_mesh import cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
+from hmm_helmholtz.problem.coefficients import Material, of_permittivity
 from hmm_helmholtz.problem.crystal import Crystal, lattice_of, varying_parameters
 from hmm_helmholtz.runtime import limits
 
@@ -70,14 +72,22 @@ class BandCell:
     def permittivity(self, rule: Quadrature) -> Array:
         """Complex ε (triangles, points) at the points of a rule."""
         cell = self._filling.describe(self.position, self.k)
-        a, m = self._filling.material(cell, rule.points, rule.mesh.regions == ROD)
-        return -m / a / (self.k * self.crystal.period) ** 2
+        return self._permittivity(cell, rule.points, rule.mesh.regions == ROD)
 
-    def coefficients(self, rule: Quadrature) -> tuple[Array, Array]:
-        """a and ρ (triangles, points) in −div(a∇u) = k²ρu, from the real part of ε."""
-        real = self.permittivity(rule).real
-        ones = np.ones_like(real)
-        return (ones, real) if self.polarization == "E" else (1 / real, ones)
+    def coefficients(self, rule: Quadrature) -> Sampled:
+        """a and m = −ρ in −div(a∇u) = k²ρu, from the real part of ε."""
+        filling, in_rod = self._filling, rule.mesh.regions == ROD
+        cell = filling.describe(self.position, self.k)
+
+        def material_at(rows: Array, points: Array) -> Material:
+            real = self._permittivity(cell, points, in_rod[rows]).real
+            return of_permittivity(real + 0j, 1.0, self.polarization)
+
+        return sample_material(rule, material_at, filling.varies(rule.mesh), 1.0)
+
+    def _permittivity(self, cell: Cells, points: Array, in_rod: Array) -> Array:
+        a, m = self._filling.material(cell, points, in_rod)
+        return -m / a / (self.k * self.crystal.period) ** 2
 
 
 def rule_on(mesh: Mesh, degree: int) -> Quadrature:
@@ -138,9 +148,11 @@ class BandDesign:
 
     @cached_property
     def lower(self) -> BandModel:
-        """Those at one degree less."""
-        embedding = interpolation(*self._numberings)
-        matrices = [(embedding.T @ each @ embedding).tocsr() for each in self._matrices]
+        """The bands at one degree less, and with the perturbed coefficients."""
+        embedding, matrices = interpolation(*self._numberings), self._matrices
+        if self.sampled.perturbation is not None:
+            matrices = self._assembled(self.sampled.perturbed)
+        matrices = [(embedding.T @ each @ embedding).tocsr() for each in matrices]
         return self._model(matrices, self.degree - 1, _LOWER_REDUCTION)
 
     def estimated(self, vector: Array) -> Array:
@@ -160,9 +172,12 @@ class BandDesign:
                 return design
             shares = design._shares(vectors[errors.argmax(axis=0)], errors.max(axis=0))
             gain = min(2 * errors.max() / aim, _MOST_GAIN)
-            mesh = refine.adapted(design.mesh, shares, gain, self.degree - 1, True)
-            is_too_large = mesh.unknowns(self.degree) > _MOST_UNKNOWNS
-            if is_too_large or len(mesh) == len(design.mesh):
+            step = resolution.refinement(gain, self.degree - 1, design.sampled.has_kink)
+            mesh = refine.adapted(design.mesh, shares, *step, periodic=True)
+            most: float = _MOST_UNKNOWNS
+            if design.sampled.has_jump:
+                most = resolution.most_unknowns_at_jumps()
+            if mesh.unknowns(self.degree) > most or len(mesh) == len(design.mesh):
                 return design
             design = replace(design, mesh=mesh)
 
@@ -172,15 +187,19 @@ class BandDesign:
         It goes by the energy of what the lower degree cannot follow of the mode.
         """
         rule = rule_on(self.mesh, self.degree)
-        weights = rule.weights * self.cell.coefficients(rule)[0]
+        weights = rule.weights * self.sampled.material.a.real
         down = triangle.basis(self.degree, triangle.nodes(self.degree - 1))
         up = triangle.basis(self.degree - 1, triangle.nodes(self.degree))
         shares = np.zeros(len(self.mesh))
         for band, (vector, error) in enumerate(zip(vectors, errors)):
-            mode = self.model.modes(vector, band + 1)[1][:, band]
-            nodal = self.model.field(mode).values
+            ks, modes = self.model.modes(vector, band + 1)
+            mode = self.model.field(modes[:, band])
+            nodal = mode.values
             rest = Field(self.mesh, nodal - nodal @ (up @ down).T)
             energies = (weights * abs(rule.jet(rest)[1:]) ** 2).sum(axis=(0, 2))
+            squares = abs(rule.jet(mode)) ** 2
+            squares[0] *= ks[band] ** 2
+            energies += self.sampled.missed_energy(rule, squares)
             shares += error * energies / (energies.sum() + np.finfo(float).tiny)
         return shares
 
@@ -189,10 +208,17 @@ class BandDesign:
         return [dof_numbers(self.mesh, self.degree - less) for less in (0, 1)]
 
     @cached_property
+    def sampled(self) -> Sampled:
+        """The coefficients on its mesh."""
+        return self.cell.coefficients(rule_on(self.mesh, self.degree))
+
+    @cached_property
     def _matrices(self) -> list[Any]:
+        return self._assembled(self.sampled.material)
+
+    def _assembled(self, material: Material) -> list[Any]:
         """K and M."""
-        a, density = self.cell.coefficients(rule_on(self.mesh, self.degree))
-        parts = isotropic(a, 0), isotropic(0, density)
+        parts = isotropic(material.a, 0), isotropic(0, -material.m)
         matrices = [assemble_serial(self.mesh, self.degree, part) for part in parts]
         return [matrix.real.copy() for matrix in matrices]
 

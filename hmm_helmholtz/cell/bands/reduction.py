@@ -92,7 +92,10 @@ def _leading(columns: Array, stiffness: Any, least: float) -> Array:
 def _fixed_modes(
     stiffness: Any, mass: Any, solve: Any, count: int
 ) -> tuple[Array, Array]:
-    """Rising λ to well past the first `count`, and their M-orthonormal modes."""
+    """Rising λ to well past the first `count`, and their M-orthonormal modes.
+
+    It solves M u = K u / λ, since a projected density need not be positive everywhere.
+    """
     from scipy.linalg import eigh
     from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -100,11 +103,13 @@ def _fixed_modes(
     inverse = LinearOperator(stiffness.shape, solve, dtype=float)
     start = np.random.default_rng(0).normal(size=size)
     while 2 * wanted < size:
-        values, modes = eigsh(
-            stiffness, wanted, mass, 0, v0=start, tol=_MODE_ACCURACY, OPinv=inverse
+        inverses, modes = eigsh(
+            mass, wanted, stiffness, v0=start, tol=_MODE_ACCURACY, Minv=inverse
         )
-        order = np.argsort(values)
-        if values.max() >= _MODES_UP_TO * values[order[count - 1]]:
-            return values[order], modes[:, order]
+        if _MODES_UP_TO * inverses.min() <= np.sort(inverses)[-count]:
+            break
         wanted *= 2
-    return eigh(stiffness.toarray(), mass.toarray())
+    else:
+        inverses, modes = eigh(mass.toarray(), stiffness.toarray())
+    order = np.argsort(-inverses)[: np.count_nonzero(inverses > 0)]
+    return 1 / inverses[order], modes[:, order] / np.sqrt(inverses[order])

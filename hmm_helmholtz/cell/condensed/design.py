@@ -17,6 +17,7 @@ from hmm_helmholtz.cell.condensed.system import (
 from hmm_helmholtz.cell.families.interpolation import Landmarks, halves
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.field import Field
+from hmm_helmholtz.fem.oscillation import Sampled
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing import refine, triangle
 from hmm_helmholtz.meshing.cell_mesh import cell_figures, coarsest_cell_mesh
@@ -27,6 +28,9 @@ from hmm_helmholtz.runtime import limits
 
 _MOST_UNKNOWNS = 60_000
 _MOST_GAIN = 300.0  # asked of one round of refinement
+_MODEST_GAIN = 3.0  # asked if that gives too large a mesh
+# The aims leave room for resonances. At a jump that is dear, so a solution must ask.
+_EXCESS_AT_JUMPS = 5.0
 _THIN_SKIN = 20.0  # decay per period; refinement finds the skin of a better conductor
 _PILOTS = 3
 _UNMOVED = 1e-13
@@ -61,11 +65,15 @@ class Aims:
 
 
 class Compared(NamedTuple):
-    """One cell, condensed at the full degree and at one less."""
+    """One cell, condensed at the full degree and at one less.
+
+    The lower degree has the perturbed coefficients, so it shows their error too.
+    """
 
     cell: Cells
     full: Condensed
     lower: Condensed
+    sampled: Sampled
 
 
 class Misfit(NamedTuple):
@@ -94,6 +102,16 @@ class Design:
     def mesh(self) -> Mesh:
         """That of the anchor."""
         return self.condenser.space.mesh
+
+    @property
+    def rounding(self) -> float:
+        """The false mass ∫ m that rounding adds to a cell."""
+        return resolution.false_mass(self.pilots[0].full.matrix)
+
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside a triangle."""
+        return any(pilot.sampled.has_jump for pilot in self.pilots)
 
 
 def meshes_for(
@@ -147,7 +165,8 @@ def first_design(
         ]
         excess, shares = excess_of(misfits, aims.field, aims.matrix)
         excesses.append(excess)
-        if excess <= 1 or resolution.stalled([e * aims.matrix for e in excesses]):
+        enough = _EXCESS_AT_JUMPS if design.has_jump else 1
+        if excess <= enough or resolution.stalled([e * aims.matrix for e in excesses]):
             break
         if (finer := refined(design, shares, 2 * excess, aims)) is None:
             break
@@ -164,27 +183,35 @@ def design_on(
 
 def refined(design: Design, shares: Array, gain: float, aims: Aims) -> Design | None:
     """With the triangles' squared errors `gain` times smaller, if it fits."""
-    gain = min(gain, _MOST_GAIN)
-    mesh = refine.adapted(design.mesh, shares, gain, aims.degree - 1, periodic=True)
-    if len(mesh) == len(design.mesh) or mesh.unknowns(aims.degree) > _MOST_UNKNOWNS:
-        return None
-    pilots = [pilot.cell for pilot in design.pilots]
-    return _design(
-        design.condenser.filling, mesh, design.condenser.anchor, pilots, aims
-    )
+    most: float = _MOST_UNKNOWNS
+    if design.has_jump and gain * design.mesh.unknowns(aims.degree) > 2 * most:
+        most = resolution.most_unknowns_at_jumps()  # the aim is out of reach anyway
+    has_kink = any(pilot.sampled.has_kink for pilot in design.pilots)
+    condenser, pilots = design.condenser, [pilot.cell for pilot in design.pilots]
+    for wanted in (min(gain, _MOST_GAIN), min(gain, _MODEST_GAIN)):
+        step = resolution.refinement(wanted, aims.degree - 1, has_kink)
+        mesh = refine.adapted(design.mesh, shares, *step, periodic=True)
+        if len(design.mesh) < len(mesh) and mesh.unknowns(aims.degree) <= most:
+            return _design(condenser.filling, mesh, condenser.anchor, pilots, aims)
+    return None
 
 
 def compare(condenser: Condenser, cell: Cells) -> Compared:
     """Condense one cell at both degrees."""
-    matrix = condenser.assemble(cell)
-    full = condenser.condense(matrix)
-    lower = condenser.condense_lower(matrix) if condenser.compares else full
-    return Compared(cell, full, lower)
+    rule = condenser.rule(cell)
+    sampled = condenser.filling.sampled(cell, rule)
+    assembled = condenser.assemble(rule, sampled.material)
+    full = condenser.condense(assembled)
+    if not condenser.compares:
+        return Compared(cell, full, full, sampled)
+    if sampled.perturbation is not None:
+        assembled = condenser.assemble(rule, sampled.perturbed)
+    return Compared(cell, full, condenser.condense_lower(assembled), sampled)
 
 
 def misfit(condenser: Condenser, pilot: Compared, unknowns: Array) -> Misfit:
     """For the fields that the columns of `unknowns` (b, m) give, taken together."""
-    rule, material = condenser.material(pilot.cell)
+    rule, material = condenser.rule(pilot.cell), pilot.sampled.material
     weights = rule.weights * np.array([abs(material.m), *[abs(material.a)] * 2])
     full = pilot.full.extension @ unknowns
     field, energy = np.zeros((2, 2, len(rule.cells)))
@@ -193,6 +220,8 @@ def misfit(condenser: Condenser, pilot: Compared, unknowns: Array) -> Misfit:
             squares = abs(rule.jet(Field(rule.mesh, column[condenser.space.dofs]))) ** 2
             field[row] += (rule.weights * squares[0]).sum(axis=1)
             energy[row] += (weights * squares).sum(axis=(0, 2))
+            if nodal is full:
+                energy[0] += pilot.sampled.missed_energy(rule, squares)
     tiny = np.finfo(float).tiny
     return Misfit(
         float(np.sqrt(field[0].sum() / (field[1].sum() + tiny))),

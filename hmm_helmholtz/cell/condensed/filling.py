@@ -12,6 +12,9 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
+from hmm_helmholtz.fem.oscillation import Sampled, sample_material
+from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.problem import coefficients, values
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.coefficients import Material
@@ -120,21 +123,46 @@ class Filling:
         logarithms = np.log(1j * material.a), np.log(1j * material.m / ks**2)
         return [part for value in logarithms for part in (value.real, value.imag)]
 
+    def varies(self, mesh: Mesh) -> Array:
+        """The triangles (t,) of a cell's mesh in which a material may vary."""
+        in_host, in_rod = crystals.varying_materials(self.crystal)
+        is_rod = (mesh.regions == ROD) & (self.kind == Kind.ROD)
+        return np.where(is_rod, in_rod, in_host and self.kind != Kind.VACUUM)
+
+    def sampled(self, cell: Cells, rule: Quadrature) -> Sampled:
+        """a and δ²m of one cell, for the form with that `rule` on its whole mesh."""
+        in_rod = rule.mesh.regions == ROD
+
+        def material_at(rows: Array, points: Array) -> Material:
+            return self.material(cell, points, in_rod[rows])
+
+        return sample_material(rule, material_at, self.varies(rule.mesh), 1.0)
+
     def material(self, cell: Cells, points: Array, in_rod: Array) -> Material:
         """a and δ²m (t, q) of one cell, at points (t, q, 2) of t triangles."""
-        period, k = self.crystal.period, float(cell.k[0])
-        a, m = (
-            np.full(points.shape[:2], value, dtype=complex)
-            for value in coefficients.in_vacuum(k)
-        )
+        flat = points.reshape(1, -1, 2), np.repeat(in_rod, points.shape[1])
+        a, m = (part.reshape(points.shape[:2]) for part in self.materials(cell, *flat))
+        return Material(a, m)
+
+    def materials(self, cells: Cells, points: Array, in_rod: Array) -> Material:
+        """a and δ²m (n, s) of n cells, at points (n, s, 2), some (s,) in the rod."""
+        period, ks = self.crystal.period, cells.k[:, None]
+        a, m = np.empty((2, *points.shape[:2]), dtype=complex)
+        a[:], m[:] = coefficients.in_vacuum(ks)
         in_rod = in_rod & (self.kind == Kind.ROD)
-        if in_rod.any():
-            where = crystals.place(cell.centres, points[in_rod].reshape(-1, 2), k)
-            found = coefficients.in_rod(self.crystal, where, self.polarization)
-            a[in_rod], m[in_rod] = (c.reshape(-1, a.shape[1]) for c in found)
-        if self.kind != Kind.VACUUM:
-            in_cell = points[~in_rod].reshape(-1, 2)
-            where = crystals.place(cell.centres + period * in_cell, in_cell, k)
-            found = coefficients.in_host(self.crystal, where, self.polarization)
-            a[~in_rod], m[~in_rod] = (c.reshape(-1, a.shape[1]) for c in found)
+        in_host = ~in_rod & (self.kind != Kind.VACUUM)
+        for chosen, material_in, reach in (
+            (in_rod, coefficients.in_rod, 0.0),
+            (in_host, coefficients.in_host, period),
+        ):
+            if not chosen.any():
+                continue
+            in_cell = points[:, chosen]
+            where = crystals.place(
+                (cells.centres[:, None] + reach * in_cell).reshape(-1, 2),
+                in_cell.reshape(-1, 2),
+                np.repeat(cells.k, in_cell.shape[1]),
+            )
+            found = material_in(self.crystal, where, self.polarization)
+            a[:, chosen], m[:, chosen] = (c.reshape(len(cells), -1) for c in found)
         return Material(a, period**2 * m)

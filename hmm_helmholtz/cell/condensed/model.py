@@ -142,7 +142,7 @@ class CellModel:
     @cached_property
     def _grams(self) -> list[Array]:
         grams = []
-        for cell, full, lower in self.design.pilots:
+        for cell, full, lower, _ in self.design.pilots:
             mesh = self.design.condenser.mesh_of(cell)
             density = isotropic(0, np.ones((len(mesh), 1)))
             mass = assemble_serial(mesh, self.space.degree, density)

@@ -1,6 +1,6 @@
 """The matrices of many similar cells: interpolated between a few, or one by one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
@@ -10,6 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.design import Aims, Design, compare
 from hmm_helmholtz.cell.condensed.filling import Cells
+from hmm_helmholtz.cell.condensed.outliers import Outliers, may_have_outliers
 from hmm_helmholtz.cell.condensed.stacks import Mismatch, in_norm, projected, weighted
 from hmm_helmholtz.cell.condensed.system import Condensed
 from hmm_helmholtz.cell.families.interpolation import Landmarks, LejaInterpolation
@@ -38,6 +39,14 @@ type Extensions = Iterator[tuple[Array, Array, Array]]
 class Patch(Protocol):
     """Serves cells that share a mesh. They have b unknowns."""
 
+    @property
+    def mismatch(self) -> float:
+        """The relative error that its interpolation has reached; 0 without one."""
+
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside a triangle of any cell that was compared."""
+
     def prepare(self, cells: Cells, comm: Comm) -> None:
         """Do, over the ranks, what `matrices` will need for these cells."""
 
@@ -63,20 +72,25 @@ def patch_for(
         return OneByOne(design)
     interpolated = Interpolated(design, cells)
     if interpolated.converge(aims.matrix, comm):
-        return interpolated
+        if not may_have_outliers(design.condenser.filling):
+            return interpolated
+        return _Either(
+            interpolated.outliers(len(cells)), interpolated, OneByOne(design)
+        )
     if splits == 0 or len(cells) < 3 * _MOST_NODES:
         return OneByOne(design)
     middle = (cells.cloud.min(axis=0) + cells.cloud.max(axis=0)) / 2
     centred = cells.cloud - cells.cloud.mean(axis=0)
     axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
-    beyond = (cells.cloud - middle) @ axis > 0
+    plane = _Plane(middle, axis)
+    beyond = plane(cells)
     if beyond.all() or not beyond.any():
         return OneByOne(design)
     low, high = (
         patch_for(design, cells[side], aims, comm, splits - 1)
         for side in (~beyond, beyond)
     )
-    return _Halves(middle, axis, low, high)
+    return _Either(plane, low, high)
 
 
 class OneByOne:
@@ -84,9 +98,10 @@ class OneByOne:
 
     def __init__(self, design: Design) -> None:
         self._design = design
+        self.mismatch, self.has_jump = 0.0, design.has_jump
         self._solved: dict[bytes, tuple[Array, Array]] = {}
         self._extensions: dict[bytes, Array] = {}
-        for cell, full, lower in design.pilots:
+        for cell, full, lower, _ in design.pilots:
             self._solved[cell.key] = full.matrix, lower.matrix - full.matrix
             self._extensions[cell.key] = full.extension
 
@@ -98,13 +113,15 @@ class OneByOne:
         new = comm.bcast([key for key in wanted if key not in self._solved])
         keeps_fields = len(wanted) <= _KEPT_EXTENSIONS
 
-        def solve(key: bytes) -> tuple[Array, Array, Array | None]:
-            _, full, lower = compare(self._design.condenser, wanted[key])
+        def solve(key: bytes) -> tuple[Array, Array, Array | None, bool]:
+            _, full, lower, sampled = compare(self._design.condenser, wanted[key])
             extension = full.extension if keeps_fields else None
-            return full.matrix, lower.matrix - full.matrix, extension
+            return full.matrix, lower.matrix - full.matrix, extension, sampled.has_jump
 
-        for key, (matrix, error, field) in zip(new, spread(comm, solve, new, "cells")):
+        solved = spread(comm, solve, new, "cells")
+        for key, (matrix, error, field, has_jump) in zip(new, solved):
             self._solved[key] = matrix, error
+            self.has_jump |= has_jump
             if field is not None:
                 self._remember(key, field)
 
@@ -125,8 +142,7 @@ class OneByOne:
         for index, rows in zip(first, members):
             cell = cells[[index]]
             if cell.key not in self._extensions:
-                solved = condenser.condense(condenser.assemble(cell))
-                self._remember(cell.key, solved.extension)
+                self._remember(cell.key, condenser.solve(cell).extension)
             yield rows, np.ones((len(rows), 1)), self._extensions[cell.key][None]
 
     def has(self, part: Part) -> bool:
@@ -157,6 +173,7 @@ class Interpolated:
         self._polynomials = LejaInterpolation(self._training.cloud)
         self._matrices = self._extensions = np.empty(0)
         self._rougher_count = 0
+        self.mismatch, self.has_jump = np.inf, design.has_jump
 
     def converge(
         self, accuracy: float, comm: Comm, measure: Mismatch = in_norm
@@ -178,10 +195,17 @@ class Interpolated:
             self._rougher_count = len(nodes)
             nodes += new
             self._matrices = np.array([node.matrix for node in nodes])
-            is_met = comm.bcast(mismatch) <= accuracy
+            self.mismatch = comm.bcast(mismatch)
+            is_met = self.mismatch <= accuracy
         if self._keeps_fields:
             self._extensions = np.array([node.extension for node in nodes])
         return is_met
+
+    def outliers(self, cell_count: int) -> Outliers:
+        """The test for cells that it misses, among about `cell_count`."""
+        polynomials, rougher = self._polynomials, self._rougher_count
+        nodes = self._training[polynomials.nodes]
+        return Outliers(self._design, polynomials, nodes, rougher, cell_count)
 
     @property
     def nodes(self) -> Array:
@@ -236,21 +260,38 @@ class Interpolated:
         for pilot in self._design.pilots:
             if pilot.cell.key == cell.key:
                 return pilot.full
-        condenser = self._design.condenser
-        return condenser.condense(condenser.assemble(cell))
+        return self._design.condenser.solve(cell)
 
 
 @dataclass(frozen=True, eq=False)
-class _Halves:
-    """Two patches, on either side of a plane in the cloud."""
+class _Plane:
+    """Marks the cells beyond a plane in the cloud."""
 
     middle: Array
     axis: Array
+
+    def __call__(self, cells: Cells) -> Array:
+        return (cells.cloud - self.middle) @ self.axis > 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Either:
+    """Two patches, of which `high` serves the cells that `is_beyond` marks."""
+
+    is_beyond: Callable[[Cells], Array]
     low: Patch
     high: Patch
 
+    @property
+    def mismatch(self) -> float:
+        return max(self.low.mismatch, self.high.mismatch)
+
+    @property
+    def has_jump(self) -> bool:
+        return self.low.has_jump or self.high.has_jump
+
     def _split(self, cells: Cells) -> Iterator[tuple[Patch, Array]]:
-        beyond = (cells.cloud - self.middle) @ self.axis > 0
+        beyond = self.is_beyond(cells)
         for patch, side in ((self.low, ~beyond), (self.high, beyond)):
             if side.any():
                 yield patch, np.flatnonzero(side)

@@ -31,6 +31,13 @@ _SUBSPACE_STEPS = 3  # the margin above forgives rough modes
 _ON_SIDE = 1e-9
 
 
+class Assembled(NamedTuple):
+    """A cell's SciPy matrix, and its `row_sums` ∫ δ²m v, free of cancellation."""
+
+    matrix: Any
+    row_sums: Array
+
+
 class Condensed(NamedTuple):
     """A cell's matrix (b, b), and the nodal values (nodes, b) of its unknowns."""
 
@@ -143,8 +150,8 @@ class Condenser:
         """The mesh, moved to the rod of one cell."""
         return self.space.mesh.moved(cell.geometry[0] - self.anchor)
 
-    def material(self, cell: Cells) -> tuple[Quadrature, Material]:
-        """The rule of the form on one cell's mesh, and a and δ²m at its points."""
+    def rule(self, cell: Cells) -> Quadrature:
+        """The quadrature of the form, on one cell's mesh."""
         mesh = self.mesh_of(cell)
         rule = Quadrature(mesh, np.arange(len(mesh)), 2 * self.space.degree)
         if (rule.weights <= 0).any():
@@ -152,29 +159,51 @@ class Condenser:
                 "the cell's mesh folded over while following the rod; "
                 'use method = "meshed"'
             )
-        return rule, self.filling.material(cell, rule.points, mesh.regions == ROD)
+        return rule
 
-    def assemble(self, cell: Cells) -> Any:
-        """The SciPy matrix of ∫ a∇u·∇v + δ²m u v over one cell."""
-        rule, material = self.material(cell)
-        return assemble_serial(rule.mesh, self.space.degree, isotropic(*material))
+    def assemble(self, rule: Quadrature, material: Material) -> Assembled:
+        """∫ a∇u·∇v + δ²m u v, for a cell's `rule`."""
+        degree, dofs = self.space.degree, self.space.dofs
+        matrix = assemble_serial(rule.mesh, degree, isotropic(*material))
+        return Assembled(matrix, rule.load(degree, dofs, matrix.shape[0], material.m))
 
-    def condense(self, matrix: Any) -> Condensed:
-        """The cell with the `assemble`d matrix."""
-        return _eliminate(matrix, self.space, self._moments)
+    def condense(self, cell: Assembled) -> Condensed:
+        """The cell at the full degree."""
+        found = _eliminate(cell.matrix, self.space, self._moments)
+        return self._exact_for_constants(found, cell.row_sums)
 
-    def condense_lower(self, matrix: Any) -> Condensed:
-        """The same with elements of one degree less, in the same unknowns."""
+    def solve(self, cell: Cells) -> Condensed:
+        """Assemble and condense one cell."""
+        rule = self.rule(cell)
+        material = self.filling.sampled(cell, rule).material
+        return self.condense(self.assemble(rule, material))
+
+    def condense_lower(self, cell: Assembled) -> Condensed:
+        """The cell with elements of one degree less, in the same unknowns."""
         space, embedding, to_lower = self._lowering
-        lower = embedding.T @ matrix @ embedding
+        lower = embedding.T @ cell.matrix @ embedding
         found = _eliminate(lower.tocsr(), space, embedding.T @ self._moments)
         extension = embedding @ (found.extension @ to_lower)
-        return Condensed(to_lower.T @ found.matrix @ to_lower, extension)
+        found = Condensed(to_lower.T @ found.matrix @ to_lower, extension)
+        return self._exact_for_constants(found, cell.row_sums)
+
+    def _exact_for_constants(self, cell: Condensed, row_sums: Array) -> Condensed:
+        """Mend S c = Eᵀ A 1, for the unknowns c of the constant 1 and the extension E.
+
+        Far below the wavelength, all that a cell scatters lies in this small product,
+        and the rounding of the stiffness would drown it.
+        """
+        constant = np.r_[np.ones(len(self.space.border)), self._moments.sum(axis=0)]
+        defect = row_sums @ cell.extension - cell.matrix @ constant
+        dual = constant / (constant @ constant)
+        change = np.outer(defect - (constant @ defect) / 2 * dual, dual)
+        return Condensed(cell.matrix + (change + change.T), cell.extension)
 
     def _mode_moments(self, cell: Cells) -> Array:
         """Columns (nodes, modes) that measure the amplitudes of the kept modes."""
-        rule, material = self.material(cell)
+        rule = self.rule(cell)
         mesh, degree, inner = rule.mesh, self.space.degree, self.space.inner
+        material = self.filling.material(cell, rule.points, mesh.regions == ROD)
         count = min(
             int(_KEPT_BELOW * mode_count(rule, material)) + _SPARE_MODES, len(inner)
         )

@@ -20,10 +20,14 @@ _MOST_ITERATIONS = 60
 
 
 class Iterated(NamedTuple):
-    """A solution, and the error that is left by the caller's measure."""
+    """A solution, and its `last_step`, whose size by the caller's measure is `error`.
+
+    That step only stands for the error that is left, so it has single precision.
+    """
 
     vector: Array
     error: float
+    last_step: Array
 
 
 class TiledSolver:
@@ -112,13 +116,15 @@ class TiledSolver:
         measure = measure_for(vector)
         residual = load - self.product(vector)
         direction, previous = np.zeros_like(vector), 1 + 0j
-        for _ in range(_MOST_ITERATIONS):
+        steps_left = _MOST_ITERATIONS
+        while True:
+            steps_left -= 1
             correction = self.approximate(residual)
             error = self._comm.bcast(measure(correction))
             product = residual @ correction
-            if not error > tolerance or product == 0:
+            if not (error > tolerance and product != 0 and steps_left):
                 vector += correction
-                break
+                return Iterated(vector, error, correction.astype(np.complex64))
             direction *= product / previous
             direction += correction
             del correction
@@ -128,7 +134,6 @@ class TiledSolver:
             residual -= length * image
             del image
             previous = product
-        return Iterated(vector, error)
 
     def _relax(self, residual: Array, vector: Array) -> None:
         for blocks, inverses in self._local:

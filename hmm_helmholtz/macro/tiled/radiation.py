@@ -9,6 +9,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.macro.exterior import Exterior, highest_order
 from hmm_helmholtz.macro.tiled.box import SIDES, Box
+from hmm_helmholtz.problem.waves import LineSource
 
 _SEPARATION = 0.75  # of its length: from there a panel acts through a few points
 _CIRCLE = 1.2  # of the box's half diagonal: from there a Fourier series is cheaper
@@ -39,9 +40,7 @@ class Contour:
 
     def all_round(self) -> Array:
         """Directions whose mean of |F|² is exact to rounding."""
-        size = self.k * self.radius
-        count = 2 * int(size + 8 * size ** (1 / 3) + 6)
-        return 2 * np.pi * np.arange(count) / count
+        return directions(self.k * self.radius)
 
     def unflattened(self, strengths: Array) -> Sources:
         """The inverse of `flat`."""
@@ -59,6 +58,12 @@ class Contour:
             for side, points in enumerate(self.points)
         ]
         return np.hstack([part[kind][0] for kind in (0, 1) for part in parts])
+
+
+def directions(size: float) -> Array:
+    """Radians that give the mean of |F|² exactly, for sources within kr = `size`."""
+    count = 2 * int(size + 8 * size ** (1 / 3) + 6)
+    return 2 * np.pi * np.arange(count) / count
 
 
 def flat(sources: Sources) -> Array:
@@ -106,6 +111,13 @@ class FarField:
 def unit_source_far_field(k: float) -> complex:
     """F of (i/4) H₀(kr)."""
     return complex(np.sqrt(1j / (8 * np.pi * k)))
+
+
+def source_far_field(source: LineSource, k: float, radians: Array) -> Array:
+    """F of a line source in vacuum, with r from the origin."""
+    x, y = source.position
+    phase = k * (x * np.cos(radians) + y * np.sin(radians))
+    return unit_source_far_field(k) * np.exp(-1j * phase)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,14 @@ from hmm_helmholtz.arrays import Array, scatter_add
 from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.numbering import dof_numbers
+from hmm_helmholtz.fem.oscillation import Sampled
 from hmm_helmholtz.fem.quadrature import Quadrature, flux, isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.fem.trace import EdgeBasis, gauss, trace_along
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.tiled.rest_mesh import source_radius
 from hmm_helmholtz.meshing import triangle
-from hmm_helmholtz.meshing.mesh import Mesh
+from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.meshing.skeleton import Numbering
 from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.waves import LineSource, Wave
@@ -25,6 +26,7 @@ from hmm_helmholtz.problem.waves import LineSource, Wave
 _ON_EDGE = 1e-6  # in periods
 # The cut-off of a source's wave falls from 1 to 0 between these shares of its radius.
 _CUT_OFF = (0.4, 0.95)
+_TRAVELS = 0.1  # a wave does, up to this ratio of its decay to its wavenumber
 _SPARE_DEGREE = 6  # of rules for waves that are no polynomials
 
 
@@ -32,7 +34,9 @@ _SPARE_DEGREE = 6  # of rules for waves that are no polynomials
 class SingularPart:
     """χ G, which the unknown leaves out around a line source.
 
-    χ is of degree 1, and G the source's wave in the material `around` it.
+    χ is of degree 1, and G a fundamental solution in the material `around` the source.
+    That is the real one, −Y₀/4a, where waves travel. In a band gap the field is nearly
+    real too, and its small imaginary part, which carries the power, keeps its digits.
     """
 
     cut_off: Field
@@ -42,8 +46,18 @@ class SingularPart:
 
     def wave(self, points: Array) -> Array:
         """The jet (3, n) of G."""
+        from scipy.special import yv
+
         a, m = self.around
-        return self.source.jet(points, np.sqrt(-m / a + 0j).item()) / a
+        kappa = np.sqrt(-m / a + 0j).item()
+        outgoing = self.source.jet(points, kappa)  # refuses the source's own place
+        if abs(kappa.imag) > _TRAVELS * abs(kappa):  # Y₀ would grow
+            return outgoing / a
+        offsets = (points - self.source.position).T
+        distances = np.hypot(*offsets)
+        phases = distances * (kappa if kappa.imag else kappa.real)
+        slopes = kappa * yv(1, phases) * offsets / distances
+        return np.array([-yv(0, phases), *slopes]) / (4 * a)
 
     def jet(self, triangles: Array, reference: Array, points: Array) -> Array:
         """(3, n) at located points."""
@@ -101,14 +115,22 @@ class Rest:
         shape = (self.dofs.max() + 1, self.size)
         self.nodal = coo_array((value[once], (row[once], column[once])), shape).tocsr()
 
-    def matrices(self, k: float) -> tuple[Any, Any]:
+    @property
+    def rule(self) -> Quadrature:
+        """The quadrature of the form."""
+        return Quadrature(self.mesh, np.arange(len(self.mesh)), 2 * self.degree)
+
+    @property
+    def cell_count(self) -> float:
+        """Its area in Ω, in cells."""
+        area = self.rule.weights[self.mesh.regions >= HOST].sum()
+        return float(area / self._rods.layout.lattice.cell_area)
+
+    def matrices(self, material: Material, k: float) -> tuple[Any, Any]:
         """The SciPy matrices of the form, and of its Robin term alone, in its nodes."""
         from scipy.sparse import coo_array
 
-        rule = Quadrature(self.mesh, np.arange(len(self.mesh)), 2 * self.degree)
-        volume = assemble_serial(
-            self.mesh, self.degree, self._rods.coefficients(rule, k)
-        )
+        volume = assemble_serial(self.mesh, self.degree, isotropic(*material))
         _, _, weights, table = self._outer_rule
         local = -1j * k * (table.transpose(0, 2, 1) * weights[:, None]) @ table
         dofs = self.dofs[self._outer[0]]
@@ -149,9 +171,8 @@ class Rest:
             [(cut_off[1:] * wave[1:]).sum(axis=0), *(-wave[0] * cut_off[1:])]
         )
         around = isotropic(*singular.around)[:, None]
-        density -= flux(
-            self._rods.coefficients(rule, k) - around, _product(cut_off, wave)
-        )
+        contrast = isotropic(*self._rods.sampled(rule, k).material) - around
+        density -= flux(contrast, _product(cut_off, wave))
         local = rule.test(self.degree, density)
         return scatter_add(self.dofs[cells], local, self.nodal.shape[0])
 
@@ -164,17 +185,23 @@ class Rest:
     @cached_property
     def areas(self) -> Array:
         """Each node's share of the area."""
-        rule = Quadrature(self.mesh, np.arange(len(self.mesh)), 2 * self.degree)
+        rule = self.rule
         squares = rule.weights @ triangle.basis(self.degree, rule.reference) ** 2
         shares = squares * (rule.weights.sum(axis=1) / squares.sum(axis=1))[:, None]
         return scatter_add(self.dofs, shares, self.nodal.shape[0])
 
-    def energies(self, nodal: Array, k: float) -> Array:
-        """∫ |a||∇u|² + |m||u|² on each triangle."""
-        rule = Quadrature(self.mesh, np.arange(len(self.mesh)), 2 * self.degree)
-        jet = rule.jet(Field(self.mesh, nodal[self.dofs]))
-        weighted = flux(abs(self._rods.coefficients(rule, k)), jet)
-        return ((jet.conj() * weighted).real * rule.weights).sum(axis=(0, 2))
+    def indicators(self, nodal: Array, sampled: Sampled) -> Array:
+        """Each triangle's squared error in the energy norm, for values at the nodes.
+
+        It is that of one degree less, with what the `sampled` coefficients miss.
+        """
+        rule, (a, m) = self.rule, sampled.material
+        surplus, whole = (
+            abs(rule.jet(Field(self.mesh, values[self.dofs]))) ** 2
+            for values in (nodal - self.lowering @ nodal, nodal)
+        )
+        density = abs(m) * surplus[0] + abs(a) * (surplus[1] + surplus[2])
+        return (rule.weights * density).sum(axis=1) + sampled.missed_energy(rule, whole)
 
     @cached_property
     def _outer_rule(self) -> tuple[Array, Array, Array, Array]:

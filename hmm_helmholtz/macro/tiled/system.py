@@ -11,9 +11,10 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import Part
 from hmm_helmholtz.cell.condensed.stacks import projected
+from hmm_helmholtz.fem.oscillation import Sampled
 from hmm_helmholtz.fem.tiled.matrix import TiledMatrix, Tiles
 from hmm_helmholtz.macro.tiled.frame import Absorption, Frame
-from hmm_helmholtz.macro.tiled.radiation import unit_source_far_field
+from hmm_helmholtz.macro.tiled.radiation import source_far_field
 from hmm_helmholtz.macro.tiled.rest import SingularPart
 from hmm_helmholtz.macro.tiled.sampling import Sampler
 from hmm_helmholtz.macro.tiled.space import Group, TiledSpace
@@ -51,9 +52,15 @@ class Lighting:
         """F of a line source that the outgoing wave includes; else 0."""
         if self.singular is None:
             return 0.0
-        x, y = self.singular.source.position
-        phase = k * (x * np.cos(radians) + y * np.sin(radians))
-        return unit_source_far_field(k) * np.exp(-1j * phase)
+        return source_far_field(self.singular.source, k, radians)
+
+
+class Unlit(Lighting):
+    """For the difference of two solutions, in which the incident wave cancels."""
+
+    def known_part(self, sampler: Sampler, points: Array, k: float) -> Array:
+        """Zeros (3, n)."""
+        return np.zeros((3, len(points)), dtype=complex)
 
 
 class TiledSystem:
@@ -62,6 +69,7 @@ class TiledSystem:
     Attributes:
         cell_tiles: the part of the `matrix` that the cells make.
         rest_matrix: that of the rest in its own nodes, or None.
+        rest_sampled: the coefficients of that.
     """
 
     def __init__(
@@ -84,9 +92,11 @@ class TiledSystem:
             self.cell_tiles = [
                 t for group in space.groups for t in self._tiles(group, Part.MATRIX)
             ]
+            self.rest_sampled: Sampled | None = None
             self.rest_matrix = self._rest_losses = sparse = None
             if space.rest is not None:
-                volume, robin = space.rest.matrices(k)
+                self.rest_sampled = space.rods.sampled(space.rest.rule, k)
+                volume, robin = space.rest.matrices(self.rest_sampled.material, k)
                 nodal, self.rest_matrix = space.rest.nodal, volume + robin
                 sparse = (nodal.T @ self.rest_matrix @ nodal).tocsr()
                 self._rest_losses = volume.imag
@@ -97,6 +107,12 @@ class TiledSystem:
             self.frame = Frame(box, space.box_dofs, space.size, k, absorption)
             with_frame = self.cell_tiles + self.frame.tiles
             self.matrix = TiledMatrix(self.frame.size, with_frame, sparse)
+
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside a triangle of a cell, or of the rest."""
+        in_rest = self.rest_sampled is not None and self.rest_sampled.has_jump
+        return in_rest or any(model.patch.has_jump for model, _ in self.space.served)
 
     def with_cells(self, cells: list[Tiles]) -> Self:
         """The system with the matrices of tiles that its space has left open."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hmm_helmholtz.macro.tiled.radiation import Radiation
 from hmm_helmholtz.macro.tiled.rest_mesh import mesh_around_crystal
 from hmm_helmholtz.macro.tiled.sampling import Sampler
 from hmm_helmholtz.macro.tiled.space import TiledSpace
-from hmm_helmholtz.macro.tiled.system import Lighting
+from hmm_helmholtz.macro.tiled.system import Lighting, Unlit
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh, joined
@@ -43,6 +44,13 @@ class TiledField(RealRodsField):
     lighting: Lighting
     tolerance: float
     probed: tuple[Array, Array]
+
+    def of_error(self, vector: Array | None) -> Self | None:
+        """The field of an error `vector`, to which the incident wave adds nothing."""
+        if vector is None:
+            return None
+        unlit = Unlit(self.lighting.wave, 0.0, None)
+        return replace(self, vector=vector, lighting=unlit, probed=(np.empty(0),) * 2)
 
     def values(self, points: Array) -> Array:
         """The field (n,); the estimate has found it already at the `probed` points."""

@@ -16,7 +16,7 @@ from hmm_helmholtz.cell.condensed.patches import patch_for
 from hmm_helmholtz.cell.condensed.serving import Served
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.macro.tiled.estimate import Errors, rest_surplus
+from hmm_helmholtz.macro.tiled.estimate import Errors
 from hmm_helmholtz.macro.tiled.frame import Absorption
 from hmm_helmholtz.macro.tiled.rest_mesh import rest_mesh
 from hmm_helmholtz.macro.tiled.space import EdgeAims, TiledSpace
@@ -142,9 +142,9 @@ class Plan:
             if served is not None:
                 changes["served"] = served
         if errors.interpolation > share and self.interpolation > resolution.ROUNDING:
-            changes["interpolation"] = (
-                self.interpolation * share / (3 * errors.interpolation)
-            )
+            # From what was reached, which may lie far below what was asked.
+            reached = max(model.patch.mismatch for model, _ in system.space.served)
+            changes["interpolation"] = reached * share / (3 * errors.interpolation)
         if errors.edges > share and self.edges.plain_degree < _MOST_PLAIN_DEGREE:
             changes["edges"] = _finer_edges(self.edges, 2 * errors.edges / share)
         if errors.frame > share and self.absorption.strength < _MOST_STRENGTH:
@@ -169,12 +169,16 @@ class Plan:
     def _finer_rest(
         self, excess: float, system: TiledSystem, vector: Array
     ) -> Mesh | None:
-        rest, degree = system.space.rest, self.aims.degree
-        assert rest is not None
-        energies = rest.energies(rest_surplus(system, vector), system.k)
+        rest, sampled, degree = system.space.rest, system.rest_sampled, self.aims.degree
+        assert rest is not None and sampled is not None
+        energies = rest.indicators(system.space.rest_values(vector), sampled)
         gain = min((1.5 * excess) ** (2 * (degree - 1) / degree), 4.0**degree, 1e3)
-        mesh = refine.adapted(rest.mesh, energies, gain, degree - 1)
-        fits = mesh.unknowns(degree) <= self.settings.macro.max_unknowns
+        step = resolution.refinement(gain, degree - 1, sampled.has_kink)
+        mesh = refine.adapted(rest.mesh, energies, *step)
+        most: float = self.settings.macro.max_unknowns
+        if sampled.has_jump:
+            most = min(most, resolution.most_unknowns_at_jumps(rest.cell_count))
+        fits = mesh.unknowns(degree) <= most
         return mesh if fits and len(mesh) > len(rest.mesh) else None
 
 

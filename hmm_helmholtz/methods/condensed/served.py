@@ -59,6 +59,8 @@ def finer_designs(
 
     Each of the cells' two `errors` is to fall below `share`.
     """
+    if any(m.patch.has_jump and not m.design.has_jump for m, _ in system.space.served):
+        return None  # no pilot has that jump, so none would lead the refinement to it
     found = [_misfits(model, system, vector) for model, _ in system.space.served]
     everywhere = [misfit for misfits in found for misfit in misfits]
     energy = max(misfit.energy for misfit in everywhere)

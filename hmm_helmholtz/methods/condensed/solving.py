@@ -8,10 +8,12 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.tiled.solver import TiledSolver
+from hmm_helmholtz.macro.probes import NO_ECHO, Echo
 from hmm_helmholtz.macro.tiled.estimate import Errors, Measure, Outputs, estimate
 from hmm_helmholtz.macro.tiled.system import Lighting, TiledSystem
 from hmm_helmholtz.methods.condensed.field import TiledField
 from hmm_helmholtz.methods.condensed.plan import Plan
+from hmm_helmholtz.methods.notes import FAR_FIELD, JUMP, ROUNDING, SHADOW, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
@@ -25,6 +27,7 @@ _MOST_ROUNDS = 12
 class Solved(NamedTuple):
     """One wave's `vector`, its widths, and the field at some probes.
 
+    `excesses` say how many times outputs lie under their floors, by their names.
     `guess_error` is how far off the guess was that the iteration began with.
     """
 
@@ -33,7 +36,10 @@ class Solved(NamedTuple):
     scattering: float
     absorption: float
     probed: tuple[Array, Array]
+    excesses: dict[str, float]
+    echo: Echo
     errors: Errors | None = None
+    error_vector: Array | None = None
     guess_error: float | None = None
 
     @property
@@ -78,7 +84,8 @@ class Solving:
             if worst.errors is None or worst.errors.total <= self.tolerance:
                 return system, solved
             totals.append(worst.errors.total)
-            if len(totals) > _MOST_ROUNDS or resolution.stalled(totals):
+            is_stuck = self._is_at_rounding(worst) or resolution.stalled(totals)
+            if is_stuck or len(totals) > _MOST_ROUNDS:
                 return system, solved
             plan = self._plan.finer(worst.errors, system, worst.vector, comm)
             if plan is None:
@@ -103,6 +110,10 @@ class Solving:
             self.tolerance,
             solved.probed,
         )
+        under_floor = {name: (error or 0) * x for name, x in solved.excesses.items()}
+        obstacle = JUMP if system.has_jump else None
+        if self._is_at_rounding(solved):
+            obstacle = ROUNDING
         return Answer(
             method="resolved",
             layout=self.task.layout,
@@ -114,7 +125,18 @@ class Solving:
             error_estimate=error,
             scattering_width=solved.scattering if has_widths else None,
             absorption_width=solved.absorption + 0.0 if has_widths else None,
+            absorbed=None if system.frame is None else solved.absorption,
+            error=field.of_error(solved.error_vector),
+            echo=NO_ECHO if error is None else solved.echo,
+            remarks=limit_remarks(obstacle, under_floor),
         )
+
+    def _is_at_rounding(self, solved: Solved) -> bool:
+        """Whether rounding keeps the tolerance out of reach; it grows with a mesh."""
+        errors = solved.errors
+        if errors is None:
+            return False
+        return errors.is_at_rounding and errors.rounding > self.tolerance / 2
 
     def _solve_once(
         self,
@@ -151,17 +173,20 @@ class Solving:
             load, lighting = system.lit_by(wave)
         measure_for = partial(_measure, outputs, lighting, comm)
         allowed = max(self.iteration_share * self.tolerance, resolution.ROUNDING)
-        vector, left = solver.solve(load, measure_for, allowed, guess)
+        iterated = solver.solve(load, measure_for, allowed, guess)
         del load
-        measure, errors = measure_for(vector), None
+        vector, left = iterated.vector, iterated.error
+        measure, errors, summed = measure_for(vector), None, None
         if self.task.settings.macro.estimate:
-            errors = comm.bcast(estimate(system, solver, vector, measure, left))
+            errors, summed = estimate(system, solver, iterated, measure, self.tolerance)
+            errors = comm.bcast(errors)
         elif not left <= self.tolerance:
             raise SolveError(
                 "the iteration did not converge; leave out estimate = false"
             )
         return measured(outputs, measure, vector, lighting)._replace(
             errors=errors,
+            error_vector=summed,
             guess_error=None if guess is None else measure(vector - guess),
         )
 
@@ -171,7 +196,9 @@ def measured(
 ) -> Solved:
     """A vector with the outputs that its `measure` has found, and no estimate."""
     probed = outputs.probes, measure.values
-    return Solved(vector, lighting, measure.scattering, measure.absorption, probed)
+    excesses = {SHADOW: measure.probe_excess, FAR_FIELD: measure.far_excess}
+    widths = measure.scattering, measure.absorption
+    return Solved(vector, lighting, *widths, probed, excesses, measure.echo)
 
 
 def _measure(

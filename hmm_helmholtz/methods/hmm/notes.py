@@ -40,17 +40,32 @@ def pole_message(k: float, place: str = "") -> str:
 def model_notes(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
     """For the computed model errors among the `numbers` of the results at `ks`."""
     errors = np.array([entry.get("model_error", 0) for entry in numbers])
-    is_large = errors > MOST_MODEL_ERROR
+    is_large, notes = errors > MOST_MODEL_ERROR, _unchecked(ks, numbers)
     if not is_large.any():
-        return []
+        return notes
     cause = numbers[int(errors.argmax())]["cause"]
-    size = f"{errors.max():.0%}" + (" or more" if errors.max() > _SATURATED else "")
+    size = f"about {errors.max():.0%}"
+    if errors.max() > _SATURATED:  # the estimate is linear in the defects
+        size = "more than its model error can measure, from some 20% to all of it,"
     text = (
-        f"the field of the real rods differs from this one by about {size} at "
+        f"the field of the real rods differs from this one by {size} at "
         f"{span(ks[is_large])}, mainly because {cause}; "
         'no finer mesh helps, so use method = "auto"'
     )
-    return [ModelWarning(text)]
+    return [ModelWarning(text), *notes]
+
+
+def _unchecked(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
+    """For the results whose model error could not be measured, by the reason."""
+    reasons = np.array([entry.get("unchecked", "") for entry in numbers])
+    return [
+        ModelWarning(
+            f"the model's error is unknown at {span(ks[reasons == reason])}, and may "
+            f"be large, since the real rods failed as its check: {reason}"
+        )
+        for reason in dict.fromkeys(reasons.tolist())
+        if reason
+    ]
 
 
 def cell_notes(

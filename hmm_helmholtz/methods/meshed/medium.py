@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.fem.quadrature import Quadrature
+from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import Sizing
@@ -16,6 +16,8 @@ from hmm_helmholtz.methods.meshed.field import MeshedField
 from hmm_helmholtz.methods.on_mesh.medium import answer_of
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.crystal import material_variables
 from hmm_helmholtz.problem.figures import (
     Figure,
     Outline,
@@ -49,6 +51,7 @@ class MeshedRods:
         self._solves = task.solves
         self._settings = task.settings.macro
         self._rods = task.real_rods()
+        self._last: tuple[Quadrature, float, Material] | None = None
 
     def model_error(self, *_: object) -> None:
         """There is no model."""
@@ -126,9 +129,20 @@ class MeshedRods:
     def coefficients(
         self, rule: Quadrature, k: float, comm: Comm, assembling: bool
     ) -> Coefficients:
-        """The exact coefficients at the points of this rank's `rule`. Collective."""
+        """The coefficients at the points of this rank's `rule`. Collective."""
         with together(comm):
-            return Coefficients(self._rods.coefficients(rule, k))
+            if assembling:
+                return Coefficients(isotropic(*self._material(rule, k)))
+            sampled = self._rods.sampled(rule, k)
+            return Coefficients(isotropic(*sampled.material), sampled=sampled)
+
+    def _material(self, rule: Quadrature, k: float) -> Material:
+        """Without dispersion m goes with k², so a sweep samples the materials once."""
+        is_dispersive = "k" in material_variables(self._rods.crystal)
+        if is_dispersive or self._last is None or self._last[0] is not rule:
+            self._last = rule, k, self._rods.sampled(rule, k).material
+        _, sampled_k, (a, m) = self._last
+        return Material(a, m * (k / sampled_k) ** 2)
 
 
 def _triangles_around(rod: Figure, corner_rounds: int) -> int:

@@ -143,7 +143,9 @@ class MeshErrors(_Anchors[Estimate]):
         factor = _SAFETY * exp(place.growth + self._degree * place.waviness)
         macro = factor * max(each.macro for each in pair)
         cell = factor * max(each.cell for each in pair)
-        estimate = Estimate(macro, cell, coefficients=0.0, indicators=np.empty(0))
+        in_shadow = factor * max(each.in_shadow for each in pair)
+        is_at_jump = any(each.is_at_jump for each in pair)
+        estimate = Estimate(macro, cell, 0.0, np.empty(0), in_shadow, is_at_jump)
         return estimate, min(each.total for each in pair)
 
 

@@ -8,6 +8,7 @@ from hmm_helmholtz.cell.gaps import Bands
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Medium
 from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.notes import JUMP, SHADOW, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer, MethodField
 from hmm_helmholtz.problem.waves import PlaneWave
 
@@ -58,6 +59,11 @@ def answer_of(
     if exterior is not None and isinstance(excitation.wave, PlaneWave):
         scattering = exterior.scattering_width
         absorption = outcome.absorption + 0.0  # turns −0.0 into 0.0
+    if (estimate := outcome.estimate) is not None:
+        limits = limit_remarks(
+            JUMP if estimate.is_at_jump else None, {SHADOW: estimate.in_shadow}
+        )
+        more["remarks"] = more.get("remarks", {}) | limits
     return Answer(
         method=method,
         layout=layout,
@@ -69,5 +75,7 @@ def answer_of(
         error_estimate=None if outcome.estimate is None else outcome.estimate.total,
         scattering_width=scattering,
         absorption_width=absorption,
+        absorbed=None if exterior is None else outcome.absorption,
+        error=outcome.error,
         **more,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.methods.hmm.medium import Homogenized
 from hmm_helmholtz.methods.hmm.notes import pole_message
 from hmm_helmholtz.methods.hmm.reconstruction import with_detail
-from hmm_helmholtz.methods.notes import accuracy_notes
+from hmm_helmholtz.methods.notes import accuracy_notes, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer, Measure, Point, View
 from hmm_helmholtz.methods.slab.columns import check_depth_alone
 from hmm_helmholtz.methods.slab.field import SlabField
@@ -176,9 +177,10 @@ class HomogenizedSlab:
             if excess <= 1 or not self._medium.tighten(excess, task.comm):
                 break
         real = self._real_rods(ks, waves)
-        return [_judged(outcome, real.get(key)) for key, outcome in zip(keys, outcomes)]
+        return [_judged(outcome, real[key]) for key, outcome in zip(keys, outcomes)]
 
     def _real_rods(self, ks: Array, waves: Sequence[Wave]) -> dict[Any, Any]:
+        """By wavenumber and number of the wave, their answer or why there is none."""
         settings = self._task.settings.with_tolerance(_LOOSE)
         free = replace(
             settings, macro=replace(settings.macro, degree=None, estimate=True)
@@ -186,8 +188,8 @@ class HomogenizedSlab:
         try:
             parts = RealSlab(replace(self._task, settings=free)).outcomes(ks, waves)
             return {key: outcome for part in parts for key, outcome in part.items()}
-        except (InputError, SolveError):
-            return {}
+        except (InputError, SolveError) as error:
+            return dict.fromkeys(product(ks.tolist(), range(len(waves))), error)
 
     def _outcome(self, k: float, wave: Wave) -> Answer | PoleError:
         assert isinstance(wave, PlaneWave)
@@ -211,6 +213,8 @@ class HomogenizedSlab:
         a = cells.a * (1 - cells.a_error[:, None, None])
         better = _Layers(a, cells.mu + cells.mu_correction, thickness, outside)
         error += layers.amplitudes.distance(better.amplitudes, outside)[0]
+        steps = abs(np.subtract(better.amplitudes[:2], layers.amplitudes[:2]))[..., 0]
+        (under_floor,) = layers.amplitudes.under_floor(steps, 0)
         numbers = numbers_of(layers.amplitudes, outside, 0, "H")
         numbers["bloch_wavenumber"] = complex(layers.layer.kappa.mean())
         leaving = np.array([layers.amplitudes.r[0], layers.amplitudes.t[0]])
@@ -235,13 +239,19 @@ class HomogenizedSlab:
             a_eff=None if self._is_graded else cells.a[0],
             mu_eff=None if self._is_graded else complex(cells.mu[0]),
             slab=numbers,
+            remarks=limit_remarks(None, under_floor),
         )
 
 
 def _judged(model: Answer | PoleError, real: Any) -> Answer | PoleError:
-    """With the relative distance of r and t from the real rods', if those are known."""
-    if not isinstance(model, Answer) or not isinstance(real, Answer):
+    """With the relative distance of r and t from the real rods', or why it has none."""
+    if not isinstance(model, Answer):
         return model
+    if not isinstance(real, Answer):
+        return replace(model, remarks={**model.remarks, "unchecked": str(real)})
     own, true = (np.array([each.slab["r"], each.slab["t"]]) for each in (model, real))
     error = np.linalg.norm(own - true) / max(np.linalg.norm(true), ROUNDING)
-    return replace(model, model_error=float(min(error, 1)), remarks={"cause": _CAUSE})
+    remarks = {**model.remarks, "cause": _CAUSE}
+    if (doubt := real.error_estimate or 0.0) > max(_LOOSE, error):
+        remarks["unchecked"] = f"their own error is about {doubt:.1e}"
+    return replace(model, model_error=float(min(error, 1)), remarks=remarks)

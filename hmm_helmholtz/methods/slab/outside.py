@@ -13,6 +13,9 @@ from hmm_helmholtz.problem.slab import Slab, pitch_of, slab_lattice
 
 _SMALLEST_R = 0.01  # r passes through zero, where no relative error can hold
 _SMALLEST_T = 1e-6
+_FLOORED = "r with the reflectance", "t with the transmittance"
+_SMALLEST_LOSS, _ROUNDED_LOSS = 1e-8, 1e-12  # a lossless slab's absorptance is rounding
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +78,7 @@ class Amplitudes(NamedTuple):
     back_t: Array
 
     def distance(self, other: "Amplitudes", outside: Outside) -> Array:
-        """The largest relative difference (n,): of r, of t, and of all that travels."""
+        """The largest relative difference (n,) in r, t, all orders, or the loss."""
         zero, weights = outside.zero, np.sqrt(abs(outside.admittances.real))
         weights = weights / weights[0, :, zero, None]
         found = []
@@ -88,7 +91,27 @@ class Amplitudes(NamedTuple):
                 np.linalg.norm(weight * each, axis=1) for each in (step, own)
             )
             found.append(change / np.maximum(size, floor))
+        lost = self.absorptance(outside)
+        change = abs(other.absorptance(outside) - lost) - _ROUNDED_LOSS
+        found.append(np.where(lost > _SMALLEST_LOSS, change / (lost + _TINY), 0))
         return np.max(found, axis=0)
+
+    def absorptance(self, outside: Outside) -> Array:
+        """1 − R − T (n,)."""
+        flows = outside.admittances.real
+        leaving = (flows * abs(np.array([self.r, self.t])) ** 2).sum(axis=(0, 2))
+        return 1 - leaving / flows[0, :, outside.zero]
+
+    def under_floor(self, errors: Array, zero: int) -> list[dict[str, float]]:
+        """For each wavenumber, the relative errors of an r or t under its floor.
+
+        `errors` (2, n) are the absolute ones of r and t, in the order `zero`.
+        """
+        sizes = abs(np.array([self.r[:, zero], self.t[:, zero]]))
+        is_under = sizes < np.array([[_SMALLEST_R], [_SMALLEST_T]])
+        relative = np.where(is_under, errors / np.maximum(sizes, errors + _TINY), 0)
+        relative[sizes == 0] = 0  # it has underflowed, which needs no word
+        return [dict(zip(_FLOORED, pair)) for pair in relative.T.tolist()]
 
 
 def numbers_of(

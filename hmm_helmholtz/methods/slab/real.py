@@ -14,7 +14,7 @@ from hmm_helmholtz.cell.condensed.serving import ranges_of
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.meshing.mesh import HOST
-from hmm_helmholtz.methods.notes import accuracy_notes
+from hmm_helmholtz.methods.notes import JUMP, accuracy_notes, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer, Measure, Point
 from hmm_helmholtz.methods.slab.columns import (
     Columns,
@@ -160,9 +160,15 @@ class RealSlab:
         passage = Passage(stack, outside)
         amplitudes, on_cells = passage.amplitudes()
         errors = np.full(len(ks), resolution.ROUNDING)
+        absolute = np.zeros((2, len(ks)))
         if estimates:
             twin, _ = passage.amplitudes(is_twin=True)
             errors += _SAFETY / TWIN_STEP * amplitudes.distance(twin, outside)
+            steps = np.subtract(twin[:2], amplitudes[:2])[..., outside.zero]
+            absolute += _SAFETY / TWIN_STEP * abs(steps)
+            absolute[0] += stack.rounding / ks
+        under_floor = amplitudes.under_floor(absolute, outside.zero)
+        obstacle = JUMP if stack.has_jump else None
         bloch, planes = passage.bloch_wavenumbers(), self._columns.planes[[0, 3]]
         incident = np.arange(on_cells.shape[2]) == outside.zero
         at_front = np.exp(1j * outside.kappas[0, :, outside.zero] * planes[0])[:, None]
@@ -196,6 +202,7 @@ class RealSlab:
                     scattering_width=None,
                     absorption_width=None,
                     slab=numbers,
+                    remarks=limit_remarks(obstacle, under_floor[row]),
                 )
             )
         return answers

@@ -90,6 +90,17 @@ class Stack:
         """Those of all strata."""
         return sum(run.repeats * run.stratum.size for run in self.runs)
 
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside a triangle of a cell."""
+        return any(cell.model.patch.has_jump for cell in self._cells)
+
+    @property
+    def rounding(self) -> float:
+        """k times the false reflection that rounding gives a column of cells."""
+        mass = max(cell.model.design.rounding for cell in self._cells)
+        return mass / (2 * pitch_of(self.columns.lattice))
+
     def cell_of(self, column: int) -> NodalCell:
         """That of a column, or of the half cells before and after them all."""
         if not 0 <= column < self.columns.count:

@@ -112,7 +112,7 @@ class Rating:
             return lambda error: (squared_norm(error) / size) ** 0.5
 
         allowed = max(share * self._settings.tolerance, ROUNDING)
-        vector, left = solver.solve(load, measure_for, allowed)
+        vector, left, _ = solver.solve(load, measure_for, allowed)
         if not left <= max(_FAILED, allowed):
             raise SolveError(
                 "the iteration did not converge for some rods of the design; "

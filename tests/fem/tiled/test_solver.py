@@ -42,7 +42,7 @@ def test_blocks_and_compressed_edges_leave_the_solution(squared_k, missing):
         return lambda error: np.linalg.norm(error) / np.linalg.norm(vector)
 
     with TiledSolver(matrix, [], {}, SELF) as solver:
-        vector, left = solver.solve(load, measure_for, 1e-8)
+        vector, left, _ = solver.solve(load, measure_for, 1e-8)
         from_guess = solver.solve(load, measure_for, 1e-8, guess=exact * 1.01).vector
     assert deviation(from_guess, exact) < 1e-7
     assert left <= 1e-8
