@@ -12,7 +12,7 @@ from typing import Any
 from hmm_helmholtz import __version__
 from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
-from hmm_helmholtz.formulas.wording import in_terms_of
+from hmm_helmholtz.formulas.wording import in_terms_of, lengths_in
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.reading.case import Case, noted, read_case
 from hmm_helmholtz.results.encoding import FORMAT
@@ -81,7 +81,10 @@ def run_quietly(
     on_root(comm, lambda: check_inputs_kept(folder, inputs, command, json_only))
 
     with listing_writes() as written:
-        with in_terms_of(loaded.axis.name, loaded.axis.unit, loaded.axis.of):
+        with (
+            in_terms_of(loaded.axis.name, loaded.axis.unit, loaded.axis.of),
+            lengths_in(loaded.unit),
+        ):
             computed = steps.compute(loaded, folder, comm)
         result = _heading(loaded, command) | computed.entries
         result["warnings"] = [*loaded.warnings, *result.get("warnings", [])]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.problem.goal import LENGTH_GOALS
 from hmm_helmholtz.reading.case import Axis, Case
 from hmm_helmholtz.results.record import Record
 
@@ -14,7 +15,6 @@ _MOST_ROWS = 12
 _MOST_PROBES = 5
 _MOST_BANDS = 8
 _ROUNDING = 1e-12  # a smaller relative imaginary part is noise
-_LENGTH_GOALS = ("far_field", "scattering_width", "absorption_width")
 
 
 def summary(case: Case, result: Mapping[str, Any]) -> str:
@@ -79,7 +79,7 @@ def _band_table(case: Case, result: Mapping[str, Any]) -> list[str]:
 
 def _design(case: Case, result: Mapping[str, Any]) -> list[str]:
     history, quantity = result["history"], result["quantity"]
-    name = _heading(quantity, case.unit if quantity in _LENGTH_GOALS else None)
+    name = _heading(quantity, case.unit if quantity in LENGTH_GOALS else None)
     lines = [
         f"{name}: from {history[0]:.6g} to {result['objective']:.6g} "
         f"in {len(history) - 1} iterations"

@@ -1,4 +1,4 @@
-"""Wavenumbers in messages, in the quantity and the unit that the user thinks in."""
+"""Wavenumbers and lengths in messages, in the quantities and units of the user."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, format_point
 
 
 class _Quantity(NamedTuple):
@@ -20,6 +20,7 @@ class _Quantity(NamedTuple):
 _WAVENUMBER = _Quantity("wavenumber", "", np.asarray)
 _PLURALS = {"frequency": "frequencies"}
 _quantity = ContextVar("quantity", default=_WAVENUMBER)
+_length_unit: ContextVar[str | None] = ContextVar("length_unit", default=None)
 
 
 @contextmanager
@@ -30,6 +31,26 @@ def in_terms_of(name: str, unit: str, of: Callable[[Array], Array]) -> Iterator[
         yield
     finally:
         _quantity.reset(token)
+
+
+@contextmanager
+def lengths_in(unit: str | None) -> Iterator[None]:
+    """Within the block, `length` and `position` name this unit."""
+    token = _length_unit.set(unit)
+    try:
+        yield
+    finally:
+        _length_unit.reset(token)
+
+
+def length(value: float, digits: int = 6) -> str:
+    """A length of the problem with its unit, to go into a message."""
+    return f"{value:.{digits}g} {_length_unit.get() or ''}".rstrip()
+
+
+def position(point: Array) -> str:
+    """A point (2,) of the problem with its unit, to go into a message."""
+    return f"{format_point(point)} {_length_unit.get() or ''}".rstrip()
 
 
 def span(ks: ArrayLike, digits: int = 6) -> str:

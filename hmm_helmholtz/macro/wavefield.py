@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import dolfinx
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, chunks, format_point
+from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.fem.space import dolfinx_space
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.discretisation import Excitation
 from hmm_helmholtz.macro.exterior import Exterior
 from hmm_helmholtz.meshing import triangle
@@ -108,6 +109,6 @@ def outside_domain(points: Array) -> InputError:
     """The error for `points` (n, 2) that lie beyond an impedance boundary."""
     return InputError(
         f"{len(points)} point(s) lie outside the domain G, "
-        f"the first at {format_point(points[0])}; "
+        f"the first at {wording.position(points[0])}; "
         "move them inside, or use an open boundary"
     )

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.problem.figures import (
@@ -30,7 +31,7 @@ def check_holds(domain: Figure, points: Array) -> None:
     outside = points[~domain.contains(points)]
     if len(outside):
         raise InputError(
-            f"a rod's cell leaves the domain G near {format_point(outside[0])}; "
+            f"a rod's cell leaves the domain G near {wording.position(outside[0])}; "
             "enlarge the domain"
         )
 
@@ -67,7 +68,7 @@ def _check_surrounded(mesh: Mesh) -> None:
     outermost, _ = mesh.boundary()
     touching = outermost[mesh.regions[outermost] == HOST]
     if len(touching):
-        place = format_point(mesh.centroids[touching[0]])
+        place = wording.position(mesh.centroids[touching[0]])
         raise InputError(
             f"the scatterer Ω touches the boundary of G near {place}; "
             "surround it with vacuum, or use an open boundary"

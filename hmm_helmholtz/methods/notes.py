@@ -9,6 +9,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import AccuracyWarning
 from hmm_helmholtz.fem.resolution import element_size
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing.mesh import HOST
@@ -117,8 +118,9 @@ def resolution_notes(grid: Discretisation, k: float, index: float) -> list[Warni
         if size > allowed:
             text = (
                 f"the fixed mesh breaks the resolution condition {where} at "
-                f"{span(k)}: elements of degree {grid.degree} are {size:.3g} across "
-                f"and should be below {allowed:.3g}, so even the error estimate may "
+                f"{span(k)}: elements of degree {grid.degree} are "
+                f"{wording.length(size, 3)} across and should be below "
+                f"{wording.length(allowed, 3)}, so even the error estimate may "
                 "be too low; refine the mesh or raise the degree"
             )
             return [AccuracyWarning(text)]

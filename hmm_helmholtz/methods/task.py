@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array, as_grid, format_point
+from hmm_helmholtz.arrays import Array, as_grid
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.wavefield import outside_domain
 from hmm_helmholtz.meshing.files import read_domain
@@ -89,7 +90,7 @@ class Task:
         for position in self.sources:
             if self.layout.scatterer.contains(_around(position, self.layout)).any():
                 return (
-                    f"the line source at {format_point(position)} is inside the "
+                    f"the line source at {wording.position(position)} is inside the "
                     "scatterer, where the HMM's model does not hold"
                 )
         return ""
@@ -109,8 +110,8 @@ class Task:
                 on_edge = len(set(regions)) > 1 and not self.layout.host_is_vacuum
                 if ROD in regions or on_edge:
                     raise InputError(
-                        f"the line source at {format_point(position)} is in a rod or "
-                        "on the edge of a material; move it between the rods"
+                        f"the line source at {wording.position(position)} is in a rod "
+                        "or on the edge of a material; move it between the rods"
                     )
         return rods
 

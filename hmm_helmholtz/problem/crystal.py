@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import shapes, values
 from hmm_helmholtz.problem.lattice import LATTICES, Lattice
 from hmm_helmholtz.problem.passivity import check_permittivity, permittivity
@@ -262,11 +263,11 @@ def _misfit(
     crystal: Crystal, position: Array, room: float, beyond: float
 ) -> InputError:
     culprit = "the rod or an interface" if crystal.interfaces else "the rod"
-    place = f" at {format_point(position)}" if has_graded_shape(crystal) else ""
+    place = f" at {wording.position(position)}" if has_graded_shape(crystal) else ""
     return InputError(
         f"{culprit} does not fit its cell{place}: "
-        f"it reaches {(room + beyond) * crystal.period:.6g} from the centre, "
-        f"and half the period is {room * crystal.period:.6g}; "
+        f"it reaches {wording.length((room + beyond) * crystal.period)} from the "
+        f"centre, and half the period is {wording.length(room * crystal.period)}; "
         "shrink it or raise the period"
     )
 

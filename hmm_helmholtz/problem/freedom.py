@@ -9,6 +9,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import passivity, shapes, values
 from hmm_helmholtz.problem.crystal import Crystal
@@ -173,7 +174,7 @@ class Freedom:
         most = self._largest_length(crystal, anchors, least)
         raise InputError(
             f"the bounds of {lengths[0].name} would let a rod {fault}; "
-            f"keep them from {least:.4g} to {most:.4g}"
+            f"keep them from {least:.4g} to {wording.length(most, 4)}"
         )
 
     @property

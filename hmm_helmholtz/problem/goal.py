@@ -14,7 +14,8 @@ from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime import limits
 
-GOALS = ("intensity", "scattering_width", "absorption_width", "far_field")
+LENGTH_GOALS = ("scattering_width", "absorption_width", "far_field")
+GOALS = ("intensity", *LENGTH_GOALS)
 
 type OwnGoal = Callable[[Array, float, Wave], tuple[float, ArrayLike]]
 """From the field and the far field (n,), k and the wave, to a value and its slope."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.arrays import format_point
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
@@ -133,7 +133,8 @@ def check_inside(scatterer: Figure, domain: Figure) -> None:
     if len(stray):
         raise InputError(
             "the scatterer Ω is not strictly inside the domain G near "
-            f"{format_point(stray[0])}; enlarge the domain or move the scatterer"
+            f"{wording.position(stray[0])}; "
+            "enlarge the domain or move the scatterer"
         )
 
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.showing import short_repr
@@ -101,8 +102,9 @@ class GaussianBeam:
 
         if k * self.waist < _NARROWEST_BEAM:
             raise InputError(
-                f"no beam is as narrow as a waist of {self.waist:g} at {span(k)}; give "
-                f"at least {_NARROWEST_BEAM / k:.3g}, or use a line source"
+                f"no beam is as narrow as a waist of {wording.length(self.waist)} at "
+                f"{span(k)}; give at least {wording.length(_NARROWEST_BEAM / k, 3)}, "
+                "or use a line source"
             )
         angle, depth = np.radians(self.angle), k**2 * self.waist**2 / 2
         heading = np.array([np.cos(angle), np.sin(angle)])
@@ -140,7 +142,7 @@ class IncidentWave:
         jet = values.call_user(rows, "the incident wave", *points.T)
         is_finite = np.isfinite(jet).all(axis=0)
         if not is_finite.all():
-            place = format_point(points[is_finite.argmin()])
+            place = wording.position(points[is_finite.argmin()])
             raise InputError(
                 f"the incident wave is not finite at {place}; correct its formula there"
             )
@@ -180,7 +182,7 @@ def check_phases(points: Array, k: float, what: str) -> None:
     distances = abs(points).max(axis=1, initial=0)
     if k * distances.max(initial=0) > _MOST_PHASE:
         raise InputError(
-            f"the {what} {format_point(points[distances.argmax()])} is over "
+            f"the {what} {wording.position(points[distances.argmax()])} is over "
             f"{_MOST_PHASE / (2 * np.pi):.0e} wavelengths from the origin, where "
             "rounding spoils the phase; move it closer, or ask for the far field"
         )

@@ -11,6 +11,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
+from hmm_helmholtz.formulas.wording import lengths_in
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
@@ -155,7 +156,8 @@ def _case(top: Entries) -> Case:
     waves = read_waves(wave)
     with wave.about():
         polarization = polarization_of(wave.raw("polarization", "H"))
-    problem = _problem(top, crystal, waves[0], polarization)
+    with lengths_in(top.context.unit):
+        problem = _problem(top, crystal, waves[0], polarization)
 
     cell_position = [0.0, 0.0]
     if problem is not None and isinstance(problem.scatterer, Shape):

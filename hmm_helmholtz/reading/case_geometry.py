@@ -6,6 +6,7 @@ from typing import Any
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas.quantities import unit_in
 from hmm_helmholtz.formulas.units import is_length
+from hmm_helmholtz.formulas.wording import lengths_in
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.lattice import LATTICES
@@ -134,15 +135,16 @@ def read_crystal(lattice: Entries, rod: Entries) -> Crystal:
             raise InputError('a pair of periods needs type = "rectangular"')
     if "keep" in lattice:
         placing["keep"] = lattice.choice("keep", ("cells", "centres", "centers"))
-    return Crystal(
-        period,
-        body,
-        **material,
-        host_permittivity=read_material(lattice, "host_permittivity", default=1.0),
-        interfaces=tuple(_shapes(rod, "interfaces", values.POSITION)),
-        table=table,
-        **placing,
-    )
+    with lengths_in(lattice.context.unit):
+        return Crystal(
+            period,
+            body,
+            **material,
+            host_permittivity=read_material(lattice, "host_permittivity", default=1.0),
+            interfaces=tuple(_shapes(rod, "interfaces", values.POSITION)),
+            table=table,
+            **placing,
+        )
 
 
 def _table(rod: Entries) -> RodTable | None:

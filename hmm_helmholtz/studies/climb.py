@@ -116,7 +116,7 @@ class Climb:
                 raise StopIteration from None
             finally:
                 self._save()
-            progress.show(len(self.best.history) - 1, f"{value:.5g}")
+            progress.show(len(self.best.history) - 1, f"objective {value:.5g}")
 
         options = {
             "maxiter": iterations + 1 - len(best.history),

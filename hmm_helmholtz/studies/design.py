@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning, ModelWarning
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.goal import Goal, OwnGoal
+from hmm_helmholtz.problem.goal import LENGTH_GOALS, Goal, OwnGoal
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.results.design import Design, Robustness
@@ -193,10 +194,16 @@ def _doubts(result: Design, tolerance: float) -> Iterator[Warning]:
     start, believed, value = result.history[0], result.history[-1], result.objective
     # The field's error follows its size all over, also where it is made to vanish.
     field_error = _ALLOWED * tolerance * max(abs(start), abs(value)) ** 0.5
+
+    def worded(number: float) -> str:
+        is_length = result.quantity in LENGTH_GOALS
+        return wording.length(number, 5) if is_length else f"{number:.5g}"
+
     if abs(believed - value) > field_error * (2 * abs(value) ** 0.5 + field_error):
         yield AccuracyWarning(
-            f"the optimiser took the {result.quantity} to be {believed:.5g}, but these "
-            f"rods give {value:.5g}; tighten the tolerance, and go on from them"
+            f"the optimiser took the {result.quantity} to be {worded(believed)}, but "
+            f"these rods give {worded(value)}; "
+            "tighten the tolerance, and go on from them"
         )
     made = result.robustness
     gain = abs(believed - start)
@@ -205,6 +212,6 @@ def _doubts(result: Design, tolerance: float) -> Iterator[Warning]:
         if loss > _FRAGILE * gain:
             yield ModelWarning(
                 f"with errors of {100 * made.error:g}% in the rods, the "
-                f"{result.quantity} is {made.mean:.5g} and not {value:.5g}; design for "
-                "several wavenumbers, which avoids sharp resonances"
+                f"{result.quantity} is {worded(made.mean)} and not {worded(value)}; "
+                "design for several wavenumbers, which avoids sharp resonances"
             )

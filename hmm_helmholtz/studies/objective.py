@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError, InputWarning
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.methods.choice import varied_rods
 from hmm_helmholtz.methods.notes import announce
@@ -163,7 +164,7 @@ class Objective:
             raise InputError(
                 "within the bounds, the rod's outline would meet one of its holes, an "
                 "interface or a jump of its permittivity; narrow them, to keep "
-                f"{LEAST_GAP * coated.period:.3g} from it"
+                f"{wording.length(LEAST_GAP * coated.period, 3)} from it"
             )
         return coated
 

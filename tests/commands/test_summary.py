@@ -66,3 +66,22 @@ def test_resonances_without_a_unit_name_their_quantity(tmp_path):
     found = re.search(r"resonances: ([\d.]+) \(wavelength\)", text)
     first_zero_of_j0 = 2.404826
     assert float(found[1]) == pytest.approx(4 * np.pi / first_zero_of_j0, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"rod": RODS | {"radius": 1.5}}, "reaches 1.5 mm .* period is 1 mm"),
+        ({"wave": {"frequency": "9 GHz", "waist": 0.5}}, r"0.5 mm .* least \S+ mm"),
+        ({"wave": {"frequency": "9 GHz", "source": [1, 1]}}, r"at \(1, 1\) mm"),
+    ],
+)
+def test_lengths_in_messages_have_their_unit(tmp_path, changes, message):
+    tables = {
+        "wave": {"frequency": "9 GHz"},
+        "scatterer": {"shape": "rectangle", "size": [4, 4]},
+        "lattice": {"period": "2 mm"},
+        "rod": RODS,
+    }
+    with pytest.raises(hh.InputError, match=message):
+        printed(tables | changes, tmp_path, "solve")

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
 from hmm_helmholtz.cell.modes import check_mode_count, near_mean_zero_mode
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.features import Features
 from hmm_helmholtz.macro.medium import Coefficients
@@ -263,7 +264,7 @@ class Homogenized:
             return
         place = ""
         if self._graded:
-            place = f" at {format_point(positions[result.at_pole.argmax()])}"
+            place = f" at {wording.position(positions[result.at_pole.argmax()])}"
         raise PoleError(pole_message(k, place))
 
     def _refuse_crossed_poles(

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.families.family import CellFamily
 from hmm_helmholtz.cell.modes import near_mean_zero_mode
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import AccuracyWarning, ModelWarning
+from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.meshing.layout import Layout
 
@@ -164,8 +165,8 @@ def feature_notes(missed: Array) -> list[Warning]:
         return []
     text = (
         "the crystal jumps, or varies faster than the mesh, near "
-        f"{format_point(missed[0])}, so even the error estimate may be too low; "
-        "give the scatterer as pieces whose edges lie on each jump"
+        f"{wording.position(missed[0])}, so even the error estimate may be too "
+        "low; give the scatterer as pieces whose edges lie on each jump"
     )
     return [AccuracyWarning(text)]
 
