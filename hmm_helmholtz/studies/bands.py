@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.cell.bands.design import BandCell, BandDesign, rule_on
+from hmm_helmholtz.cell.bands.doubts import doubt_about
 from hmm_helmholtz.cell.bands.search import Gap, Survey
 from hmm_helmholtz.cell.bands.zone import Path, Zone, path_through
 from hmm_helmholtz.cell.settings import CellSettings
-from hmm_helmholtz.errors import AccuracyWarning, InputError
+from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.methods.notes import announce
@@ -83,6 +84,8 @@ def solve_bands(
         polarization_of(polarization),
     )
     given = _given_path(Zone(lattice), path, points, period)
+    doubt = None if points is None else doubt_about(as_points(points), lattice)
+    doubts = announce([InputWarning(doubt)] if doubt else [], comm)
     if "k" in material_variables(crystal):
         raise InputError(
             "a permittivity depends on the frequency, and real bands need a constant "
@@ -110,7 +113,7 @@ def solve_bands(
         polarization=polarization,
         contrast=contrast,
         unknowns=design.mesh.unknowns(design.degree),
-        warnings=announce(_accuracy_notes(error, settings), comm),
+        warnings=doubts + announce(_accuracy_notes(error, settings), comm),
         _lattice=lattice,
         _model=design.model,
         _symmetries=diagram.symmetries,

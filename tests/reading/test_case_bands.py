@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import hmm_helmholtz as hh
 from hmm_helmholtz.reading.case import read_case
 
 
@@ -47,3 +48,10 @@ def test_the_cure_has_the_reciprocal_vectors():
 )
 def test_cartesian_points_give_none(period, points):
     assert warnings_for(period, points) == []
+
+
+def test_python_is_warned_too():
+    crystal = hh.Crystal(300, hh.Disk(60), permittivity=4)
+    with pytest.warns(hh.InputWarning, match="23.9 reciprocal vectors"):
+        bands = hh.solve_bands(crystal, 1, hh.Solver(tolerance=0.05), points=[(0.5, 0)])
+    assert len(bands.warnings) == 1
