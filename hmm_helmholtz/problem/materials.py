@@ -14,6 +14,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.formulas.expressions import parse
 from hmm_helmholtz.formulas.quantities import unit_in
+from hmm_helmholtz.formulas.wording import interval, span
 from hmm_helmholtz.problem.index_formulas import IndexFormula
 from hmm_helmholtz.problem.values import real_number
 
@@ -99,6 +100,8 @@ class Measured:
         source, extent: the table's name and its range, as messages give them.
         conducts: whether the loss is a conductivity, so that k Im ε is what is linear.
         formula: gives n in place of the values' real part, where it holds.
+        refusals: for each run of rows with gain, the wavenumbers of the sound rows
+            around it, between which nothing is given, and the words for its fault.
     """
 
     wavenumbers: Array
@@ -108,6 +111,7 @@ class Measured:
     extent: str
     conducts: bool = False
     formula: IndexFormula | None = None
+    refusals: tuple[tuple[float, float, str], ...] = ()
 
     def __repr__(self) -> str:
         return f"<permittivity from {self.source}, {self.extent}>"
@@ -119,10 +123,15 @@ class Measured:
         outside = (k < first * (1 - _TABLE_SLACK)) | (k > last * (1 + _TABLE_SLACK))
         if outside.any():
             raise InputError(
-                f"k = {k[outside].flat[0]:.6g} is outside the table {self.source}, "
-                f"which covers {self.extent} (k from {first:.6g} to {last:.6g}); "
+                f"{span(k[outside].flat[0])} is outside the table {self.source}, "
+                f"which covers {self.extent} ({interval(first, last, 6)}); "
                 "stay in that range or extend the table"
             )
+        for low, high, fault in self.refusals:
+            needs_row = (low * (1 + _TABLE_SLACK) < k) & (k < high * (1 - _TABLE_SLACK))
+            if needs_row.any():
+                place = span(k[needs_row].flat[0])
+                raise InputError(f"{place} needs {self.source}, {fault}")
         values = np.interp(k, self.wavenumbers, self.values)
         if self.conducts:
             conduction = self.wavenumbers * self.values.imag

@@ -12,6 +12,14 @@ _ROUNDING = 1e-6  # relative: what single precision or six printed digits leave
 _NOISE = 1e-3  # of the real part: about the least loss that a broadband method resolves
 _SAME_VALUE = 1e-3  # of a column's size: repeated rows this close are one measurement
 _MOST_DISPUTED = 1 / 3  # of the rows: beyond that, the table holds several data sets
+_OTHER_SIGN = (
+    "which is gain with the time factor exp(−iωt); "
+    "if the table means loss, write it with a positive sign"
+)
+_TOO_MUCH = "which is gain, and too much for noise; correct the row or remove it"
+
+type Refusals = tuple[tuple[float, float, str], ...]
+"""As in `Measured`."""
 
 
 class Curve(NamedTuple):
@@ -67,35 +75,43 @@ def merged(curve: Curve, name: str, source: str) -> Curve:
     return Curve(ks, curve.values[first] + shifts, curve.lines[first])
 
 
-def without_noise(loss: Curve, sizes: Array, name: str, source: str) -> Curve:
-    """A real `loss` with its noise below zero removed; gain is refused.
+def without_gain(
+    loss: Curve, sizes: Array, name: str, source: str
+) -> tuple[Curve, Refusals]:
+    """A real `loss` with nothing below zero, and the ranges that rows of gain spoil.
 
-    `sizes` (n,) are the values at which the loss would equal the real part.
+    `sizes` (n,) are the values at which the loss would equal the real part. Noise is
+    read as 0. A table with the other sign, or with no sound range, is refused whole.
     """
     gain = -loss.values
-    is_visible = gain > _ROUNDING * sizes
-    if is_visible.any():
-        # A column with the other sign convention can be as small as noise.
-        has_other_sign = np.median(gain) > 0 and gain.max() > -gain.min()
-        is_gain = is_visible if has_other_sign else gain > _NOISE * sizes
-        rows = np.flatnonzero(is_gain if is_gain.any() else is_visible)
-        row = rows[loss.lines[rows].argmin()]
-        fault = f"line {loss.lines[row]}: {name} is negative, {loss.values[row]:g}"
-        if has_other_sign or (is_gain.sum() > 1 and gain.min() >= 0):
-            raise InputError(
-                f"{fault}, which is gain with the time factor exp(−iωt); "
-                "if the table means loss, write it with a positive sign"
-            )
-        if is_gain.any():
-            raise InputError(
-                f"{fault}, which is gain, and too much for noise; "
-                "correct the row or remove it"
-            )
+    is_visible, is_gain = gain > _ROUNDING * sizes, gain > _NOISE * sizes
+
+    def fault(row: int) -> str:
+        return f"line {loss.lines[row]}: {name} is negative, {loss.values[row]:g}"
+
+    def in_order(is_chosen: Array) -> Array:
+        return np.flatnonzero(is_chosen)[loss.lines[is_chosen].argsort()]
+
+    # A column with the other sign convention can be as small as noise.
+    if is_visible.any() and np.median(gain) > 0 and gain.max() > -gain.min():
+        raise InputError(f"{fault(in_order(is_visible)[0])}, {_OTHER_SIGN}")
+    cure = _OTHER_SIGN if is_gain.sum() > 1 and gain.min() >= 0 else _TOO_MUCH
+    is_sound = ~np.isin(np.unique(loss.ks), loss.ks[is_gain])
+    if is_gain.any() and not (is_sound[1:] & is_sound[:-1]).any():
+        raise InputError(f"{fault(in_order(is_gain)[0])}, {cure}")
+    if len(noisy := in_order(is_visible & ~is_gain)):
         note(
-            f"{source}: {fault}; this is taken for noise and read as 0, "
-            f"in {len(rows)} of {len(gain)} rows"
+            f"{source}: {fault(noisy[0])}; this is taken for noise and read as 0, "
+            f"in {len(noisy)} of {len(gain)} rows"
         )
-    return loss._replace(values=np.maximum(loss.values, 0.0))
+    ends = np.r_[0, np.unique(loss.ks)[is_sound], np.finfo(float).max]
+    rows = in_order(is_gain)
+    gaps, first = np.unique(np.searchsorted(ends, loss.ks[rows]), return_index=True)
+    refusals = tuple(
+        (float(ends[gap - 1]), float(ends[gap]), f"{fault(row)}, {cure}")
+        for gap, row in zip(gaps, rows[first])
+    )
+    return loss._replace(values=np.maximum(loss.values, 0.0)), refusals
 
 
 def shared_wavenumbers(first: Array, second: Array) -> Array:

@@ -14,10 +14,11 @@ from hmm_helmholtz.problem.materials import Measured
 from hmm_helmholtz.reading import material_columns as columns
 from hmm_helmholtz.reading.material_curves import (
     Curve,
+    Refusals,
     joined,
     merged,
     shared_wavenumbers,
-    without_noise,
+    without_gain,
 )
 from hmm_helmholtz.reading.material_yaml import read_yaml
 from hmm_helmholtz.reading.notes import note
@@ -73,7 +74,7 @@ def _material(
     _check_unknown(
         blocks, loss_name is not None or curves[main_name].is_complex, source
     )
-    real, loss = _parts(curves, main_name, loss_name, source)
+    real, loss, refusals = _parts(curves, main_name, loss_name, source)
     ks = shared_wavenumbers(real.ks, loss.ks)
     if len(ks) == 0:
         raise InputError(
@@ -89,7 +90,9 @@ def _material(
     if path.suffix.lower() in (".yml", ".yaml"):
         extent = _in_micrometres(ks, units.scale("µm", unit))
     conducts = loss_name == "conductivity"
-    return Measured(ks, values, main_name == "n", source, extent, conducts=conducts)
+    return Measured(
+        ks, values, main_name == "n", source, extent, conducts, refusals=refusals
+    )
 
 
 def _curves(
@@ -154,8 +157,8 @@ def _best_pair(curves: dict[str, Curve], blocks: list[Block]) -> tuple[str, str 
 
 def _parts(
     curves: dict[str, Curve], main_name: str, loss_name: str | None, source: str
-) -> tuple[Curve, Curve]:
-    """The real part, and the column that gives the loss; both sorted and real."""
+) -> tuple[Curve, Curve, Refusals]:
+    """The real part and the loss column, both sorted and real; and where it is gain."""
     main = curves[main_name]
     real = merged(main._replace(values=main.values.real), main_name, source)
     if loss_name is None:
@@ -165,13 +168,13 @@ def _parts(
     sizes = abs(real.at(loss.ks))
     sizes = sizes / np.abs(_imaginary_part(loss_name, 1.0, sizes, loss.ks))
     name = loss_name or f"the imaginary part of {main_name}"
-    loss = without_noise(loss, np.nan_to_num(sizes), name, source)
+    loss, refusals = without_gain(loss, np.nan_to_num(sizes), name, source)
     if loss_name == "tan_delta" and (real.values < 0).any():
         raise InputError(
             f"line {real.lines[real.values.argmin()]}: with a negative {main_name}, "
             "the loss tangent gives gain; give eps_imag in its place"
         )
-    return real, merged(loss, name, source)
+    return real, merged(loss, name, source), refusals
 
 
 def _imaginary_part(
@@ -196,18 +199,22 @@ def _with_formula(
         if not is_beyond.all():
             note(f"{source}: both a formula and a table give n; the formula is used")
     ks, extinction = real.ks, np.zeros(len(real.ks))
+    refusals: Refusals = ()
     if "k" in curves:
         sizes = abs(real.at(curves["k"].ks))
-        loss = merged(without_noise(curves["k"], sizes, "k", source), "k", source)
+        loss, spoiled = without_gain(curves["k"], sizes, "k", source)
+        loss = merged(loss, "k", source)
         shared = shared_wavenumbers(real.ks, loss.ks)
         if len(shared) > 1:
-            ks, extinction = shared, loss.at(shared)
+            ks, extinction, refusals = shared, loss.at(shared), spoiled
         else:
             note(f"{source}: the table of k covers none of n's range; no loss is used")
     is_inside = (formula.span[0] <= ks) & (ks <= formula.span[1])
     values = np.where(is_inside, formula(ks).real, real.at(ks)) + 1j * extinction
     extent = _in_micrometres(ks, formula.micrometre)
-    return Measured(ks, values, True, source, extent, formula=formula)
+    return Measured(
+        ks, values, True, source, extent, formula=formula, refusals=refusals
+    )
 
 
 def _in_micrometres(ks: Array, micrometre: float) -> str:

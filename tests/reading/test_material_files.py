@@ -202,3 +202,23 @@ def test_any_table(tmp_path_factory, data, width, delimiter):
 def test_any_yaml(tmp_path_factory, number, coefficients, letter, rows, ending):
     text = formula(number, coefficients, table(letter, *rows) if rows else "") + ending
     gives_a_value_or_an_input_error(tmp_path_factory.getbasetemp(), text, "any.yml")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("m.csv", "wl,n,k\n1,2,-0.3\n2,2,0.1\n3,2,0.1\n4,2,-0.2\n5,2,0.4\n"),
+        (
+            "m.yml",
+            formula(1, "3").replace("0.4 4", "1 5")
+            + table("k", "1 -.3", "2 .1", "3 .1", "4 -.2", "5 .4"),
+        ),
+    ],
+)
+def test_gain_is_refused_only_where_its_row_is_needed(tmp_path, name, text):
+    material = load(tmp_path, text, "µm", name)
+    found = material(2 * np.pi / np.array([2, 2.5, 3, 5]))
+    assert found == pytest.approx((2 + 1j * np.array([0.1, 0.1, 0.1, 0.4])) ** 2)
+    for wavelength, value in ((1, -0.3), (1.99, -0.3), (3.01, -0.2), (4.9, -0.2)):
+        with pytest.raises(hh.InputError, match=rf"line \d+: k is negative, {value}"):
+            material(2 * np.pi / wavelength)
