@@ -22,3 +22,13 @@ def test_real_rods_below_their_dirac_point_agree_with_their_slab():
     slab = hh.solve(hh.Problem(crystal, hh.Slab(8), polarization="E"), k)
     assert slab.retrieved_index.real < 0
     assert cell.index[0, 0] == pytest.approx(slab.retrieved_index, rel=0.02)
+
+
+def test_a_homogenized_slab_of_rods_in_a_lossless_metal():
+    """Above the rod's resonance μ_eff is negative, and the host makes ε so."""
+    crystal = hh.Crystal(1, hh.Disk(0.3), permittivity=400, host_permittivity=-2)
+    cell = hh.solve_cell(crystal, 0.42)
+    index = -np.sqrt(cell.mu_eff[0] / cell.a_eff[0, 0, 0])
+    slab = hh.solve(hh.Problem(crystal, hh.Slab(12)), 0.42, hh.Solver(method="hmm"))
+    found = cell.index[0, 0], slab.retrieved_index, slab.bloch_wavenumber / 0.42
+    assert found == pytest.approx([index] * 3, rel=1e-3)

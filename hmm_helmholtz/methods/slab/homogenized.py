@@ -28,6 +28,7 @@ from hmm_helmholtz.problem.coefficients import Material, in_vacuum
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import SELF, on_root, spread, together
 
+_FLOWING = 0.5  # a cosine: κ is real or imaginary wherever loss does not pick its sign
 _FIRST_LAYERS = 32  # of a graded slab; they are doubled until r and t settle
 _MOST_LAYERS = 2**14
 _MOST_TIGHTENINGS = 3
@@ -71,6 +72,13 @@ class _Layers:
         layer = Layer(a, kappa, self.step, beyond)
         gains = layer.gain * np.exp(-1j * drift * self.step)
         return layer, 2 * near / (near + layer.admittance[0]) * np.cumprod([1, *gains])
+
+    @property
+    def onward_wavenumbers(self) -> Array:
+        """κ (n,) of the waves that carry power on; negative where ε and μ both are."""
+        a, kappa = self.layer.a, self.layer.kappa
+        is_backward = (a * kappa).real < -_FLOWING * abs(a * kappa)
+        return np.where(is_backward, -kappa, kappa)
 
     def numbers(self, x: Array) -> Array:
         """The layer (n,) at each depth."""
@@ -216,7 +224,7 @@ class HomogenizedSlab:
         steps = abs(np.subtract(better.amplitudes[:2], layers.amplitudes[:2]))[..., 0]
         (under_floor,) = layers.amplitudes.under_floor(steps, 0)
         numbers = numbers_of(layers.amplitudes, outside, 0, "H")
-        numbers["bloch_wavenumber"] = complex(layers.layer.kappa.mean())
+        numbers["bloch_wavenumber"] = complex(layers.onward_wavenumbers.mean())
         leaving = np.array([layers.amplitudes.r[0], layers.amplitudes.t[0]])
         return Answer(
             method="hmm",
