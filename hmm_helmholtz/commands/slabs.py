@@ -19,7 +19,7 @@ from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.studies.cell import solve_cell
 from hmm_helmholtz.writing.folder import wave_suffixes
 from hmm_helmholtz.writing.results import flatten, write_csv
-from hmm_helmholtz.writing.touchstone import write_s2p
+from hmm_helmholtz.writing.touchstone import TWO_PORT, write_s2p
 
 
 def write_slab_files(
@@ -32,13 +32,10 @@ def write_slab_files(
     model = _of_the_model(case) if len(case.wavenumbers) > 1 else {}
     rows = [_row(case, entry, model) for records in solved for entry in records]
     write_csv(folder / "retrieved.csv", rows, [*max(rows, key=len)])
+    if case.unit:
+        _write_networks(case, solved, folder, case.unit)
     for records, suffix in zip(solved, wave_suffixes(case.waves)):
         ks = np.array([entry["wavenumber"] for entry in records])
-        if case.unit and records:
-            matrices = np.array([entry["s_parameters"] for entry in records])
-            write_s2p(
-                folder / f"slab{suffix}.s2p", ks, matrices, case.polarization, case.unit
-            )
         if len(ks) > 1:
             panels = [_panel(name, records, model) for name in RETRIEVED]
             path = case.picture(folder, f"retrieved{suffix}")
@@ -50,6 +47,20 @@ def write_slab_files(
         canvas = Canvas(case.picture(folder, "angles"), None, case.title)
         axis = Axis("angle", "degrees")
         curves.draw_curves(canvas, axis, angles, [power_panel(powers)])
+
+
+def _write_networks(
+    case: Case, by_wave: Sequence[Sequence[Record]], folder: Path, unit: str
+) -> None:
+    """A Touchstone file for every angle."""
+    by_angle = {records[0]["angle"]: records for records in by_wave if records}
+    are_distinct = len({f"{angle:g}" for angle in by_angle}) == len(by_angle)
+    for angle, records in by_angle.items():
+        name = f"{angle:g}" if are_distinct else str(float(angle)).removesuffix(".0")
+        path = folder / ("slab.s2p" if len(case.waves) == 1 else f"slab_{name}deg.s2p")
+        ks = np.array([entry["wavenumber"] for entry in records])
+        numbers = {key: np.array([entry[key] for entry in records]) for key in TWO_PORT}
+        write_s2p(path, ks, numbers, case.polarization, angle, unit)
 
 
 def _of_the_model(case: Case) -> dict[float, dict[str, complex]]:

@@ -8,6 +8,7 @@ from hmm_helmholtz.commands.entries import as_given
 from hmm_helmholtz.reading.case import Axis, Case
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.writing.results import flatten, write_csv
+from hmm_helmholtz.writing.touchstone import TWO_PORT
 
 _LAST = ("method", "polarization")  # so that scripts may count the columns of numbers
 _AT_PROBES = ("macro", "field")
@@ -46,7 +47,7 @@ def _result_row(case: Case, entry: Record) -> _Row:
         "far_field",
         "power",
         "orders",
-        "s_parameters",
+        *TWO_PORT,
         case.axis.name,
     )
     numbers = {key: value for key, value in entry.items() if key not in left_out}

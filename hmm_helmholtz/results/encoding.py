@@ -12,6 +12,7 @@ RECORD_LISTS = ("results", "modes")
 _COMPLEX_KEYS = frozenset(
     {"a_eff", "mu_eff", "permittivity", "index", "macro", "field", "far_field", "pole"}
     | {"r", "t", "s_parameters", "bloch_wavenumber", *RETRIEVED}
+    | {"s_parameters_in_vacuum", "port_impedances"}
 )
 
 

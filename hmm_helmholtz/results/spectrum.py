@@ -18,6 +18,8 @@ SLAB_NUMBERS = (
     "absorptance",
     "orders",
     "s_parameters",
+    "s_parameters_in_vacuum",
+    "port_impedances",
     "bloch_wavenumber",
     *RETRIEVED,
 )
@@ -48,7 +50,7 @@ class Spectrum:
     `field` are (wavenumbers, probes), and `power` is (wavenumbers, lines).
     `true_solves` counts the points that took a
     factorisation in this run. Modes and band gaps are as in `EffectiveMaterial`, for a
-    uniform crystal by the HMM.
+    uniform crystal by the HMM. `angle` is that of a plane wave or a beam, in degrees.
     """
 
     wavenumbers: Array
@@ -83,6 +85,9 @@ class Spectrum:
     retrieved_impedance: Array | None = None
     retrieved_permittivity: Array | None = None
     retrieved_permeability: Array | None = None
+    s_parameters_in_vacuum: Array | None = None
+    port_impedances: Array | None = None
+    angle: float | None = None
 
     def __repr__(self) -> str:
         methods = [] if self.method is None else sorted(set(self.method.tolist()))
@@ -98,7 +103,8 @@ class Spectrum:
 
     def to_dict(self) -> dict[str, Array]:
         """Columns (n,) for a table; `field_0` is the field at the first probe."""
-        arrays = {name: getattr(self, name) for name in COLUMNS if name != "orders"}
+        left_out = ("orders", "s_parameters_in_vacuum", "port_impedances")
+        arrays = {name: getattr(self, name) for name in COLUMNS if name not in left_out}
         return columns({"wavenumber": self.wavenumbers} | arrays)
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:

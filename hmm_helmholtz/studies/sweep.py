@@ -82,6 +82,7 @@ def sweep(
         skipped=skipped,
         warnings=announce(notes, comm),
         true_solves=sum(point.took_factorisation for point in points),
+        angle=getattr(waves[0], "angle", None),
         **bands,
     )
 

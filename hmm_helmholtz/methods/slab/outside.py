@@ -16,6 +16,7 @@ _SMALLEST_T = 1e-6
 _FLOORED = "r with the reflectance", "t with the transmittance"
 _SMALLEST_LOSS, _ROUNDED_LOSS = 1e-8, 1e-12  # a lossless slab's absorptance is rounding
 _TINY = 1e-300
+_VACUUM_OHMS = 376.730313412
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,10 @@ class Outside:
         a, m = coefficients.of_permittivity(sides, ks[:, None], problem.polarization)
         squares = -m / a - betas**2
         # Written so that grazing incidence loses no digits.
-        squares[..., highest] = ks**2 * (sides[..., 0] - 1 + np.cos(angle) ** 2)
+        normal = sides[..., 0] - 1 + np.cos(angle) ** 2
+        # At the very critical angle, the substrate would have no impedance.
+        normal[normal == 0] = np.finfo(float).eps
+        squares[..., highest] = ks**2 * normal
         return cls(ks, betas, a, outgoing(squares))
 
     @property
@@ -122,6 +126,8 @@ def numbers_of(
     r, t, back_r, back_t = (part[row] for part in amplitudes)
     reflected, transmitted = flows * abs(np.array([r, t])) ** 2 / flows[0, zero]
     travels = ((outside.kappas[:, row] ** 2).real > 0).any(axis=0)
+    of_u = np.array([[r[zero], back_t], [t[zero], back_r]])
+    ports = outside.admittances[:, row, zero] / outside.ks[row]
     orders = [
         {
             "order": int(n - zero),
@@ -137,12 +143,21 @@ def numbers_of(
         "transmittance": float(transmitted.sum()),
         "absorptance": float(1 - reflected.sum() - transmitted.sum()),
         "orders": orders,
-        "s_parameters": _power_waves(
-            np.array([[r[zero], back_t], [t[zero], back_r]]),
-            outside.admittances[:, row, zero],
-            polarization,
-        ),
+        "s_parameters": _power_waves(of_u, ports, polarization),
+        "s_parameters_in_vacuum": _renormalised(of_u, ports, polarization),
+        "port_impedances": _VACUUM_OHMS * (1 / ports if polarization == "E" else ports),
     }
+
+
+def _renormalised(of_u: Array, admittances: Array, polarization: str) -> Array:
+    """The S-parameters (2, 2) with the front's wave impedance at both ports.
+
+    Unlike power waves, they describe the slab even if the substrate takes no power.
+    """
+    value = np.eye(2) + of_u
+    flow = (admittances / admittances[0])[:, None] * (np.eye(2) - of_u)
+    leaving = (value - flow) @ np.linalg.inv(value + flow)
+    return leaving if polarization == "E" else leaving * [[-1, 1], [1, -1]]
 
 
 def _power_waves(of_u: Array, admittances: Array, polarization: str) -> Array:
