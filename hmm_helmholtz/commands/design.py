@@ -91,7 +91,7 @@ def _write_drawings_and_pictures(
     case: Case, found: Design, records: list[Record], folder: Path
 ) -> None:
     if case.unit is not None:
-        write_drawings(found.problem, folder, case.unit)
+        write_drawings(found.problem, folder, case.unit, case.grid)
     points = np.reshape(case.design.get("points", ()), (-1, 2))
     for name, show in (("layout", found.free), ("history", "history")):
         path = case.picture(folder, name)
