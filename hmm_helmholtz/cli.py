@@ -11,7 +11,6 @@ import time
 import traceback
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -161,7 +160,6 @@ def _run(options: argparse.Namespace) -> int:
 
         with together(WORLD):
             case = read_case(options.case, options.command)
-        case = replace(case, files=[*case.files, options.case])
         result, stale = _compute(case, folder, options)
     except KeyboardInterrupt:
         # The launcher kills all ranks once one has gone, and they may have a state to

@@ -73,10 +73,7 @@ def run_quietly(
     steps: Command = importlib.import_module(f"{__package__}.{command}")
     steps.check(loaded)
 
-    inputs = [
-        *loaded.files,
-        *([Path(case)] if isinstance(case, str | os.PathLike) else []),
-    ]
+    inputs = loaded.files
     on_root(comm, lambda: check_writable(folder))
     on_root(comm, lambda: check_inputs_kept(folder, inputs, command, json_only))
 

@@ -57,7 +57,7 @@ class Case:
     """A case file as the arguments of `solve`, `sweep` and `solve_cell`.
 
     `problem` is None without a scatterer. `tables` is the input with its defaults
-    filled in, and `files` are the files that it names. Lengths are in `unit`:
+    filled in, and `files` are its file and those that it names. Lengths are in `unit`:
     `wavenumbers` has shape (n,) in 1/`unit`, and `probes` has shape (points, 2).
     `far_field` holds angles in degrees, shape (angles,). `warnings` are the doubts
     that came up in reading. `bands` holds keywords of `solve_bands`; a case with
@@ -195,7 +195,10 @@ def _top_table(
         return Entries(source, "the case", _TABLES, Context(Path()))
     path = Path(source)
     return Entries(
-        read_case_file(path, designed), "the case", _TABLES, Context(path.parent)
+        read_case_file(path, designed),
+        "the case",
+        _TABLES,
+        Context(path.parent, files=[path.absolute()]),
     )
 
 

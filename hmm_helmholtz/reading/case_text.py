@@ -4,12 +4,14 @@ import json
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
-from hmm_helmholtz.reading.text import read_text
+from hmm_helmholtz.reading.notes import note
+from hmm_helmholtz.reading.text import read_text, text_digest
 from hmm_helmholtz.runtime import limits
 
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\n\\]|\\.)*"|'[^'\n]*'|#.*)""")
@@ -64,6 +66,14 @@ def read_case_file(path: Path, designed: bool = True) -> Mapping[str, Any]:
 
 
 def _with_designed_rods(stored: dict[str, Any], path: Path) -> Mapping[str, Any]:
+    rods, digest = path.with_name("rods.csv"), stored.get("rods_digest")
+    with suppress(OSError):  # the table's reader names that
+        if digest is not None and text_digest(rods) != digest:
+            note(
+                f"{rods} is not the table that this design wrote, so its objective "
+                "does not hold for these rods; if another design has replaced it, "
+                f"they are in earlier-rods-{digest}.csv"
+            )
     try:
         case = stored["case"]
         rod = {key: value for key, value in case["rod"].items() if key != "layer"}

@@ -34,7 +34,7 @@ def one_rod(radius):
 def test_a_result_is_not_replaced_by_its_own_run(tmp_path, command, link):
     (result := tmp_path / "result.json").write_text(text := json.dumps({"case": CASE}))
     link(result, tmp_path / "alias.json")
-    for source in (result, tmp_path / "alias.json"):
+    for source in (result, tmp_path / "alias.json", hh.load_case(result)):
         with pytest.raises(hh.InputError, match="replace the input"):
             hh.run_case(source, tmp_path, command, json_only=True)
     assert main([command, str(result), "-o", str(tmp_path), "--json-only"]) == 2
@@ -87,6 +87,18 @@ def test_three_designs_in_one_folder_keep_their_rods(tmp_path):
     (tmp_path / "b.json").write_text('{"x": [0.22]}')
     DesignRods(tmp_path / "b.json", "b", None).write_step(one_rod(0.23))
     assert radius_in(tmp_path / "unfinished-rods.csv") == 0.23
+
+
+def test_a_result_beside_other_rods_says_so(tmp_path):
+    files = DesignRods(tmp_path / "state.json", "a", "mm")
+    digest = files.write_final(one_rod(0.21))
+    stored = {"command": "design", "case": CASE, "rods_digest": digest}
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    assert not hh.load_case(tmp_path / "result.json").warnings
+    DesignRods(tmp_path / "state.json", "b", "mm").write_final(one_rod(0.22))
+    with pytest.warns(hh.InputWarning, match=f"earlier-rods-{digest}.csv"):
+        hh.load_case(tmp_path / "result.json")
+    assert radius_in(tmp_path / f"earlier-rods-{digest}.csv") == 0.21
 
 
 def test_a_small_result_takes_little_memory_to_read(tmp_path):
