@@ -7,17 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.choice import choose
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.scattering import Problem, Solver
+from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import Wave, checked_waves
 from hmm_helmholtz.results.record import with_remarks
 from hmm_helmholtz.results.saved.file import Request
 from hmm_helmholtz.results.solution import Comparison, Solution
-from hmm_helmholtz.runtime.parallel import WORLD, Comm, one_blas_thread, spread
+from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_blas_thread, spread
 
 _NO_PROBES = np.empty((0, 2))
 
@@ -74,6 +76,9 @@ def solve_quietly(
     with one_blas_thread():
         task = Task.checked(problem, ks, waves, solver, probes, comm)
         method = choose(task, solver.method)
+        if isinstance(problem.crystal.rod, MeshFile):
+            # Now, since the file may be edited before the solution is drawn or saved.
+            task.layout.rod_mesh = on_root(comm, lambda: keep_rod_mesh(task.layout))
         answers = method.solve(ks[0], waves)
         numbers = [with_remarks(answer, _NO_PROBES, 1) for answer in answers]
         notes = method.notes(np.repeat(ks, len(waves)), numbers)

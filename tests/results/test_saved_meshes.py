@@ -84,6 +84,17 @@ def test_without_a_stored_mesh_the_script_runs_on_request_alone(script, monkeypa
         assert script.with_name("ran.txt").exists() == run_scripts
 
 
+def test_the_mesh_that_is_saved_is_the_one_that_was_solved(script):
+    crystal = hh.Crystal(0.1, hh.MeshFile(script, ["inner"]), permittivity=90)
+    solution = hh.solve(hh.Problem(crystal, hh.Disk(0.3)), 1, ROUGH)
+    edit(script)
+    solution.save(path := script.with_name("saved.npz"))
+    as_of_other_code(path)
+    with pytest.warns(hh.InputWarning, match="solved again"):
+        a_eff = hh.load_solution(path).effective((0, 0))[0][0, 0, 0]
+    assert a_eff == pytest.approx(disk_a(0.25, 20), rel=1e-3)
+
+
 def test_numbers_that_the_new_field_does_not_give_are_doubted(tmp_path):
     crystal = hh.Crystal(0.1, hh.Disk(0.03), permittivity=90)
     solution = hh.solve(hh.Problem(crystal, hh.Disk(0.3)), 1, ROUGH)
