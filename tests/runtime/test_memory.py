@@ -109,3 +109,11 @@ def test_in_python_it_is_an_input_error_and_the_named_limit_is_enough():
     found = re.search(r"InputError: ulimit -v .* at least (\d+)", under(900_000).stderr)
     done = under(found[1])
     assert done.returncode == 0, done.stderr
+
+
+def test_an_objective_alone_is_counted_too(monkeypatch):
+    mock_files(monkeypatch, LAYOUTS["v2, on an ancestor"])
+    crystal = hh.Crystal(1, hh.Disk(0.2), permittivity=9)
+    problem = hh.Problem(crystal, hh.Rectangle((200, 200)))
+    with pytest.raises(hh.InputError, match="a design of 40,000 rods"):
+        hh.Objective(problem, 0.5, {"radius": (0.1, 0.3)}, "scattering_width")

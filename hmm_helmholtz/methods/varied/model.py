@@ -8,6 +8,7 @@ from hmm_helmholtz.cell.condensed.serving import ranges_of
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.macro.tiled.tiling import Tiling
 from hmm_helmholtz.methods.condensed.cost import Cost
+from hmm_helmholtz.methods.design_cost import check_design
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.methods.varied.adjoint import Nudge, Rating, Trial
 from hmm_helmholtz.methods.varied.stage import Stage
@@ -32,6 +33,7 @@ class VariedRods:
         self._task, placement = task, task.layout.placement
         assert placement is not None
         cost = Cost.of(task)
+        check_design(task, keeps_solutions=False)
         cost.check()
         self.seconds = _SHARE_OF_SOLVE * cost.seconds * len(task.ks) / task.solves
         with together(task.comm):
