@@ -186,22 +186,22 @@ def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> int:
 
 
 def _specks(surfaces: Iterable[int], mesh: Mesh) -> dict[int, float]:
-    """The surfaces that far longer triangles touch, each with its diameter.
+    """The small surfaces with their diameters, if far longer triangles touch any.
 
     Around a thin wire the field varies on the wire's scale. Needles cannot follow
     that, bisection keeps them needles, and one degree more hardly shows their error.
     """
     longest = np.zeros(len(mesh.vertices))
     np.maximum.at(longest, mesh.triangles, mesh.sizes[:, None])
-    found = {}
+    found, has_needles = {}, False
     for surface in surfaces:
         low, high = np.reshape(gmsh.model.getBoundingBox(2, surface), (2, 3))[:, :2]
         diameter = float((high - low).max())
         if _NEEDLE * diameter < longest.max():
             is_near = abs(mesh.vertices - (low + high) / 2).max(axis=1) < diameter
-            if _NEEDLE * diameter < longest[is_near].max(initial=0):
-                found[surface] = diameter
-    return found
+            has_needles |= _NEEDLE * diameter < longest[is_near].max(initial=0)
+            found[surface] = diameter
+    return found if has_needles else {}
 
 
 def _grade_from(specks: Mapping[int, float], background: int) -> None:
