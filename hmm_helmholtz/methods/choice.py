@@ -5,6 +5,7 @@ from functools import partial
 
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.auto import auto
+from hmm_helmholtz.methods.by_contrast import by_contrast
 from hmm_helmholtz.methods.condensed.setup import resolved
 from hmm_helmholtz.methods.hmm.medium import Homogenized
 from hmm_helmholtz.methods.meshed.medium import MeshedRods
@@ -29,6 +30,12 @@ def choose(task: Task, name: str) -> Method:
     if name in ("hmm", "auto") and (objection := task.objection_to_hmm):
         _check_not_chosen(name, objection)
         name = "resolved"
+    if isinstance(name, DefaultMethod):
+        return by_contrast(task, _set_up)
+    return _set_up(task, name)
+
+
+def _set_up(task: Task, name: str) -> Method:
     if isinstance(task.layout.problem.scatterer, Slab):
         return for_slab(task, name)
     return METHODS[name](task)

@@ -149,7 +149,8 @@ class Solver:
     Args:
         method: "hmm"; "resolved" for the field of the real rods; "auto" for that field
             by the cheaper of the two that meets the tolerance; or "meshed", which
-            meshes every rod. If none is given and the HMM does not apply, "resolved".
+            meshes every rod. If none is given, "resolved" where the HMM does not apply,
+            as for rods whose |ε| is not above their host's.
         tolerance: bound on the relative discretisation error.
         cells: "auto" for a checked reduced model of the cell problems, "direct" to
             solve each one.
