@@ -114,6 +114,16 @@ class Multipoles:
             field[point] = self.on_surface[rod] @ (radial * turn[point, rod] ** n)
         return field
 
+    def power(self, line):
+        """That through a line (n, 2) in vacuum, to its right, by differences."""
+        nodes, weights = np.polynomial.legendre.leggauss(4 + 60 // len(line))
+        sides = np.diff(line, axis=0)[:, None]
+        points = (line[:-1, None] + (nodes[:, None] + 1) / 2 * sides).reshape(-1, 2)
+        normals = np.repeat(sides[:, 0] @ [[0, -1], [1, 0]], len(nodes), axis=0)
+        right, left = (self.field(points + step * normals) for step in (1e-5, -1e-5))
+        flux = (left.conj() * right).imag / (2e-5 * self.k)
+        return (flux.reshape(-1, len(nodes)) @ weights).sum() / 2
+
     def far_field(self, degrees):
         turn = np.exp(1j * np.radians(np.asarray(degrees, dtype=float)))[:, None]
         phases = np.exp(-1j * self.k * (self.centres / turn).real)

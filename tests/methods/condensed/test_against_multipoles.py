@@ -6,6 +6,7 @@ from multipoles import Multipoles, cells_in_disk, square_block
 from setups import deviation, scattered_points
 
 import hmm_helmholtz as hh
+from hmm_helmholtz.fem.tiled.blocks import coarsen
 
 RESOLVED = hh.Solver(method="resolved")
 POINTS = scattered_points(80, -7, 7)
@@ -53,10 +54,20 @@ def test_a_tight_tolerance():
     assert deviation(solution.field(POINTS), exact.field(POINTS)) < 1e-7
 
 
-def test_a_wide_crystal_is_condensed_again_into_blocks():
+def test_a_wide_crystal_is_condensed_again_into_blocks(monkeypatch):
+    merged = []
+
+    def counting(tiles, touches):
+        blocks, steps = coarsen(tiles, touches)
+        merged.append((len(tiles.dofs), sum(len(each.dofs) for each in blocks)))
+        return blocks, steps
+
+    monkeypatch.setattr("hmm_helmholtz.fem.tiled.solver.coarsen", counting)
     points = scattered_points(60, -1, 1) * [70, 8]
     solution = hh.solve(block(0.25, 60, (128, 4)), 0.7, RESOLVED, probes=points)
     exact = Multipoles(0.7, square_block(128, 4), 0.25, 60, 3)
+    cells, blocks = max(merged)
+    assert cells > 200 and 4 * blocks < cells
     assert deviation(solution.field(points), exact.field(points)) < 1e-3
 
 
