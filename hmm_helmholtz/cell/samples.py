@@ -177,6 +177,12 @@ class Effective(_Rows):
         return np.maximum(self.a_error, mu_error)
 
     @property
+    def error_near_zero(self) -> Array:
+        """The relative error (n,) of a μ_eff that lies under its floor; else 0."""
+        size = np.maximum(abs(self.mu), np.finfo(float).eps)
+        return np.where(size < _SMALLEST_MU, abs(self.mu_correction) / size, 0)
+
+    @property
     def magnification(self) -> Array:
         """About λ / |λ − λ_n| for the nearest pole λ_n, (n,)."""
         return abs(self.sensitivity) / np.maximum(abs(self.mu), 1)

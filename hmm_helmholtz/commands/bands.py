@@ -17,6 +17,7 @@ from hmm_helmholtz.results.bands import BandStructure
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.runtime.parallel import SELF, Comm
+from hmm_helmholtz.runtime.progress import say
 from hmm_helmholtz.studies.bands import solve_bands
 from hmm_helmholtz.studies.cell import solve_cell
 from hmm_helmholtz.writing.results import write_csv
@@ -101,5 +102,6 @@ def _homogenized(case: Case, bands: BandStructure) -> EffectiveMaterial | None:
     try:
         with warnings.catch_warnings(action="ignore"):  # the picture shows its error
             return solve_cell(case.crystal, ks, position=case.cell_position, comm=SELF)
-    except (InputError, SolveError):  # a ring, say, or rods that touch
+    except (InputError, SolveError) as error:  # a ring, say, or rods that touch
+        say(f"note: the HMM's bands are left out of the picture: {error}")
         return None

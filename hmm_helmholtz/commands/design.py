@@ -13,11 +13,13 @@ from hmm_helmholtz.commands.fields import write_fields
 from hmm_helmholtz.commands.spectra import draw_spectra
 from hmm_helmholtz.commands.tables import write_tables
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.methods.lines import power_notes
+from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.plots.design import plot_design
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.results.design import Design
-from hmm_helmholtz.results.record import Record
+from hmm_helmholtz.results.record import Record, with_remarks
 from hmm_helmholtz.runtime.parallel import Comm, on_root
 from hmm_helmholtz.studies.design import design
 from hmm_helmholtz.writing.design_rods import DesignRods
@@ -42,8 +44,9 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     files = DesignRods(checkpoint, name, case.unit)
     found = _design(case, checkpoint, files, comm)
     records = on_root(comm, lambda: [solve.record_of(case, s) for s in found.solutions])
+    of_powers = on_root(comm, lambda: _power_warnings(case, found))
     entries = {
-        "warnings": found.warnings,
+        "warnings": [*found.warnings, *announce(of_powers, comm)],
         "axis": case.axis.label,
         "quantity": found.quantity,
         "objective": found.objective,
@@ -63,6 +66,16 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
         files.drop_unfinished()
 
     return Computed(entries, write_files, clean_up)
+
+
+def _power_warnings(case: Case, found: Design) -> list[Warning]:
+    """For the powers through the case's lines, which no design's solve has in view."""
+    if not case.lines:
+        return []
+    answers = [solution.answer for solution in found.solutions]
+    numbers = [with_remarks(each, case.probes[:0], 1, case.lines) for each in answers]
+    ks = np.array([each.k for each in answers])
+    return power_notes(case.solver.tolerance, ks, numbers, "solve its result.json")
 
 
 def _design(case: Case, checkpoint: Path, files: DesignRods, comm: Comm) -> Design:

@@ -16,6 +16,7 @@ from hmm_helmholtz.reading.case import Case
 from hmm_helmholtz.reading.case_waves import Axis
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.runtime.parallel import SELF
+from hmm_helmholtz.runtime.progress import say
 from hmm_helmholtz.studies.cell import solve_cell
 from hmm_helmholtz.writing.folder import wave_suffixes
 from hmm_helmholtz.writing.results import flatten, write_csv
@@ -70,7 +71,8 @@ def _of_the_model(case: Case) -> dict[float, dict[str, complex]]:
     try:
         with warnings.catch_warnings(action="ignore"):
             material = solve_cell(case.crystal, case.wavenumbers, comm=SELF)
-    except (InputError, SolveError):
+    except (InputError, SolveError) as error:
+        say(f"note: the HMM's numbers are left out of the retrieval: {error}")
         return {}
     index, mu = material.index[:, 0], material.mu_eff
     columns = zip(index, mu / index, 1 / material.a_eff[:, 0, 0], mu)

@@ -61,7 +61,13 @@ def _single(case: Case, folder: Path, comm: Comm) -> Computed:
     problem = _problem_of(case)
     k = case.wavenumbers[0]
     solutions = solve_many(
-        problem, k, case.waves, case.solver, probes=case.probes, comm=comm
+        problem,
+        k,
+        case.waves,
+        case.solver,
+        probes=case.probes,
+        lines=case.lines,
+        comm=comm,
     )
     records = on_root(comm, lambda: [record_of(case, each) for each in solutions])
     entries = {

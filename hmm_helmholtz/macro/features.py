@@ -115,7 +115,8 @@ class Features:
         columns = []
         for in_cell in watched:
             where = crystals.place(points, in_cell[None], self._k)
-            arguments = {variable: where[variable] for variable in variables}
+            given = crystals.with_lengths(self._crystal, where)
+            arguments = {variable: given[variable] for variable in variables}
             found = values.call_user(material, name, **arguments)
             finite = np.where(np.isfinite(found), found, 0)
             if name == "scaled_permittivity":

@@ -1,7 +1,7 @@
 """A cell's true Bloch wavenumbers, and the effective material that they amount to."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hmm_helmholtz.cell.condensed.serving import ranges_of, serve
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.methods.notes import JUMP, limit_remarks
 from hmm_helmholtz.problem.crystal import Crystal, lattice_of
 from hmm_helmholtz.runtime.parallel import Comm, spread
 
@@ -38,6 +39,7 @@ class BlochCell(NamedTuple):
     mu: complex
     error: float
     unknowns: int
+    remarks: dict[str, Any]
 
 
 def bloch_cells(
@@ -108,7 +110,7 @@ class _Solver:
         )
         matrix = self.cell.matrices(cells)[0]
         q = self._ray(matrix, self.degrees).least_damped()
-        error = _NOISE / abs(q) ** 2
+        error = of_rounding = _NOISE / abs(q) ** 2
         for part, safety in ((Part.MESH_ERROR, _SAFETY), (Part.INTERPOLATION_ERROR, 1)):
             twin = self._ray(
                 matrix + TWIN_STEP * self.cell.matrices(cells, part)[0], self.degrees
@@ -129,7 +131,12 @@ class _Solver:
         xx, yy, rising, falling = mu / squares
         a = np.array([[xx, (rising - falling) / 2], [(rising - falling) / 2, yy]])
         unknowns = model.space.mesh.unknowns(model.space.degree)
-        return BlochCell(q / period, a, complex(mu), float(error), unknowns)
+        excess = _LEAST_INDEX * k * period / abs(q)
+        remarks = limit_remarks(
+            JUMP if model.patch.has_jump else None,
+            {"the Bloch wavenumber": (error - of_rounding) * excess * (excess > 1)},
+        )
+        return BlochCell(q / period, a, complex(mu), float(error), unknowns, remarks)
 
     def _ray(self, matrix: Array, degrees: float) -> Ray:
         direction = np.exp([1j * np.radians(degrees)]).view(float)

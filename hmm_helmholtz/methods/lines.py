@@ -18,6 +18,7 @@ from hmm_helmholtz.methods.power import Power
 from hmm_helmholtz.methods.task import Task
 
 _MARGIN = 2.0  # aims past the need, since there is one further solve only
+_CURE = "lower the tolerance, and leave out any fixed mesh"
 _MOST_GAIN = 300.0  # more would cost far more than the first solve
 
 
@@ -61,7 +62,7 @@ def tightened(task: Task, ks: Array, numbers: Sequence[dict[str, Any]]) -> Task 
 
 
 def power_notes(
-    tolerance: float, ks: Array, numbers: Sequence[dict[str, Any]], cure: str
+    tolerance: float, ks: Array, numbers: Sequence[dict[str, Any]], cure: str = _CURE
 ) -> list[Warning]:
     """For the powers among the `numbers` of the results at `ks` that miss."""
     errors = relative_errors(ks, numbers)

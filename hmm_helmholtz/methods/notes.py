@@ -67,7 +67,7 @@ def accuracy_notes(
 ) -> list[Warning]:
     """For the error estimates and the remarks in the `numbers` of results at `ks`."""
     errors = np.array([entry.get("error_estimate", 0.0) for entry in numbers])
-    missed = errors > settings.tolerance
+    missed = ~(errors <= settings.tolerance)  # so that NaN counts too
     floors: list[Mapping[str, float]] = [
         {} if is_missed else entry.get("under_floor", {})
         for entry, is_missed in zip(numbers, missed)

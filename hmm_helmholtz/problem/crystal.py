@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.errors import InputError, InputWarning
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import shapes, values
 from hmm_helmholtz.problem.lattice import LATTICES, Lattice
@@ -50,7 +50,8 @@ class Crystal:
         period_y: the second of a pair of periods.
 
     A permittivity is a number or a vectorised function whose arguments are named from
-    `x`, `y` (position), `xi`, `eta` (position in the cell, −½ to ½) and `k`.
+    `x`, `y` (position), `x_cell`, `y_cell` (position from the cell's centre), `xi`,
+    `eta` (those two over the period along x) and `k`.
     """
 
     period: Any
@@ -274,7 +275,7 @@ def _misfit(
 
 def rod_permittivity(crystal: Crystal, where: Where) -> Array:
     """The scaled permittivity ε_i (n,), in length²."""
-    given = permittivity(*rod_material(crystal), where)
+    given = permittivity(*rod_material(crystal), with_lengths(crystal, where))
     if crystal.scaled_permittivity is None:
         return crystal.period**2 * given
     return given.copy()  # `evaluate` may give a read-only view
@@ -282,7 +283,7 @@ def rod_permittivity(crystal: Crystal, where: Where) -> Array:
 
 def host_permittivity(crystal: Crystal, where: Where) -> Array:
     """The relative permittivity (n,) between the rods."""
-    return permittivity(*host_material(crystal), where)
+    return permittivity(*host_material(crystal), with_lengths(crystal, where))
 
 
 def place(positions: Array, in_cell: Array, k: Array | float) -> dict[str, Array]:
@@ -292,4 +293,25 @@ def place(positions: Array, in_cell: Array, k: Array | float) -> dict[str, Array
     row, or one wavenumber, stands for all.
     """
     columns = np.broadcast_arrays(*positions.T, *in_cell.T, k)
-    return dict(zip(values.VARIABLE_ORDER, columns, strict=True))
+    return dict(zip(("x", "y", "xi", "eta", "k"), columns, strict=True))
+
+
+def with_lengths(crystal: Crystal, where: Where) -> Where:
+    """The variables of `place`, with x_cell and y_cell if a permittivity takes them."""
+    if not material_variables(crystal) & values.CELL_LENGTHS:
+        return where
+    x_cell, y_cell = (crystal.period * where[name] for name in ("xi", "eta"))
+    return {**where, "x_cell": x_cell, "y_cell": y_cell}
+
+
+def scale_notes(crystal: Crystal) -> list[Warning]:
+    """A warning if eta is used where it does not run from −½ to ½."""
+    ratio = (crystal.period_y or crystal.period) / crystal.period
+    if ratio == 1 or "eta" not in material_variables(crystal):
+        return []
+    text = (
+        "eta is y over the period along x, so in this cell it runs from "
+        f"{-ratio / 2:.6g} to {ratio / 2:.6g}; to be clear, write y_cell, the distance "
+        "from the cell's centre in your own unit"
+    )
+    return [InputWarning(text)]

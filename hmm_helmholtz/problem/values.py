@@ -2,7 +2,7 @@
 
 import inspect
 import numbers
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,10 @@ Pair = tuple[Varying, Varying]
 Where = Mapping[str, Array]  # the variables by name, as flat arrays (n,)
 
 POSITION = frozenset({"x", "y"})
-IN_CELL = frozenset({"xi", "eta"})
+CELL_LENGTHS = frozenset({"x_cell", "y_cell"})  # xi and eta in the problem's unit
+IN_CELL = CELL_LENGTHS | {"xi", "eta"}
 ALL_VARIABLES = POSITION | IN_CELL | {"k"}
-VARIABLE_ORDER = ("x", "y", "xi", "eta", "k")
+VARIABLE_ORDER = ("x", "y", "xi", "eta", "x_cell", "y_cell", "k")
 ANYWHERE: Where = {"x": np.zeros(1), "y": np.zeros(1)}  # for what does not vary
 
 _MOST_BITS = 1000  # a whole number of 1024 bits overflows a float
@@ -47,8 +48,10 @@ def variables_of(value: Varying) -> frozenset[str]:
         raise InputError(
             f"cannot see the arguments of {value!r}; wrap it, as in lambda x, y: …"
         ) from None
+    # An x_cell with a default is the function's own parameter, as it has always been.
+    always = ALL_VARIABLES - CELL_LENGTHS
     return frozenset(
-        a.name for a in arguments if a.name in ALL_VARIABLES or a.default is a.empty
+        a.name for a in arguments if a.name in always or a.default is a.empty
     )
 
 
@@ -225,6 +228,13 @@ def refuse(bad: Array, cause: str, cure: str, value: Varying, where: Where) -> N
     if place:
         cause += f" at {', '.join(place)}"
     raise InputError(f"{cause}; {cure}")
+
+
+def as_lines(lines: Sequence[ArrayLike]) -> list[Array]:
+    """The vertices (n, 2) of each line in a list of them."""
+    if not _is_sequence(lines):
+        raise InputError("lines must be a list of lines, each a list of points (x, y)")
+    return [as_line(line) for line in lines]
 
 
 def as_line(points: ArrayLike) -> Array:

@@ -17,12 +17,17 @@ from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.meshing.mesh import ROD
-from hmm_helmholtz.methods.notes import announce
+from hmm_helmholtz.methods.notes import JUMP, announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
 from hmm_helmholtz.problem.coefficients import polarization_of
-from hmm_helmholtz.problem.crystal import Crystal, lattice_of, material_variables
+from hmm_helmholtz.problem.crystal import (
+    Crystal,
+    lattice_of,
+    material_variables,
+    scale_notes,
+)
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.bands import BandStructure
 from hmm_helmholtz.runtime import limits
@@ -85,7 +90,8 @@ def solve_bands(
     )
     given = _given_path(Zone(lattice), path, points, period)
     doubt = None if points is None else doubt_about(as_points(points), lattice)
-    doubts = announce([InputWarning(doubt)] if doubt else [], comm)
+    notes = scale_notes(crystal) + ([InputWarning(doubt)] if doubt else [])
+    doubts = announce(notes, comm)
     if "k" in material_variables(crystal):
         raise InputError(
             "a permittivity depends on the frequency, and real bands need a constant "
@@ -113,7 +119,7 @@ def solve_bands(
         polarization=polarization,
         contrast=contrast,
         unknowns=design.mesh.unknowns(design.degree),
-        warnings=doubts + announce(_accuracy_notes(error, settings), comm),
+        warnings=doubts + announce(_accuracy_notes(error, design, settings), comm),
         _lattice=lattice,
         _model=design.model,
         _symmetries=diagram.symmetries,
@@ -240,10 +246,12 @@ def _materials(design: BandDesign) -> tuple[float, float | None]:
     return rod / host, host if np.allclose(real[~in_rod], host, _ROUNDING) else None
 
 
-def _accuracy_notes(error: float, settings: CellSettings) -> list[Warning]:
+def _accuracy_notes(
+    error: float, design: BandDesign, settings: CellSettings
+) -> list[Warning]:
     if error <= settings.tolerance:
         return []
-    cure = "it is out of reach; loosen it, or name any jump of ε under interfaces"
+    cure = JUMP if design.sampled.has_jump else "it is out of reach; loosen it"
     if settings.is_fixed:
         cure = "the fixed mesh is obeyed; refine it, or leave it out"
     text = f"the bands' error is up to {error:.1e}, above the tolerance"

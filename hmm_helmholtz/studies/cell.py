@@ -16,7 +16,7 @@ from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
 from hmm_helmholtz.problem.coefficients import polarization_of
-from hmm_helmholtz.problem.crystal import Crystal, is_graded
+from hmm_helmholtz.problem.crystal import Crystal, is_graded, scale_notes
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.parallel import (
@@ -88,7 +88,7 @@ def solve_cell(
         mean_zero_modes=bands.mean_zero_modes,
         band_gaps=bands.band_gaps,
         skipped=skipped,
-        warnings=announce([*notes, *pole_notes], comm),
+        warnings=announce([*scale_notes(crystal), *notes, *pole_notes], comm),
     )
 
 

@@ -45,6 +45,7 @@ class ProblemDigest:
     ) -> None:
         """`k` is any one of the wavenumbers, at which to try the functions."""
         problem, crystal = layout.problem, layout.crystal
+        self._crystal = crystal
         survey = layout.survey[:: 1 + len(layout.survey) // _SAMPLES]
         self._positions = np.vstack([survey, grid_inside(layout.scatterer, _GRID)[0]])
         self._in_cell = np.random.default_rng(0).random(self._positions.shape) - 0.5
@@ -75,9 +76,13 @@ class ProblemDigest:
                 digest.update(sampled.tobytes() + b";")
         return digest.hexdigest()[:_DIGITS]
 
+    def _where(self, k: float) -> values.Where:
+        where = crystals.place(self._positions, self._in_cell, k)
+        return crystals.with_lengths(self._crystal, where)
+
     def _samples(self, k: float) -> Iterator[Array]:
         """A function that fails at some sample is known by its definition alone."""
-        where = crystals.place(self._positions, self._in_cell, k)
+        where = self._where(k)
         for function in self._functions:
             arguments = {name: where[name] for name in values.variables_of(function)}
             with suppress(InputError):
@@ -88,7 +93,7 @@ class ProblemDigest:
 
     def _definitions(self, k: float) -> dict[int, Any]:
         """What stands for each function, by its `id`."""
-        where = crystals.place(self._positions, self._in_cell, k)
+        where = self._where(k)
         found: dict[int, Any] = {}
         for function in self._functions:
             variables = sorted(values.variables_of(function))

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
-from hmm_helmholtz.errors import InputError, InputWarning
+from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.methods.choice import varied_rods
-from hmm_helmholtz.methods.notes import announce
+from hmm_helmholtz.methods.notes import JUMP, announce
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.clearance import keeps_clear
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.crystal import Crystal, scale_notes
 from hmm_helmholtz.problem.freedom import LEAST_GAP, Freedom
 from hmm_helmholtz.problem.goal import Goal, OwnGoal
 from hmm_helmholtz.problem.scattering import Problem, Solver
@@ -189,13 +189,17 @@ class Objective:
         return free
 
     def _notes(self) -> list[Warning]:
+        notes = scale_notes(self._layout.crystal)
+        if self._model.has_jump:
+            text = "the objective and its gradient have no error estimate, and may miss"
+            notes.append(AccuracyWarning(f"{text} the tolerance: {JUMP}"))
         if (kept := len(self._table) - len(self.centers)) == 0:
-            return []
+            return notes
         text = (
             f"{kept} of the {len(self._table)} rods keep their numbers, since they lie "
             "beside a source or cells that the host's edge cuts, or leave their cells"
         )
-        return [InputWarning(text)]
+        return [*notes, InputWarning(text)]
 
 
 def _checked_waves(

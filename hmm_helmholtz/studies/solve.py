@@ -1,25 +1,36 @@
 """Solving a scattering problem at one wavenumber."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.choice import choose
+from hmm_helmholtz.methods.lines import power_notes, tightened
 from hmm_helmholtz.methods.notes import announce
+from hmm_helmholtz.methods.protocol import Answer, Method
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.crystal import scale_notes
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import Wave, checked_waves
-from hmm_helmholtz.results.record import with_remarks
+from hmm_helmholtz.results.record import Record, with_remarks
 from hmm_helmholtz.results.saved.file import Request
 from hmm_helmholtz.results.solution import Comparison, Solution
-from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_blas_thread, spread
+from hmm_helmholtz.runtime.parallel import (
+    WORLD,
+    Comm,
+    on_root,
+    one_blas_thread,
+    spread,
+    together,
+)
 
 _NO_PROBES = np.empty((0, 2))
 
@@ -30,14 +41,18 @@ def solve(
     solver: Solver | None = None,
     *,
     probes: ArrayLike = (),
+    lines: Sequence[ArrayLike] = (),
     comm: Comm = WORLD,
 ) -> Solution:
     """Solve at the vacuum wavenumber k, in the inverse of the problem's length unit.
 
-    The tolerance also covers the macro field at the `probes` (n, 2).
+    The tolerance also covers the macro field at the `probes` (n, 2), and the power
+    through each of the `lines`, which `Solution.power` then gives.
     """
     waves = [problem.incident] if isinstance(problem, Problem) else []
-    (solution,), notes = solve_quietly(problem, wavenumber, waves, solver, probes, comm)
+    (solution,), notes = solve_quietly(
+        problem, wavenumber, waves, solver, probes, comm, lines
+    )
     announce(notes, comm)
     return solution
 
@@ -49,6 +64,7 @@ def solve_many(
     solver: Solver | None = None,
     *,
     probes: ArrayLike = (),
+    lines: Sequence[ArrayLike] = (),
     comm: Comm = WORLD,
 ) -> list[Solution]:
     """As `solve`, for each of `waves` in place of the problem's own.
@@ -56,7 +72,9 @@ def solve_many(
     They share one factorisation.
     """
     waves = checked_waves(waves)
-    solutions, notes = solve_quietly(problem, wavenumber, waves, solver, probes, comm)
+    solutions, notes = solve_quietly(
+        problem, wavenumber, waves, solver, probes, comm, lines
+    )
     announce(notes, comm)
     return solutions
 
@@ -68,6 +86,7 @@ def solve_quietly(
     solver: Solver | None,
     probes: ArrayLike,
     comm: Comm,
+    lines: Sequence[ArrayLike] = (),
 ) -> tuple[list[Solution], list[Warning]]:
     """A solution for each wave, and the warnings, which are not yet issued."""
     if np.ndim(k):
@@ -79,9 +98,20 @@ def solve_quietly(
         if isinstance(problem.crystal.rod, MeshFile):
             # Now, since the file may be edited before the solution is drawn or saved.
             task.layout.rod_mesh = on_root(comm, lambda: keep_rod_mesh(task.layout))
-        answers = method.solve(ks[0], waves)
-        numbers = [with_remarks(answer, _NO_PROBES, 1) for answer in answers]
-        notes = method.notes(np.repeat(ks, len(waves)), numbers)
+        each_k, paths = np.repeat(ks, len(waves)), values.as_lines(lines)
+
+        def solved(method: Method) -> tuple[list[Answer], list[Record]]:
+            answers = method.solve(ks[0], waves)
+            with together(comm):
+                numbers = [with_remarks(each, _NO_PROBES, 1, paths) for each in answers]
+            return answers, comm.bcast(numbers) if paths else numbers
+
+        answers, numbers = solved(method)
+        if (tighter := tightened(task, each_k, numbers)) is not None:
+            with suppress(InputError, SolveError):  # then the powers get their warning
+                answers, numbers = solved(choose(tighter, solver.method))
+        notes = scale_notes(problem.crystal) + method.notes(each_k, numbers)
+        notes += power_notes(solver.tolerance, each_k, numbers)
     texts = list(dict.fromkeys(map(str, notes)))
     request = Request(solver, task.probes)
     return [Solution(answer, texts, request) for answer in answers], notes

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,10 +14,12 @@ from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError, SolveEr
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.choice import choose
 from hmm_helmholtz.methods.gap_notes import false_gap_notes
+from hmm_helmholtz.methods.lines import power_notes, tightened
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.protocol import Measure, Method, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.crystal import scale_notes
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.results.record import Record, with_remarks
 from hmm_helmholtz.results.retrieval import add_retrieved
@@ -58,13 +61,15 @@ def sweep(
             with_remarks, probes=task.probes, reconstruction=reconstruction, lines=paths
         )
         points = _solve_the_rest(task, method, records, store, measure)
+        points += _solve_for_powers(task, solver.method, records, store, measure)
         failures = {point.k: _reported(point) for point in points if point.failure}
         if not records:
             raise failures[min(failures)]
         solved = np.array([k for k in ks.tolist() if k in records])
         rows = [records[k] for k in solved.tolist()]
         add_retrieved(list(records.values()), problem, getattr(waves[0], "angle", 0))
-        notes = method.notes(solved, rows)
+        notes = scale_notes(problem.crystal) + method.notes(solved, rows)
+        notes += power_notes(solver.tolerance, solved, rows)
         bands = _bands(method, notes)
         if gaps := bands.get("band_gaps"):
             crystal, centre = task.layout.crystal, task.layout.center[None]
@@ -109,6 +114,28 @@ def _solve_the_rest(
             points += finished
             progress.show(stored + len(points))
     return points
+
+
+def _solve_for_powers(
+    task: Task,
+    name: str,
+    records: dict[float, Record],
+    store: Checkpoint | None,
+    measure: Measure,
+) -> list[Point]:
+    """Solve again, more tightly, where the power through a line misses the tolerance.
+
+    A point that fails then keeps its first record, and gets a warning for its power.
+    """
+    tighter = tightened(task, np.array(list(records)), list(records.values()))
+    better: dict[float, Record] = {}
+    points: list[Point] = []
+    if tighter is not None:
+        with suppress(InputError, SolveError):
+            method = choose(tighter, name)
+            points = _solve_the_rest(tighter, method, better, store, measure)
+    records |= better
+    return [point for point in points if point.numbers]
 
 
 def _reported(point: Point) -> Exception:

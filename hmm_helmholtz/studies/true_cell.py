@@ -10,7 +10,7 @@ from hmm_helmholtz.methods.bloch_cell import BlochCell, bloch_cells
 from hmm_helmholtz.methods.notes import accuracy_notes, announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.crystal import Crystal, material_variables
+from hmm_helmholtz.problem.crystal import Crystal, material_variables, scale_notes
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.parallel import Comm, on_root, one_blas_thread, together
@@ -51,12 +51,11 @@ def solve_true_cell(
     if not cells:
         raise SolveError(skipped[low])
     solved = np.array([k for k in ks.tolist() if k not in skipped])
-    wavenumbers, a, mu, errors, unknowns = map(np.array, zip(*cells))
-    notes: list[Warning] = [*map(AccuracyWarning, skipped.values())]
+    wavenumbers, a, mu, errors, unknowns, _ = map(np.array, zip(*cells))
+    notes = [*scale_notes(crystal), *map(AccuracyWarning, skipped.values())]
     if solver.estimate:
-        notes += accuracy_notes(
-            settings, solved, [{"error_estimate": e} for e in errors]
-        )
+        numbers = [{"error_estimate": cell.error, **cell.remarks} for cell in cells]
+        notes += accuracy_notes(settings, solved, numbers)
     if gaps is None and low < high:
         notes.append(
             AccuracyWarning("band gaps are left out; read them off Im bloch_wavenumber")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from multipoles import Multipoles, square_block
 
 import hmm_helmholtz as hh
 
@@ -20,11 +21,14 @@ def block(permittivity, **more):
 def test_what_enters_a_loop_is_absorbed_in_it(method, polarization):
     solver = hh.Solver(method=method)
     lossy = hh.solve(block(100 + 20j, polarization=polarization), 0.6, solver)
-    assert -lossy.power(4 * LOOP) == pytest.approx(lossy.absorption_width, rel=2e-3)
+    sides = sum(lossy.power(4 * LOOP[i : i + 2]) for i in range(4))
+    assert -sides == pytest.approx(lossy.absorption_width, rel=2e-3)
+    assert lossy.power(4 * LOOP[::-1]) == pytest.approx(-sides, rel=2e-3)
     lossless = hh.solve(block(100, polarization=polarization), 0.6, solver)
     through_rods = 1.6 * LOOP + 0.05
-    passing = sum(abs(lossless.power(through_rods[i : i + 2])) for i in range(4))
-    assert abs(lossless.power(through_rods)) < 3e-3 * passing
+    sides = np.array([lossless.power(through_rods[i : i + 2]) for i in range(4)])
+    assert abs(sides.sum()) < 3e-3 * abs(sides).sum()
+    assert abs(lossless.power(through_rods)) < 1e-10
 
 
 def test_a_plane_wave_carries_one_and_a_sweep_keeps_the_power():
@@ -41,4 +45,41 @@ def test_a_line_along_the_edge_of_a_dense_host():
     solution = hh.solve(
         hh.Problem(crystal, hh.Rectangle((2, 2))), 0.6, hh.Solver(method="auto")
     )
-    assert -solution.power(LOOP) == pytest.approx(solution.absorption_width, rel=0.03)
+    sides = sum(solution.power(LOOP[i : i + 2]) for i in range(4))
+    assert -sides == pytest.approx(solution.absorption_width, rel=0.03)
+    assert -solution.power(LOOP) == pytest.approx(solution.absorption_width, rel=1e-9)
+
+
+def in_gap(size, **more):
+    crystal = hh.Crystal(1, hh.Disk(0.18), permittivity=11.56)
+    return hh.Problem(crystal, hh.Rectangle(size), polarization="E", **more)
+
+
+def test_a_source_deep_in_a_gap_gives_off_its_tiny_power():
+    source, k = (0.45, 0.55), 2.2
+    solution = hh.solve(in_gap((9, 9), incident=hh.LineSource(source)), k)
+    exact = Multipoles(k, square_block(9, 9), 0.18, 11.56, 6, 0, source, "E")
+    ring = 8 * np.exp(2j * np.pi * np.arange(120) / 120)[:, None].view(float)
+    truth = exact.power(np.vstack([ring, ring[:1]]))
+    loop = 0.5 + 1.2 * LOOP
+    assert truth < 1e-3 / (4 * k)
+    assert solution.power(loop) == pytest.approx(truth, rel=1e-3)
+    sides = sum(solution.power(loop[i : i + 2]) for i in range(4))
+    assert sides == pytest.approx(truth, rel=1e-3)
+
+
+def test_a_line_in_shadow_is_warned_of_or_solved_for():
+    line, ks = np.array([(3.2, -1), (3.2, 1.3)]), [2.15, 2.2]
+    truth = [
+        Multipoles(k, square_block(5, 13), 0.18, 11.56, 6, polarization="E").power(line)
+        for k in ks
+    ]
+    afterwards = hh.solve(in_gap((5, 13)), ks[0])
+    with pytest.warns(hh.AccuracyWarning, match="give it to solve under lines"):
+        afterwards.power(line)
+    assert len(afterwards.warnings) == 1
+    named = hh.solve(in_gap((5, 13)), ks[0], lines=[line])
+    assert named.power(line) == pytest.approx(truth[0], rel=1e-3)
+    spectrum = hh.sweep(in_gap((5, 13)), ks, lines=[line])
+    assert np.allclose(spectrum.power[:, 0], truth, rtol=1e-3, atol=0)
+    assert not named.warnings and not spectrum.warnings

@@ -13,6 +13,7 @@ from hmm_helmholtz.errors import AccuracyWarning, ModelWarning
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.meshing.layout import Layout
+from hmm_helmholtz.methods.notes import floor_notes
 
 _PERIODS_PER_WAVELENGTH = 10  # the model's error grows with period / wavelength
 _FEWEST_CELLS_ACROSS = 6  # with fewer, most cells lie at the rim
@@ -140,6 +141,8 @@ def _cell_accuracy(
             "period"
         )
     missed = result.error > settings.tolerance
+    near_zero = np.where(missed, 0, result.error_near_zero).tolist()
+    yield from floor_notes(settings.tolerance, ks, [{"μ_eff": e} for e in near_zero])
     if not missed.any():
         return
     if settings.is_fixed:

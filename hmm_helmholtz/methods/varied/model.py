@@ -65,6 +65,11 @@ class VariedRods:
                 Rating(stage, k, goal, task.waves, task.settings) for k in ks.tolist()
             ]
 
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside the triangles of some rod's cell."""
+        return any(rating.stage.has_jump for rating in self._ratings)
+
     def __call__(self, free: Array, with_gradient: bool) -> tuple[float, Array]:
         """The mean for the values (n, d), and its gradient (n, d) or (n, 0)."""
         comm = self._task.comm

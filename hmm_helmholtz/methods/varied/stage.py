@@ -120,6 +120,11 @@ class Stage:
             for each in designs
         ]
 
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside the triangles of some rod's cell."""
+        return any(design.has_jump for design in self._catalogue.designs)
+
     def system(self, k: float) -> TiledSystem:
         """All of it that the rods leave unchanged. Collective."""
         return TiledSystem(self.space, k, self._absorption, self._comm)

@@ -30,7 +30,7 @@ def stand_ins(answer: Answer) -> dict[int, Any]:
     layout, wave, k = answer.layout, answer.wave, answer.k
     positions = layout.survey[:: 1 + len(layout.survey) // _SAMPLES]
     in_cell = np.random.default_rng(0).uniform(-0.5, 0.5, positions.shape)
-    where = crystals.place(positions, in_cell, k)
+    where = crystals.with_lengths(layout.crystal, crystals.place(positions, in_cell, k))
     found: dict[int, Any] = {}
     of_rod = ("rod", "interfaces", "permittivity", "scaled_permittivity")
     problem = layout.problem

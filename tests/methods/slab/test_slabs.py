@@ -40,6 +40,22 @@ def slab(
     )
 
 
+def grating(k, angle, radius, permittivity, polarization):
+    """r and t of one row of round rods, by lattice sums."""
+    beta = k * np.sin(np.radians(angle))
+    rod = treams.TMatrixC.cylinder(0, 8, k, radius, [permittivity, 1]).changepoltype()
+    own = rod.basis.pol == (polarization == "E")
+    lattice = treams.Lattice(1, "x")
+    coupled = np.asarray(rod.latticeinteraction.solve(lattice, beta))[np.ix_(own, own)]
+    orders, kappa = rod.basis.m[own], k * np.cos(np.radians(angle))
+    # In treams the row lies along x, and the wave comes from below.
+    outgoing = coupled @ (1j * k / (beta + 1j * kappa)) ** orders
+    back, on = (
+        outgoing @ (-1j * (beta + way * kappa) / k) ** orders for way in (-1j, 1j)
+    )
+    return np.exp(1j * kappa) * np.array([2 * back / kappa, 1 + 2 * on / kappa])
+
+
 def airy(k, angle, thickness, layer, substrate, polarization):
     """r, t and the field's profile in one uniform layer."""
     kappas = k * np.sqrt(
@@ -88,11 +104,33 @@ def test_the_hmm_is_a_layer_of_its_effective_material():
     a, mu = solution.a_eff[0, 0], solution.mu_eff
     assert solution.retrieved_permittivity == pytest.approx(1 / a)
     assert solution.retrieved_permeability == pytest.approx(mu)
-    real = hh.solve(solution.problem, 0.3, REAL)
-    error = deviation([solution.r, solution.t], [real.r, real.t])
-    assert solution.model_error == pytest.approx(error, rel=0.01)
-    points = scattered_points(100, 0, 7)
-    assert deviation(solution.field(points), real.field(points)) < 3 * error
+    real, points = hh.solve(solution.problem, 0.3, REAL), scattered_points(100, 0, 7)
+    error = deviation(solution.field(points), real.field(points))
+    assert error < 3 * solution.model_error
+
+
+def test_the_model_error_is_the_distance_from_lattice_sums():
+    solution = hh.solve(slab(1, 60 + 2j, 0.3, angle=25), 0.6)
+    exact = grating(0.6, 25, 0.3, 60 + 2j, "H")
+    error = deviation([solution.r, solution.t], exact)
+    assert solution.method == "hmm" and error > 3e-3
+    assert solution.model_error == pytest.approx(error, rel=0.02)
+
+
+def test_a_model_error_that_cannot_be_measured_gets_a_warning():
+    # The real rods refuse a host that varies and leaves a margin; the HMM does not.
+    problem = slab(7.5, 200 + 5j, host_permittivity=lambda x: 1.5 + 0.01 * x)
+    for result in (hh.solve(problem, 0.2), hh.sweep(problem, [0.2, 0.21])):
+        assert result.model_error is None
+        assert any("error is unknown" in text for text in result.warnings)
+        assert any("whole rectangular cells" in text for text in result.warnings)
+
+
+def test_a_reflection_under_its_floor_is_said_to_be():
+    half_wave = slab(2, 2.25, host_permittivity=2.25)
+    with pytest.warns(hh.AccuracyWarning, match="absolute for r with the reflectance"):
+        assert abs(hh.solve(half_wave, np.pi / 3, REAL).r) < 1e-6
+    assert not hh.solve(half_wave, 1.03 * np.pi / 3, REAL).warnings
 
 
 def test_both_methods_meet_for_long_waves_in_turned_graded_rods():
@@ -108,19 +146,8 @@ def test_both_methods_meet_for_long_waves_in_turned_graded_rods():
 @pytest.mark.parametrize("polarization", ["H", "E"])
 def test_a_grating_against_lattice_sums(polarization):
     k, angle, radius, permittivity = 6.0, 20, 0.2, 5 + 0.2j
-    beta = k * np.sin(np.radians(angle))
     solution = hh.solve(slab(1, permittivity, radius, angle, polarization), k, REAL)
-    rod = treams.TMatrixC.cylinder(0, 8, k, radius, [permittivity, 1]).changepoltype()
-    own = rod.basis.pol == (polarization == "E")
-    lattice = treams.Lattice(1, "x")
-    coupled = np.asarray(rod.latticeinteraction.solve(lattice, beta))[np.ix_(own, own)]
-    orders, kappa = rod.basis.m[own], k * np.cos(np.radians(angle))
-    # In treams the row lies along x, and the wave comes from below.
-    outgoing = coupled @ (1j * k / (beta + 1j * kappa)) ** orders
-    back, on = (
-        outgoing @ (-1j * (beta + way * kappa) / k) ** orders for way in (-1j, 1j)
-    )
-    exact = np.exp(1j * kappa) * np.array([2 * back / kappa, 1 + 2 * on / kappa])
+    exact = grating(k, angle, radius, permittivity, polarization)
     assert deviation([solution.r, solution.t], exact) < 1e-4
     assert [order["order"] for order in solution.orders] == [-1, 0]
 
