@@ -6,6 +6,7 @@ The estimates were built on other seeds, from 1000 up.
 import sys
 import warnings
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ import numpy as np
 import hmm_helmholtz as hh
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from multipoles import Multipoles
+from multipoles import Multipoles, square_block
 from seeded_crystals import crystal, published
+from seeded_profiles import KINDS
 from setups import deviation
 
 MOST_MULTIPOLES = 4500  # unknowns of the dense reference
@@ -122,11 +124,73 @@ def published_kinds() -> bool:
     return print_estimates(rows)
 
 
+def rough_materials() -> bool:
+    """Permittivities with jumps, films and peaks; none may miss in silence."""
+    rows = defaultdict(list)
+    for seed, (kind, polarization, turn) in enumerate(product(KINDS, "EH", range(3))):
+        is_meshed = turn == 2 and ("in the" in kind or "one cell" in kind)
+        method = "meshed" if is_meshed else "resolved"
+        solver = hh.Solver(method=method, tolerance=(1e-2, 1e-3, 1e-3)[turn])
+        with warnings.catch_warnings(action="ignore"):
+            error, result = KINDS[kind](
+                np.random.default_rng(seed), polarization, solver
+            )
+        ratio = np.max(result.error_estimate) / error
+        found = error / solver.tolerance, ratio, bool(result.warnings)
+        rows[f"{kind}, {polarization}"].append(found)
+
+    def columns(found: np.ndarray) -> list[str]:
+        quiet = found[found[:, 2] == 0, 0]
+        largest = f"{quiet.max():.2g}" if len(quiet) else ""
+        return [f"{found[:, 2].sum():g}", largest, between(found[:, 1])]
+
+    headings = ["Three of each", "Warned", "Else largest error / tolerance"]
+    print_table([*headings, "Estimate / error"], rows, columns)
+    errors, _, warned = np.vstack(list(rows.values())).T
+    return bool((errors[warned == 0] <= 1).all())
+
+
+def small_outputs() -> bool:
+    """Probes and lines in shadow, and a source's far field, against multipoles."""
+    rows = defaultdict(list)
+    for seed in range(16):
+        rng, solver = np.random.default_rng(seed), hh.Solver(method="resolved")
+        radius, k = rng.uniform(0.17, 0.22), rng.uniform(1.95, 2.35)
+        size, lit, wave = (int(rng.integers(4, 8)), 11), {}, hh.PlaneWave(0)
+        if seed % 2:
+            lit["source"] = tuple(np.array(size) % 2 / 2 + rng.uniform(-0.1, 0.1, 2))
+            wave = hh.LineSource(lit["source"])
+        if seed % 4 == 3:
+            k = 10 ** rng.uniform(-3, -1)
+        rods = hh.Crystal(1, hh.Disk(radius), permittivity=12)
+        problem = hh.Problem(rods, hh.Rectangle(size), incident=wave, polarization="E")
+        probes = rng.uniform(-0.7, 0.7, (12, 2)) * size
+        line = np.c_[np.full(2, size[0] / 2 + rng.uniform(0.2, 2)), [-1.5, 1]]
+        found = hh.solve(problem, k, solver, probes=probes, lines=[line])
+        centres = square_block(*size)
+        exact = Multipoles(k, centres, radius, 12, 9, polarization="E", **lit)
+        angles = np.arange(0, 360, 5)
+        error = max(
+            abs(found.field(probes) / exact.field(probes) - 1).max(),
+            abs(found.power(line) / exact.power(line) - 1),
+            deviation(found.far_field(angles), exact.far_field(angles)),
+        )
+        kind = ("a mirror", "a source in a gap", "a mirror", "a long wave's source")
+        rows[kind[seed % 4]].append((error / 1e-3, found.error_estimate / error))
+    return print_estimates(rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hh.ModelWarning)
     sections = {
         section.__name__: section
-        for section in (model_error, real_rods, published_kinds)
+        for section in (
+            model_error,
+            real_rods,
+            published_kinds,
+            rough_materials,
+            small_outputs,
+        )
     }
     passed = [sections[name]() for name in sys.argv[1:] or sections]
     sys.exit(0 if all(passed) else "an estimate is out of its bounds")

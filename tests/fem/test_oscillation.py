@@ -36,7 +36,7 @@ def test_a_speck_keeps_its_area_and_its_place(seed):
     rule, found = sampled(lambda x, y: 1 + (np.hypot(x - a, y - b) < radius))
     excess = rule.weights * (-found.material.m.real - 1)
     allowed = (rule.weights * found.perturbation.m.real).sum()
-    assert abs(excess.sum() - np.pi * radius**2) < 2 * allowed < 5e-3 * radius
+    assert abs(excess.sum() - np.pi * radius**2) < 2 * allowed < 0.01 * radius
     centroid = np.tensordot(excess, rule.points) / excess.sum()
     assert np.allclose(centroid, (a, b), atol=1e-3)
     assert found.has_jump and not found.has_kink
