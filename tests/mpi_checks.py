@@ -6,7 +6,6 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from scipy.linalg import eigh
 from setups import (
     RING,
     deviation,
@@ -19,13 +18,8 @@ from setups import (
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.cell.families.direct import DirectCells
-from hmm_helmholtz.fem import parts, substructures
-from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
-from hmm_helmholtz.fem.schur import PartialFactors
 from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.meshing.mesh import HOST
-from hmm_helmholtz.meshing.structured import structured_mesh
 
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
 
@@ -77,79 +71,6 @@ def open_space_and_the_resolved_method():
     graded = round_rods(0.125, 0.45, epsilon=lambda x: 1.6 + 0.1j + x)
     problem = hh.Problem(graded, hh.Rectangle((0.5, 0.5)))
     same_as_serial(problem, 5, hh.Solver(method="resolved", tolerance=1e-5), RING / 3)
-
-
-def parts_agree_with_one_factorisation():
-    points = scattered_points(99, 0.25, 0.75)
-    curved = hh.Problem(round_rods(0.25), hh.Rectangle((0.5, 0.5)))
-    for problem, k, solver, probes, dense in (
-        (paper(), 29, structured(16, 8, 4, estimate=True), points, 0),
-        (paper(), 29, structured(16, 8, 1, estimate=True), points, 1000),
-        (curved, 5, hh.Solver(method="resolved"), RING / 3, 1000),
-    ):
-        whole = hh.solve(problem, k, solver, comm=SELF)
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(parts, "_FEWEST_UNKNOWNS", 0)
-            patch.setattr(substructures, "_LARGEST_DENSE", dense)
-            patch.setattr(Discretisation, "_whole", lambda *_: pytest.fail("fell back"))
-            parted = hh.solve(problem, k, solver)
-        assert deviation(parted.field(probes), whole.field(probes)) < 1e-9
-        assert parted.error_estimate == pytest.approx(whole.error_estimate, rel=1e-3)
-
-
-def a_part_that_resonates_is_refined_or_given_up():
-    """Rank 1's part of a strip resonates with its interface held; the rest is lossy."""
-    corners = np.array([[0.0, 0], [3, 0], [3, 1], [0, 1]])
-    mesh = structured_mesh(corners, 6, lambda p: np.zeros(len(p), int), "", "")
-    part, space = parts.Part(mesh, 3, WORLD), Space(mesh, 3, SELF)
-    ours = np.empty(space.size, dtype=int)
-    ours[space.dofs] = part.dofs
-
-    def dense(a, m):
-        matrix = space.assemble(
-            isotropic(np.full((len(mesh), 1), a), m)[:, space.cells], 0
-        )
-        result = np.empty((space.size, space.size), complex)
-        result[np.ix_(ours, ours)] = matrix[:, :]
-        matrix.destroy()
-        return result
-
-    stiffness, mass = dense(1, 0), dense(0, 1)
-    free = np.setdiff1d(part.dofs[part.cells], part.skeleton[part.shared])
-    held = np.ix_(*2 * [WORLD.bcast(free, root=1)])
-    resonance = eigh(stiffness[held], mass[held], subset_by_index=(1, 1))[0][0]
-    resonance = WORLD.bcast(resonance)
-    load = np.random.default_rng(0).normal(size=part.size)
-    rule, none = (
-        Quadrature(mesh, part.cells, 6),
-        (np.empty(0, int), np.empty((0, 9, 9))),
-    )
-    for distance, may_give_up in ((1e-8, False), (0, True)):
-        m = np.full((len(mesh), 1), -5j)
-        m[WORLD.bcast(part.cells, root=1)] = -resonance * (1 + distance)
-        exact = np.linalg.solve(dense(1, m), load)
-        coefficients = isotropic(1, m[part.cells])
-        try:
-            with parts.by_parts(part, rule, coefficients, none) as factors:
-                assert deviation(factors.solve(load), exact) < 1e-9
-        except hh.SolveError:
-            assert may_give_up
-
-
-def a_part_that_fails_sends_all_ranks_to_one_factorisation():
-    def failing(*_):
-        raise hh.SolveError("on one rank")
-
-    problem, solver = paper(epsilon=lambda x: 0.1 * x + 0.01j), structured(16, 8, 3)
-    points = scattered_points(99, 0.25, 0.75)
-    whole = hh.solve(problem, 29, solver, comm=SELF)
-    for step in ("take_complement", "extended"):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(parts, "_FEWEST_UNKNOWNS", 0)
-            if WORLD.rank == 1:
-                patch.setattr(PartialFactors, step, failing)
-            parted = hh.solve(problem, 29, solver)
-        assert deviation(parted.macro(points), whole.macro(points)) < 1e-9
 
 
 def cell_problems_are_dealt_evenly():
@@ -211,9 +132,6 @@ def one_rank_may_work_alone():
 CHECKS = [
     ranks_that_own_no_scatterer_and_no_boundary,
     open_space_and_the_resolved_method,
-    parts_agree_with_one_factorisation,
-    a_part_that_resonates_is_refined_or_given_up,
-    a_part_that_fails_sends_all_ranks_to_one_factorisation,
     cell_problems_are_dealt_evenly,
     a_sweep,
     an_exception_on_one_rank_reaches_all,

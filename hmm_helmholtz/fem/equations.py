@@ -12,7 +12,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
-from hmm_helmholtz.fem.space import Unknowns
+from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.fem.sparse import constrained
 from hmm_helmholtz.meshing.mesh import Mesh
 
@@ -59,7 +59,7 @@ def rod_cell_problem(
         return factors.solve(spectral * sources)
 
 
-def macro_robin_problem(space: Unknowns, coefficients: Array, k: float) -> PETSc.Mat:
+def macro_robin_problem(space: Space, coefficients: Array, k: float) -> PETSc.Mat:
     """The matrix of the paper's effective form on G, with its Robin boundary:
 
         B_eff(u, ψ) = ∫ a_eff ∇u·∇ψ − k² μ_eff u ψ dx − ik ∫ u ψ ds.

@@ -48,11 +48,6 @@ _DISK_MARGIN = 3  # others write to the scratch folder too
 _prefixes = itertools.count()
 
 
-def is_large(unknowns: int) -> bool:
-    """Whether the factors of a problem of this size go to scratch files."""
-    return unknowns > _LARGE
-
-
 class Factorisation:
     """Solves with one matrix, each checked by its residual. Use it in a `with` block.
 
@@ -88,13 +83,10 @@ class Factorisation:
         if settings["pc_type"] not in _DIRECT:
             return _ITERATIVE | self._given
         size = self._matrix.getSize()[0]
-        if settings["pc_type"] == "cholesky" and self._is_large():
+        if settings["pc_type"] == "cholesky" and size > _LARGE:
             self._matrix.convert(PETSc.Mat.Type.SBAIJ)  # one triangle is enough
             settings |= _FOR_LARGE | self._out_of_core(size) | self._given
         return settings
-
-    def _is_large(self) -> bool:
-        return is_large(self._matrix.getSize()[0])
 
     def _factorise(self, settings: dict[str, Any]) -> None:
         for _ in range(_ATTEMPTS):
@@ -140,7 +132,6 @@ class Factorisation:
             self._ksp.setOptionsPrefix(prefix)
             self._ksp.setOperators(self._matrix)
             self._ksp.setFromOptions()
-            self._before_factorising()
             self._ksp.setUp()
         except PETSc.Error as error:
             cause = str(error).strip().splitlines()[-1]
@@ -156,9 +147,6 @@ class Factorisation:
         if pc.getType() in _DIRECT and pc.getFactorSolverType() == "mumps":
             return min(pc.getFactorMatrix().getMumpsInfog(1), 0)
         return 0
-
-    def _before_factorising(self) -> None:
-        """For a subclass to set what no option can."""
 
     def __enter__(self) -> Self:
         return self

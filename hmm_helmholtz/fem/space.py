@@ -1,6 +1,6 @@
 """A DOLFINx Lagrange space on a `Mesh`, distributed over a communicator."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import dolfinx
 import dolfinx.fem.petsc
@@ -26,18 +26,6 @@ def dolfinx_space(mesh: Mesh, degree: int, comm: Comm) -> tuple[Any, Array]:
     domain = dolfinx.mesh.create_mesh(comm, own_cells, element, own_points)
     space = dolfinx.fem.functionspace(domain, lagrange(degree))
     return space, np.array(domain.topology.original_cell_index)
-
-
-class Unknowns(Protocol):
-    """What the problem on G needs of a `Space`, which describes it."""
-
-    degree: int
-    cells: Array
-    dofs: Array
-    size: int
-
-    def assemble(self, coefficients: Array, robin: complex) -> PETSc.Mat:
-        """The matrix of `helmholtz_form`, which the caller must destroy."""
 
 
 class Space:

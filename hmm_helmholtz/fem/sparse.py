@@ -43,27 +43,6 @@ def to_petsc(matrix: "csr_array") -> PETSc.Mat:
     return PETSc.Mat().createAIJ(rows.shape, csr=arrays, comm=PETSc.COMM_SELF)
 
 
-def upper_triangle(unknowns: Array) -> PETSc.Mat:
-    """An empty symmetric matrix on `COMM_SELF`, of which one triangle is stored.
-
-    It has room for a dense block on each row of `unknowns` (blocks, n).
-    """
-    not_below = np.tile(np.arange(unknowns.shape[1], 0, -1), len(unknowns))
-    room = np.bincount(np.sort(unknowns).ravel(), not_below)
-    size = len(room)
-    room = np.minimum(room, size - np.arange(size)).astype(PETSc.IntType)
-    matrix = PETSc.Mat().createSBAIJ(size, 1, nnz=room, comm=PETSc.COMM_SELF)
-    matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
-    return matrix
-
-
-def add_blocks(matrix: PETSc.Mat, unknowns: Array, blocks: Array) -> None:
-    """Add dense `blocks` (m, n, n), each on its row of `unknowns` (m, n)."""
-    if len(blocks):
-        values = blocks.reshape(len(blocks), -1)
-        matrix.setValuesRCV(unknowns, unknowns, values, PETSc.InsertMode.ADD_VALUES)
-
-
 def distributed(
     size: int, rows: Array, columns: Array, values: Array, comm: Comm
 ) -> PETSc.Mat:
@@ -73,33 +52,6 @@ def distributed(
         own = (rows >= first) & (rows < last)
         rows, columns, values = rows[own] - first, columns[own], values[own]
     part = from_entries((last - first, size), rows, columns, values)
-    return _from_own_rows(part, comm)
-
-
-def summed_blocks(size: int, unknowns: Array, block: Array, comm: Comm) -> PETSc.Mat:
-    """A square matrix over the ranks: the sum of each one's dense `block` (n, n).
-
-    The block's rows and columns are those of its rising `unknowns` (n,).
-    """
-    from scipy.sparse import csr_array
-
-    limits = size * np.arange(comm.size + 1) // comm.size
-    cuts = np.searchsorted(unknowns, limits)
-    pieces = [
-        (unknowns[start:stop] - first, unknowns, block[start:stop])
-        for first, start, stop in zip(limits, cuts, cuts[1:])
-    ]
-    count = limits[comm.rank + 1] - limits[comm.rank]
-    part = csr_array((count, size), dtype=complex)
-    for rows, columns, values in comm.alltoall(pieces):
-        starts = len(columns) * np.searchsorted(rows, np.arange(count + 1))
-        arrays = values.ravel(), np.tile(columns, len(rows)), starts
-        part += csr_array(arrays, shape=part.shape)
-    return _from_own_rows(part, comm)
-
-
-def _from_own_rows(part: "csr_array", comm: Comm) -> PETSc.Mat:
-    """A square matrix, of which each rank gives the next rows."""
     arrays = (
         part.indptr.astype(PETSc.IntType, copy=False),
         part.indices.astype(PETSc.IntType, copy=False),

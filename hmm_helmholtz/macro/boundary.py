@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.field import Field
-from hmm_helmholtz.fem.space import Unknowns
+from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.macro.circle import OpenCircle
 from hmm_helmholtz.macro.exterior import Exterior, highest_order
 from hmm_helmholtz.meshing import triangle
@@ -92,11 +92,6 @@ class Boundary:
         """
         return np.einsum("egn,eg->en", self._table(degree), self.weights * values)
 
-    def masses(self, degree: int) -> Array:
-        """∫ φ ψ ds (edges, n, n), for the n = 3 × degree functions of the edges."""
-        table = self._table(degree)[..., : 3 * degree]
-        return (self.weights[..., None] * table).transpose(0, 2, 1) @ table
-
     def data(self, wave: Wave, k: float) -> Array:
         """∂u_inc/∂n − ik u_inc (edges, points)."""
         jet = wave.jet(self._points.reshape(-1, 2), k)
@@ -140,7 +135,7 @@ class Boundary:
             return None
         return self._circle.exterior(self.trace(field), k)
 
-    def open_up(self, matrix: PETSc.Mat, space: Unknowns, k: float) -> None:
+    def open_up(self, matrix: PETSc.Mat, space: Space, k: float) -> None:
         """Add the dense block by which open space differs from the impedance term."""
         if self._circle is None:
             return
@@ -150,9 +145,7 @@ class Boundary:
         block = -self._circle.pairing(modes[own], modes, k)
         _add_block(matrix, dofs[own], dofs, block)
 
-    def _modes_of_basis(
-        self, circle: OpenCircle, space: Unknowns
-    ) -> tuple[Array, Array]:
+    def _modes_of_basis(self, circle: OpenCircle, space: Space) -> tuple[Array, Array]:
         """The boundary's unknowns (n,), and their functions' modes (n, harmonics)."""
         along = triangle.edge_nodes(space.degree)[self._sides]
         edge_dofs = space.dofs[self.cells[:, None], along]

@@ -7,20 +7,18 @@ a₂₂ and m as (4, this rank's cells, points or 1). k is in 1/length, and m in
 """
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
 from hmm_helmholtz.fem.equations import macro_robin_problem
-from hmm_helmholtz.fem.fallback import Fallback, Solver
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.linear import Factorisation
-from hmm_helmholtz.fem.parts import Part, by_parts, pays_to_part
 from hmm_helmholtz.fem.quadrature import Quadrature, flux, isotropic
-from hmm_helmholtz.fem.space import Space, Unknowns
+from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.macro.boundary import Boundary
 from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import triangle
@@ -50,9 +48,6 @@ class Excitation:
 class Discretisation:
     """Lagrange elements of one degree on one mesh, for wavenumbers up to `k`.
 
-    A large problem is solved by parts, unless it has an open boundary, which ties all
-    parts together, or `petsc_options`, which are meant for the whole matrix.
-
     Attributes:
         space: the unknowns, and which triangles are this rank's.
         boundary: the outer boundary with its condition.
@@ -74,12 +69,7 @@ class Discretisation:
         self.settings = settings
         self.comm = comm
         self.highest_k = k
-        is_plain = layout.disk is None and not settings.petsc_options
-        self.space: Unknowns
-        if is_plain and pays_to_part(mesh, degree, comm):
-            self.space = Part(mesh, degree, comm)
-        else:
-            self.space = Space(mesh, degree, comm)
+        self.space = Space(mesh, degree, comm)
         self.boundary = Boundary(layout, mesh, degree, k, settings.tolerance)
         self.rule = Quadrature(mesh, self.space.cells, 2 * degree)
         row = np.full(len(mesh), -1)  # stays negative for other ranks' triangles
@@ -116,22 +106,9 @@ class Discretisation:
         whole[self.space.cells] = own
         return total(self.comm, whole)
 
-    def factorised(
-        self, coefficients: Array, k: float
-    ) -> AbstractContextManager[Solver]:
-        """The factors of the matrix, for coefficients at `rule`; freed on exit."""
-        whole = partial(self._whole, coefficients, k)
-        if not isinstance(self.space, Part):
-            return whole()
-        own = self._boundary_rows >= 0
-        impedance = -1j * k * self.boundary.masses(self.degree)[own]
-        on_boundary = self._boundary_rows[own], impedance
-        parted = partial(by_parts, self.space, self.rule, coefficients, on_boundary)
-        return Fallback(parted, whole)
-
     @contextmanager
-    def _whole(self, coefficients: Array, k: float) -> Iterator[Solver]:
-        """One factorisation over all ranks, which may pivot anywhere."""
+    def factorised(self, coefficients: Array, k: float) -> Iterator[Factorisation]:
+        """The factors of the matrix, for coefficients at `rule`; freed on exit."""
         matrix = macro_robin_problem(self.space, coefficients, k)
         try:
             self.boundary.open_up(matrix, self.space, k)
