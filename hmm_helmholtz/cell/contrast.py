@@ -9,8 +9,8 @@ from hmm_helmholtz.cell.design import Design
 from hmm_helmholtz.cell.samples import Cells, varies_in_cell
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import ROD
-from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
+from hmm_helmholtz.problem.coefficients import Medium
 from hmm_helmholtz.problem.crystal import Crystal
 
 _FULLEST_SHARE = 0.999  # at 1 there would be no rod, and no leakage to report
@@ -32,7 +32,7 @@ def leakage(crystal: Crystal, design: Design, cells: Cells, a: Array) -> Array:
         host = np.mean(samples, axis=0)
     if rod_varies:
         rim = _rim(design, cells, in_rod=True)
-        samples = [coefficients.in_scaled_rod(crystal, where).a for where in rim]
+        samples = [Medium(crystal).in_scaled_rod(where).a for where in rim]
         inverse_rod = np.mean(samples, axis=0)
     trace = a[:, 0, 0] + a[:, 1, 1]
     share = np.minimum(abs(host * trace / 2), _FULLEST_SHARE)

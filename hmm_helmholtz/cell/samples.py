@@ -9,9 +9,8 @@ from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.fem.oscillation import Sampled, sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.mesh import ROD
-from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.coefficients import Material, Medium
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.values import IN_CELL, variables_of
 
@@ -99,7 +98,7 @@ def describe(crystal: Crystal, positions: Array, k: Array | float) -> Cells:
     if host_varies:
         names |= variables_of(crystal.host_permittivity)
     else:
-        host_scale = coefficients.in_host(crystal, where).a
+        host_scale = Medium(crystal).in_host(where).a
     if rod_varies:
         names |= variables_of(crystals.rod_material(crystal)[1])
     else:
@@ -116,12 +115,12 @@ def inverse_profile(
     result = np.ones(len(in_cell), dtype=complex)
     host_varies, rod_varies = varies_in_cell(crystal)
     for varies, material, part in (
-        (host_varies, coefficients.in_host, ~in_rod),
-        (rod_varies, coefficients.in_scaled_rod, in_rod),
+        (host_varies, Medium(crystal).in_host, ~in_rod),
+        (rod_varies, Medium(crystal).in_scaled_rod, in_rod),
     ):
         if varies and part.any():
             where = crystals.place(cell.positions, in_cell[part], cell.k)
-            result[part] = material(crystal, where).a
+            result[part] = material(where).a
     return result
 
 

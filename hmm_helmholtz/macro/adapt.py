@@ -11,7 +11,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import TINY, Estimate, Estimator, Outcome
-from hmm_helmholtz.macro.medium import Medium
+from hmm_helmholtz.macro.medium import MacroModel
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.problem.waves import Wave
@@ -40,7 +40,11 @@ class Solved(NamedTuple):
 
 @contextmanager
 def solving(
-    grid: Discretisation, medium: Medium, k: float, waves: Sequence[Wave], probes: Array
+    grid: Discretisation,
+    medium: MacroModel,
+    k: float,
+    waves: Sequence[Wave],
+    probes: Array,
 ) -> Iterator[Solved]:
     """All waves on one factorisation, which lasts as long as the `with` block.
 
@@ -61,7 +65,7 @@ def solving(
 
 def solve_to_tolerance(
     grid: Discretisation,
-    medium: Medium,
+    medium: MacroModel,
     k: float,
     waves: Sequence[Wave],
     probes: Array,
@@ -88,7 +92,7 @@ def solve_to_tolerance(
 
 def _better(
     grid: Discretisation,
-    medium: Medium,
+    medium: MacroModel,
     outcomes: list[Outcome],
     tolerance: float,
     misses: list[float],
@@ -151,7 +155,7 @@ def _finer(
     from_halving = 4.0**degree  # the energy falls like the size to the power 2 × degree
     gain = min(wanted, from_halving, _MOST_GAIN)
     for power in _GAIN_POWERS:
-        has_kink = is_at_jump and grid.layout.problem.polarization == "H"
+        has_kink = is_at_jump and grid.layout.medium.kinks
         step = resolution.refinement(gain**power, degree, has_kink)
         adapt = partial(refine.adapted, mesh, indicators, *step)
         finer = on_root(grid.comm, adapt)

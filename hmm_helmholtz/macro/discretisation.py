@@ -17,14 +17,13 @@ from hmm_helmholtz.arrays import Array, scatter_add
 from hmm_helmholtz.fem.equations import macro_robin_problem
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.linear import Factorisation
-from hmm_helmholtz.fem.quadrature import Quadrature, flux, isotropic
+from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.macro.boundary import Boundary
 from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
-from hmm_helmholtz.problem.coefficients import in_vacuum
 from hmm_helmholtz.problem.waves import LineSource, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together, total
 
@@ -166,7 +165,9 @@ class Discretisation:
             if not excitation.scattered:
                 data = self.boundary.data(excitation.wave, excitation.k)
                 return self._add_boundary(dual, degree, data)
-            vacuum = isotropic(*in_vacuum(excitation.k))[:, None, None]
+            vacuum = self.layout.medium.in_background(excitation.k).entries[
+                :, None, None
+            ]
             for rows, part in rule.parts(self.mesh.regions >= HOST):
                 contrast = coefficients[:, rows] - vacuum
                 incident = part.sample(excitation.offset)

@@ -14,10 +14,9 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.fem.field import Field
-from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
-from hmm_helmholtz.macro.medium import Coefficients, Medium, Misfit
+from hmm_helmholtz.macro.medium import Coefficients, MacroModel, Misfit
 from hmm_helmholtz.macro.outputs import Outputs, absorption_width, losses, wave_of
 from hmm_helmholtz.macro.surplus import Surplus, embedding
 from hmm_helmholtz.macro.wavefield import WaveField
@@ -107,7 +106,7 @@ class Estimator:
     def __init__(
         self,
         grid: Discretisation,
-        medium: Medium,
+        medium: MacroModel,
         assembled: Array,
         coefficients: Coefficients,
         solve: Callable[[Array], Array],
@@ -193,7 +192,7 @@ class Estimator:
         with together(grid.comm):
             jet = rule.jet(wave.unknown) + rule.sample(wave.excitation.offset)
         energies = grid.everywhere(sampled.missed_energy(rule, abs(jet) ** 2))
-        change = isotropic(*sampled.perturbed) - self._coefficients.values
+        change = sampled.perturbed.entries - self._coefficients.values
         return _Missed(change, energies, bool(has_jump))
 
     def _carried(self, load: Array) -> Array:

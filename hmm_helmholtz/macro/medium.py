@@ -43,7 +43,7 @@ class Misfit(NamedTuple):
     cause: str
 
 
-class Medium(Protocol):
+class MacroModel(Protocol):
     """What fills the `layout` of G, as one method sees it."""
 
     layout: Layout

@@ -1,6 +1,6 @@
 """The real rods, where they are meshed: outlines, wavelengths and coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,10 +14,9 @@ from hmm_helmholtz.meshing.files import read_cell
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.coefficients import Material, Medium
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.figures import Figure, grid_inside
 from hmm_helmholtz.problem.shapes import MeshFile
@@ -56,6 +55,11 @@ class RealRods:
         return cls(layout, crystal, drawn, positions, wavenumbers)
 
     @property
+    def medium(self) -> Medium:
+        """The layout's, with the interfaces of the coatings."""
+        return replace(self.layout.medium, crystal=self.crystal)
+
+    @property
     def polarization(self) -> str:
         """The field along the rods."""
         return self.layout.problem.polarization
@@ -83,12 +87,8 @@ class RealRods:
         count = max(len(self.positions), len(in_rod))
         positions, in_rod = (np.resize(p, (count, 2)) for p in (self.positions, in_rod))
         ks, corner = np.resize(self.wavenumbers, count), self.layout.lattice.cell[:1]
-        rod = coefficients.in_rod(
-            self.crystal, crystals.place(positions, in_rod, ks), self.polarization
-        )
-        host = coefficients.in_host(
-            self.crystal, crystals.place(positions, corner, ks), self.polarization
-        )
+        rod = self.medium.in_rod(crystals.place(positions, in_rod, ks))
+        host = self.medium.in_host(crystals.place(positions, corner, ks))
         return {
             AIR: float(ks.max()),
             HOST: float(abs(host.m / host.a).max() ** 0.5),
@@ -131,7 +131,7 @@ class RealRods:
         crystal, count = self.crystal, points.shape[1]
         a, m = (
             np.full(points.shape[:2], value, dtype=complex)
-            for value in coefficients.in_vacuum(k)
+            for value in self.medium.in_background(k)
         )
         for region in (HOST, ROD):
             chosen = regions == region
@@ -140,11 +140,11 @@ class RealRods:
                 continue
             if region == HOST:
                 where = crystals.place(here, self.layout.lattice.locate(here)[1], k)
-                found = coefficients.in_host(crystal, where, self.polarization)
+                found = self.medium.in_host(where)
             else:
                 anchors = np.repeat(self._anchors(middles[chosen])[0], count, axis=0)
                 where = crystals.place(anchors, (here - anchors) / crystal.period, k)
-                found = coefficients.in_rod(crystal, where, self.polarization)
+                found = self.medium.in_rod(where)
             a[chosen], m[chosen] = (part.reshape(-1, count) for part in found)
         return Material(a, m)
 

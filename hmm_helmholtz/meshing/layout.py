@@ -9,6 +9,7 @@ from hmm_helmholtz.meshing.extent import ASKEW, check_holds, figures_of, holds_c
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
+from hmm_helmholtz.problem.coefficients import Medium
 from hmm_helmholtz.problem.crystal import is_graded, lattice_of
 from hmm_helmholtz.problem.figures import (
     Combination,
@@ -225,9 +226,9 @@ class Layout:
         return centres[self.holds_rod(centres)]
 
     @property
-    def host_is_vacuum(self) -> bool:
-        """Whether the edge of Ω is no more than the rule for where rods stand."""
-        return bool(self.crystal.host_permittivity == 1)
+    def medium(self) -> Medium:
+        """The crystal in its background, for the problem's polarization."""
+        return Medium(self.crystal, self.problem.polarization)
 
     @property
     def host_pieces(self) -> tuple[Figure, ...]:

@@ -41,7 +41,7 @@ def design_bytes(task: Task, keeps_solutions: bool) -> float:
     """About the peak on each rank; a whole design `keeps_solutions` at every k."""
     layout, waves = task.layout, len(task.waves)
     rods, rim = layout.rod_count, rim_cells(layout)
-    cut = 0.0 if layout.host_is_vacuum else rim * layout.cut_share
+    cut = 0.0 if layout.medium.host_is_background else rim * layout.cut_share
     if layout.placement is not None:
         cut += layout.placement.is_loose.sum()
     digits = max(np.log10(_LOOSEST / max(task.settings.tolerance, TIGHTEST)), 0)

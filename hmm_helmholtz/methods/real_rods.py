@@ -23,7 +23,7 @@ class RealRodsField(ABC):
 
     def flow(self, points: Array, jet: Array) -> Array:
         """a∇u (n, 2)."""
-        return (self.material_at(points).a * jet[1:]).T
+        return self.material_at(points).flow(jet[1:]).T
 
     def values(self, points: Array) -> Array:
         """The field (n,) at points (n, 2)."""

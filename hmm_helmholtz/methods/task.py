@@ -107,7 +107,9 @@ class Task:
         with together(self.comm):
             for position in self.sources:
                 regions = rods.regions(_around(position, self.layout))
-                on_edge = len(set(regions)) > 1 and not self.layout.host_is_vacuum
+                on_edge = (
+                    len(set(regions)) > 1 and not self.layout.medium.host_is_background
+                )
                 if ROD in regions or on_edge:
                     raise InputError(
                         f"the line source at {wording.position(position)} is in a rod "

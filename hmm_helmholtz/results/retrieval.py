@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.problem import coefficients
+from hmm_helmholtz.problem.coefficients import Medium
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab
@@ -40,7 +40,7 @@ def add_retrieved(
     ks = np.array([row["wavenumber"] for row in ordered])
     sine, cosine = np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
     substrate = slab.substrate(ks)
-    a = coefficients.of_permittivity(substrate, ks, problem.polarization).a
+    a = Medium(problem.crystal, problem.polarization).uniform(substrate, ks).a
     behind = a * ks * np.sqrt(substrate - sine**2)
     guide, last, graded = 0.0, 0.0, is_graded(problem.crystal)
     for row, k, back in zip(ordered, ks, behind):

@@ -6,7 +6,7 @@ import pytest
 from hmm_helmholtz.fem.oscillation import sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.structured import structured_mesh
-from hmm_helmholtz.problem.coefficients import of_permittivity
+from hmm_helmholtz.problem.coefficients import Medium
 
 CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 
@@ -17,7 +17,7 @@ def sampled(permittivity, polarization="E", divisions=3):
 
     def material_at(_, points):
         values = permittivity(points[..., 0], points[..., 1]) + 0j
-        return of_permittivity(values, 1.0, polarization)
+        return Medium(None, polarization).uniform(values, 1.0)
 
     return rule, sample_material(rule, material_at, np.ones(len(mesh), bool), 1.0)
 

@@ -26,7 +26,7 @@ from hmm_helmholtz.meshing import refine, triangle
 from hmm_helmholtz.meshing.cell_mesh import cell_mesh
 from hmm_helmholtz.meshing.gmsh_model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
-from hmm_helmholtz.problem.coefficients import Material, of_permittivity
+from hmm_helmholtz.problem.coefficients import Material, Medium
 from hmm_helmholtz.problem.crystal import Crystal, lattice_of, varying_parameters
 from hmm_helmholtz.runtime import limits
 
@@ -81,7 +81,7 @@ class BandCell:
 
         def material_at(rows: Array, points: Array) -> Material:
             real = self._permittivity(cell, points, in_rod[rows]).real
-            return of_permittivity(real + 0j, 1.0, self.polarization)
+            return filling.medium.uniform(real + 0j, 1.0)
 
         return sample_material(rule, material_at, filling.varies(rule.mesh), 1.0)
 
@@ -136,7 +136,7 @@ class BandDesign:
         size = resolution.element_size(1, 0, self.degree - 1, self.tolerance**0.5)
         sizes = size / np.sqrt(top * real.max(axis=1))
         mesh = refine.limited(self.mesh, sizes, periodic=True)
-        if self.cell.polarization == "H":  # the gradient of E stays finite at a corner
+        if Medium(self.cell.crystal, self.cell.polarization).kinks:
             rounds = resolution.corner_rounds(self.degree, self.tolerance)
             mesh = refine.graded(mesh, rounds, periodic=True)
         return replace(self, mesh=mesh)

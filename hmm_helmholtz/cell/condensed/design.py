@@ -152,7 +152,7 @@ def first_design(
     if filling.kind == Kind.ROD:
         mesh = _for_wavelength(filling, mesh, anchor, pilots, aims)
         rounds = resolution.corner_rounds(aims.degree, aims.matrix)
-        if filling.polarization == "E":  # its gradient stays finite at a corner
+        if not filling.medium.kinks:
             rounds //= 3
         mesh = refine.graded(mesh, rounds, periodic=True)
     design = _design(filling, mesh, anchor, pilots, aims)

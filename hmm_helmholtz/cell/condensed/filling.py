@@ -15,9 +15,9 @@ from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.fem.oscillation import Sampled, sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
-from hmm_helmholtz.problem import coefficients, values
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.coefficients import Material, Medium
 from hmm_helmholtz.problem.crystal import Crystal
 
 _GEOMETRY_SCALE = 0.3  # periods over which a cell's matrix changes by about itself
@@ -78,6 +78,11 @@ class Filling:
     width: float
     polarization: str = "H"
 
+    @property
+    def medium(self) -> Medium:
+        """What gives the coefficients."""
+        return Medium(self.crystal, self.polarization)
+
     @cached_property
     def is_uniform(self) -> bool:
         """Whether all of its cells are equal."""
@@ -99,17 +104,13 @@ class Filling:
             if rod & values.IN_CELL:
                 columns += self._positions(rod, where)
             else:
-                columns += self._numbers(
-                    coefficients.in_rod(self.crystal, where, self.polarization), ks
-                )
+                columns += self._numbers(self.medium.in_rod(where), ks)
         if self.kind != Kind.VACUUM:
             host = values.variables_of(self.crystal.host_permittivity)
             if host & (values.IN_CELL | values.POSITION):
                 columns += self._positions(host, where)
             else:
-                columns += self._numbers(
-                    coefficients.in_host(self.crystal, where, self.polarization), ks
-                )
+                columns += self._numbers(self.medium.in_host(where), ks)
         return Cells(centres, ks, geometry, np.column_stack(columns))
 
     def _positions(
@@ -141,19 +142,19 @@ class Filling:
     def material(self, cell: Cells, points: Array, in_rod: Array) -> Material:
         """a and δ²m (t, q) of one cell, at points (t, q, 2) of t triangles."""
         flat = points.reshape(1, -1, 2), np.repeat(in_rod, points.shape[1])
-        a, m = (part.reshape(points.shape[:2]) for part in self.materials(cell, *flat))
+        a, m = (part.reshape(points.shape[:2]) for part in self.at_points(cell, *flat))
         return Material(a, m)
 
-    def materials(self, cells: Cells, points: Array, in_rod: Array) -> Material:
+    def at_points(self, cells: Cells, points: Array, in_rod: Array) -> Material:
         """a and δ²m (n, s) of n cells, at points (n, s, 2), some (s,) in the rod."""
         period, ks = self.crystal.period, cells.k[:, None]
         a, m = np.empty((2, *points.shape[:2]), dtype=complex)
-        a[:], m[:] = coefficients.in_vacuum(ks)
+        a[:], m[:] = self.medium.in_background(ks)
         in_rod = in_rod & (self.kind == Kind.ROD)
         in_host = ~in_rod & (self.kind != Kind.VACUUM)
         for chosen, material_in, reach in (
-            (in_rod, coefficients.in_rod, 0.0),
-            (in_host, coefficients.in_host, period),
+            (in_rod, self.medium.in_rod, 0.0),
+            (in_host, self.medium.in_host, period),
         ):
             if not chosen.any():
                 continue
@@ -163,6 +164,6 @@ class Filling:
                 in_cell.reshape(-1, 2),
                 np.repeat(cells.k, in_cell.shape[1]),
             )
-            found = material_in(self.crystal, where, self.polarization)
+            found = material_in(where)
             a[:, chosen], m[:, chosen] = (c.reshape(len(cells), -1) for c in found)
         return Material(a, period**2 * m)

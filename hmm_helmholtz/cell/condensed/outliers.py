@@ -100,7 +100,7 @@ class Outliers:
         """a and δ²m (2, cells, points), at points that move with each cell's rod."""
         points, in_rod = self._points
         return np.array(
-            self._design.condenser.filling.materials(cells, points(cells), in_rod)
+            self._design.condenser.filling.at_points(cells, points(cells), in_rod)
         )
 
     @cached_property

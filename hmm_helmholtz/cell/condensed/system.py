@@ -164,7 +164,7 @@ class Condenser:
     def assemble(self, rule: Quadrature, material: Material) -> Assembled:
         """∫ a∇u·∇v + δ²m u v, for a cell's `rule`."""
         degree, dofs = self.space.degree, self.space.dofs
-        matrix = assemble_serial(rule.mesh, degree, isotropic(*material))
+        matrix = assemble_serial(rule.mesh, degree, material.entries)
         return Assembled(matrix, rule.load(degree, dofs, matrix.shape[0], material.m))
 
     def condense(self, cell: Assembled) -> Condensed:

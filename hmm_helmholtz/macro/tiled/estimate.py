@@ -13,7 +13,6 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.patches import Part
-from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.fem.tiled.solver import Iterated, TiledSolver
@@ -301,5 +300,5 @@ def _rest_residuals(
     of_degree = in_unknowns(rest.lowering.T @ (system.rest_matrix @ surplus))
     if sampled.perturbation is None:
         return surplus, of_degree, None
-    missed = assemble_serial(rest.mesh, rest.degree, isotropic(*sampled.perturbation))
+    missed = assemble_serial(rest.mesh, rest.degree, sampled.perturbation.entries)
     return surplus, of_degree, in_unknowns(missed @ nodal)

@@ -12,7 +12,7 @@ from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.numbering import dof_numbers
 from hmm_helmholtz.fem.oscillation import Sampled
-from hmm_helmholtz.fem.quadrature import Quadrature, flux, isotropic
+from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.fem.trace import EdgeBasis, gauss, trace_along
 from hmm_helmholtz.macro.rods import RealRods
@@ -130,7 +130,7 @@ class Rest:
         """The SciPy matrices of the form, and of its Robin term alone, in its nodes."""
         from scipy.sparse import coo_array
 
-        volume = assemble_serial(self.mesh, self.degree, isotropic(*material))
+        volume = assemble_serial(self.mesh, self.degree, material.entries)
         _, _, weights, table = self._outer_rule
         local = -1j * k * (table.transpose(0, 2, 1) * weights[:, None]) @ table
         dofs = self.dofs[self._outer[0]]
@@ -170,8 +170,8 @@ class Rest:
         density = singular.around.a * np.array(
             [(cut_off[1:] * wave[1:]).sum(axis=0), *(-wave[0] * cut_off[1:])]
         )
-        around = isotropic(*singular.around)[:, None]
-        contrast = isotropic(*self._rods.sampled(rule, k).material) - around
+        around = singular.around.entries[:, None]
+        contrast = self._rods.sampled(rule, k).material.entries - around
         density -= flux(contrast, _product(cut_off, wave))
         local = rule.test(self.degree, density)
         return scatter_add(self.dofs[cells], local, self.nodal.shape[0])

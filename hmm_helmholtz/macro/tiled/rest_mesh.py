@@ -112,7 +112,7 @@ def mesh_faces(
     """The mesh of the faces, with the host in them and the rods at `centres` (n, 2)."""
     layout = rods.layout
     layers = [Layer(face, AIR) for face in faces]
-    if not layout.host_is_vacuum:
+    if not layout.medium.host_is_background:
         layers.append(Layer(layout.scatterer, HOST))
         layers += [Layer(piece, None) for piece in layout.host_pieces]
     layers += rods.layers(centres)

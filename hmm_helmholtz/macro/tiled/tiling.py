@@ -156,7 +156,7 @@ class _Census:
         self.kinds = np.where(has_rod, Kind.ROD, Kind.VACUUM).astype(np.int8)
         self.is_irregular = np.zeros(shape, dtype=bool)
         self.is_meshed = np.zeros(shape, dtype=bool)
-        if not layout.host_is_vacuum:
+        if not layout.medium.host_is_background:
             self._find_cut_cells(centres)
         self.loose = np.empty((0, 2))
         if (placement := layout.placement) is not None:

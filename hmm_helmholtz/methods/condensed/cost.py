@@ -58,7 +58,7 @@ class Cost:
         inner = _DISTINCT_CELL if is_graded(layout.crystal) else _EQUAL_CELL
         inner = inner + (len(task.waves) - 1) * _FURTHER_WAVE
         outer = _RIM_CELL
-        if not layout.host_is_vacuum:
+        if not layout.medium.host_is_background:
             outer = outer + layout.cut_share * _CUT_CELL
         tolerance = max(task.settings.tolerance, TIGHTEST)
         digits = max(np.log10(_DEFAULT_TOLERANCE / tolerance), 0)

@@ -13,7 +13,7 @@ from hmm_helmholtz.cell.gaps import Bands, find_bands, scan
 from hmm_helmholtz.cell.modes import check_mode_count, near_mean_zero_mode
 from hmm_helmholtz.cell.samples import Effective
 from hmm_helmholtz.errors import PoleError
-from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
+from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.features import Features
@@ -246,7 +246,7 @@ class Homogenized:
             for_a, _, a_rows = solve_cells(_BARYCENTRE)
         else:
             for_a, a_rows = result, rows
-        vacuum = isotropic(1, -(k**2))
+        vacuum = self.layout.medium.in_background(k).entries
         values = np.tile(vacuum[:, None, None], (1, len(own), rows.shape[1]))
         a_entries = for_a.a[:, [0, 0, 1], [0, 1, 1]].T  # a₁₁, a₁₂ and a₂₂
         values[:3, own] = a_entries[:, a_rows]

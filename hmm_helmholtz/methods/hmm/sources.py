@@ -14,8 +14,8 @@ from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.methods.hmm.defects import Defects
 from hmm_helmholtz.methods.hmm.rim import Points, Rim
-from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
+from hmm_helmholtz.problem.coefficients import Medium
 from hmm_helmholtz.runtime.parallel import SELF
 
 # A cell's centre, and four points whose mean is the cell's to second order.
@@ -80,7 +80,7 @@ def in_band(
     k = wave.excitation.k
     model = family.effective(rim.band_cells, k, SELF)
     where = crystals.place(rim.band_cells, grid.layout.lattice.cell[:1], k)
-    host = coefficients.in_host(family.crystal, where).a
+    host = Medium(family.crystal).in_host(where).a
     a = np.trace(model.a, axis1=1, axis2=2) / 2
     # Between the rules for layers along the field and across it.
     step = a * np.log(host / a)

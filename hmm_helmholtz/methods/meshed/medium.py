@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.fem.quadrature import Quadrature, isotropic
+from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.macro.estimate import Outcome
 from hmm_helmholtz.macro.medium import Coefficients
 from hmm_helmholtz.macro.sizing import Sizing
@@ -132,9 +132,9 @@ class MeshedRods:
         """The coefficients at the points of this rank's `rule`. Collective."""
         with together(comm):
             if assembling:
-                return Coefficients(isotropic(*self._material(rule, k)))
+                return Coefficients(self._material(rule, k).entries)
             sampled = self._rods.sampled(rule, k)
-            return Coefficients(isotropic(*sampled.material), sampled=sampled)
+            return Coefficients(sampled.material.entries, sampled=sampled)
 
     def _material(self, rule: Quadrature, k: float) -> Material:
         """Without dispersion m goes with k², so a sweep samples the materials once."""

@@ -6,15 +6,15 @@ from typing import Any, Protocol, runtime_checkable
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.gaps import Bands
 from hmm_helmholtz.macro.estimate import Outcome
-from hmm_helmholtz.macro.medium import Medium
+from hmm_helmholtz.macro.medium import MacroModel
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.notes import JUMP, SHADOW, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer, MethodField
 from hmm_helmholtz.problem.waves import PlaneWave
 
 
-class MethodMedium(Medium, Protocol):
-    """A `Medium` that also turns a finite element solution into an answer."""
+class MethodMedium(MacroModel, Protocol):
+    """A `MacroModel` that also turns a finite element solution into an answer."""
 
     @property
     def can_tighten(self) -> bool:

@@ -81,7 +81,7 @@ class Columns:
             self.planes[0] < -slack,
             self.planes[3] > slab.thickness + slack,
         )
-        meets_edge = (in_front or behind) and not layout.host_is_vacuum
+        meets_edge = (in_front or behind) and not layout.medium.host_is_background
         if meets_edge or (behind and slab.substrate_permittivity != 1):
             raise InputError(
                 "cells stick out of the slab, so the edge of its host or its substrate "

@@ -15,7 +15,6 @@ from hmm_helmholtz.methods.slab.outside import Outside
 from hmm_helmholtz.methods.slab.passage import Passage
 from hmm_helmholtz.methods.slab.stack import Stack
 from hmm_helmholtz.methods.slab.uniform import Layer
-from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 from hmm_helmholtz.runtime.parallel import one_blas_thread
@@ -82,9 +81,7 @@ class SlabField(RealRodsField):
         problem = self.layout.problem
         assert isinstance(problem.scatterer, Slab)
         permittivity = problem.scatterer.substrate(self.outside.ks)
-        substrate = coefficients.of_permittivity(
-            permittivity, self.k, problem.polarization
-        )
+        substrate = self.layout.medium.uniform(permittivity, self.k)
         behind = points[:, 0] > self.planes[1]
         return Material(*(np.where(behind, *pair) for pair in zip(substrate, material)))
 

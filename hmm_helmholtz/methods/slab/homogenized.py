@@ -24,7 +24,7 @@ from hmm_helmholtz.methods.slab.outside import Amplitudes, Outside, numbers_of
 from hmm_helmholtz.methods.slab.real import RealSlab
 from hmm_helmholtz.methods.slab.uniform import Layer, outgoing
 from hmm_helmholtz.methods.task import Task
-from hmm_helmholtz.problem.coefficients import Material, in_vacuum
+from hmm_helmholtz.problem.coefficients import Material
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import SELF, on_root, spread, together
 
@@ -107,7 +107,7 @@ class _Field(SlabField):
         return jet[: 3 if derivatives else 1]
 
     def material_at(self, points: Array) -> Material:
-        return self.with_substrate(points, in_vacuum(self.k))
+        return self.with_substrate(points, self.layout.medium.in_background(self.k))
 
     def flow(self, points: Array, jet: Array) -> Array:
         tensors = self.layers.a[self.layers.numbers(points[:, 0])]

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.methods.slab.uniform import outgoing
-from hmm_helmholtz.problem import coefficients
+from hmm_helmholtz.problem.coefficients import VACUUM, Medium
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab, pitch_of, slab_lattice
 
@@ -16,7 +16,6 @@ _SMALLEST_T = 1e-6
 _FLOORED = "r with the reflectance", "t with the transmittance"
 _SMALLEST_LOSS, _ROUNDED_LOSS = 1e-8, 1e-12  # a lossless slab's absorptance is rounding
 _TINY = 1e-300
-_VACUUM_OHMS = 376.730313412
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +39,10 @@ class Outside:
         pitch, angle = pitch_of(slab_lattice(problem.crystal)), np.radians(degrees)
         steps = 2 * np.pi / pitch * np.arange(-highest, highest + 1)
         betas = ks[:, None] * np.sin(angle) + steps
-        sides = np.array([np.ones(len(ks)), problem.scatterer.substrate(ks)])[..., None]
-        a, m = coefficients.of_permittivity(sides, ks[:, None], problem.polarization)
+        medium = Medium(problem.crystal, problem.polarization)
+        front = np.full(len(ks), medium.background.permittivity)
+        sides = np.array([front, problem.scatterer.substrate(ks)])[..., None]
+        a, m = medium.uniform(sides, ks[:, None])
         squares = -m / a - betas**2
         # Written so that grazing incidence loses no digits.
         normal = sides[..., 0] - 1 + np.cos(angle) ** 2
@@ -145,7 +146,7 @@ def numbers_of(
         "orders": orders,
         "s_parameters": _power_waves(of_u, ports, polarization),
         "s_parameters_in_vacuum": _renormalised(of_u, ports, polarization),
-        "port_impedances": _VACUUM_OHMS * (1 / ports if polarization == "E" else ports),
+        "port_impedances": VACUUM.ohms * (1 / ports if polarization == "E" else ports),
     }
 
 

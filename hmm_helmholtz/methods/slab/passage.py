@@ -13,7 +13,6 @@ from hmm_helmholtz.methods.slab.outside import Amplitudes, Outside
 from hmm_helmholtz.methods.slab.stack import Run, Stack
 from hmm_helmholtz.methods.slab.strata import Scattering
 from hmm_helmholtz.methods.slab.uniform import Layer, outgoing
-from hmm_helmholtz.problem import coefficients
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.slab import Slab
 
@@ -36,7 +35,7 @@ class Passage:
         period = rods.crystal.period
         self._betas = period * outside.betas[:, outside.zero]
         where = crystals.place(stack.columns.first[None], np.zeros((1, 2)), outside.ks)
-        a, m = coefficients.in_host(rods.crystal, where, rods.polarization)
+        a, m = rods.medium.in_host(where)
         kappa = period * outgoing((-m / a)[:, None] - outside.betas**2)
         self.margins = [
             Layer(a[:, None], kappa, thickness / period, period * beyond)
