@@ -16,6 +16,7 @@ from hmm_helmholtz.cell.samples import (
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.cell.system import CellProblems, CellSystem
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing import refine
@@ -91,7 +92,7 @@ def first_design(
     return Design(mesh, anchor, degree)
 
 
-def adapt(
+def adapted(
     crystal: Crystal,
     design: Design,
     pilots: Cells,
@@ -111,25 +112,27 @@ def adapt(
         design = replace(design, mesh=refine.graded(mesh, rounds, periodic=True))
     if not settings.estimate:
         return design
-    errors: list[float] = []
-    while True:
-        design, indicators = _measure(crystal, design, pilots, a_slack)
-        errors.append(design.error(a_slack))
-        if errors[-1] <= accuracy or resolution.stalled(errors):
-            return design
+
+    def measured(design: Design) -> tuple[tuple[Design, Array], float]:
+        found = _measure(crystal, design, pilots, a_slack)
+        return found, found[0].error(a_slack)
+
+    def finer(_: Design, found: tuple[Design, Array]) -> Design | None:
+        design, indicators = found
         if settings.is_fixed:
             better = replace(design, degree=design.degree + 1)
             if settings.degree is not None or better.degree >= limits.DEGREE:
-                return design
+                return None
         else:
-            gain = min(_OVERSHOOT * errors[-1] / accuracy, _MOST_GAIN)
+            gain = min(_OVERSHOOT * design.error(a_slack) / accuracy, _MOST_GAIN)
             step = resolution.refinement(gain, design.degree, design.cuts_jump)
             mesh = refine.adapted(design.mesh, indicators, *step, periodic=True)
             better = replace(design, mesh=mesh)
         most = _MOST_UNKNOWNS_AT_JUMPS if design.cuts_jump else _MOST_UNKNOWNS
-        if better.mesh.unknowns(better.degree + 1) > most:
-            return design
-        design = better
+        return better if better.mesh.unknowns(better.degree + 1) <= most else None
+
+    _, (design, _) = adapt(design, measured, finer, accuracy)
+    return design
 
 
 def _measure(

@@ -1,7 +1,6 @@
 """First guesses for degree and mesh size. The error estimates correct them."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,11 +27,6 @@ _BISECTIONS_PER_HALVING = 2
 _IN_CELL_AT_JUMPS, _ON_MESH_AT_JUMPS = 12_000, 150_000
 
 _GAIN_AT_KINKS = 4.0  # more would bisect the smooth parts for nothing
-
-_MOST_ROUNDS = 24
-_RECENT_ROUNDS = 3
-_LEAST_PROGRESS = 0.7  # recent rounds must bring the error below this part of the best
-_RESOLVED = 0.02  # a mesh with a larger error may just not resolve the wave yet
 
 
 def default_degree(tolerance: float) -> int:
@@ -83,13 +77,3 @@ def refinement(gain: float, degree: int, has_kink: bool) -> tuple[float, int]:
     At a kink inside the triangles, the error falls with their size whatever the degree.
     """
     return (min(gain, _GAIN_AT_KINKS), 0) if has_kink else (gain, degree)
-
-
-def stalled(errors: Sequence[float]) -> bool:
-    """Whether the last rounds of refinement have brought next to nothing."""
-    if len(errors) > _MOST_ROUNDS:
-        return True
-    if len(errors) <= _RECENT_ROUNDS:
-        return False
-    aim = _LEAST_PROGRESS * min(errors[:-_RECENT_ROUNDS])
-    return aim < _RESOLVED and min(errors[-_RECENT_ROUNDS:]) > aim

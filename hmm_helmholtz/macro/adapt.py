@@ -1,7 +1,7 @@
 """Solve, estimate and refine until the tolerance is met."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import TINY, Estimate, Estimator, Outcome
 from hmm_helmholtz.macro.medium import MacroModel
@@ -78,30 +79,28 @@ def solve_to_tolerance(
     Unless it `completes` them, they lack the error of the model.
     """
     tolerance = max(tolerance, resolution.TIGHTEST)
-    misses: list[float] = []
-    while True:
-        with solving(grid, medium, k, waves, probes) as solved:
-            better = _better(grid, medium, solved.outcomes, tolerance, misses)
-            if better is None and not completes:
-                return grid, solved.outcomes
-            if better is None:
-                return grid, list(map(solved.estimator.completed, solved.outcomes))
-        grid = better
-        del solved
+    factors = ExitStack()  # those of the last round, which completing needs
+
+    def solve(grid: Discretisation) -> tuple[Solved, float]:
+        factors.close()
+        solved = factors.enter_context(solving(grid, medium, k, waves, probes))
+        errors = [each.estimate.total for each in solved.outcomes if each.estimate]
+        return solved, max(errors, default=0.0)
+
+    with factors:
+        grid, solved = adapt(
+            grid, solve, partial(_better, medium, tolerance), tolerance
+        )
+        if not completes:
+            return grid, solved.outcomes
+        return grid, list(map(solved.estimator.completed, solved.outcomes))
 
 
 def _better(
-    grid: Discretisation,
-    medium: MacroModel,
-    outcomes: list[Outcome],
-    tolerance: float,
-    misses: list[float],
+    medium: MacroModel, tolerance: float, grid: Discretisation, solved: Solved
 ) -> Discretisation | None:
-    """The grid for another try, if one is needed and can help; `misses` grows."""
-    estimates = [each.estimate for each in outcomes if each.estimate is not None]
-    if all(estimate.total <= tolerance for estimate in estimates):
-        return None
-
+    """The grid for another try, if finer cells or a finer mesh can help."""
+    estimates = [each.estimate for each in solved.outcomes if each.estimate]
     worst = max(estimates, key=lambda estimate: estimate.macro)
     cell_error = max(estimate.cell for estimate in estimates)
     # The cells may use up half of the tolerance, and the mesh of G the rest.
@@ -113,10 +112,8 @@ def _better(
 
     finer = None
     if worst.macro > target:
-        misses.append(worst.macro)
-        if not resolution.stalled(misses):
-            indicators, excess = _joint_indicators(estimates), worst.macro / target
-            finer = _finer(grid, indicators, excess, worst.is_at_jump)
+        indicators, excess = _joint_indicators(estimates), worst.macro / target
+        finer = _finer(grid, indicators, excess, worst.is_at_jump)
     if finer is None:
         return grid if tightened else None
     mesh, degree = finer
@@ -157,8 +154,8 @@ def _finer(
     for power in _GAIN_POWERS:
         has_kink = is_at_jump and grid.layout.medium.kinks
         step = resolution.refinement(gain**power, degree, has_kink)
-        adapt = partial(refine.adapted, mesh, indicators, *step)
-        finer = on_root(grid.comm, adapt)
+        adapted = partial(refine.adapted, mesh, indicators, *step)
+        finer = on_root(grid.comm, adapted)
         if len(mesh) < len(finer) and finer.unknowns(degree) <= most_unknowns:
             return finer, degree
     return None

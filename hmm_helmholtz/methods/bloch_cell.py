@@ -1,6 +1,6 @@
 """A cell's true Bloch wavenumbers, and the effective material that they amount to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.patches import Part, patch_for
 from hmm_helmholtz.cell.condensed.roots import Ray
 from hmm_helmholtz.cell.condensed.serving import ranges_of, serve
+from hmm_helmholtz.cell.condensed.tightening import tighten
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
@@ -20,8 +21,6 @@ from hmm_helmholtz.methods.notes import JUMP, limit_remarks
 from hmm_helmholtz.problem.crystal import Crystal, lattice_of
 from hmm_helmholtz.runtime.parallel import Comm, spread
 
-_MOST_ROUNDS = 4
-_MOST_GAIN = 100.0  # asked of one round
 _SAFETY = 2.0  # at a corner, one degree removes only about half of the error
 _LEAST_INDEX = (
     0.1  # q passes through zero at a gap's edge, where no relative error holds
@@ -57,36 +56,28 @@ def bloch_cells(
         settings.degree or resolution.default_degree(tolerance) + 1, _LOWEST_DEGREE
     )
     found: dict[float, BlochCell | SolveError] = {}
-    for waiting in ranges_of(np.unique(ks)):
-        aims = Aims(
-            corners=lattice_of(crystal).cell,
-            degree=degree,
-            field=tolerance**0.5 / 10,
-            matrix=tolerance / 20,
-            adapts=settings.estimate,
-            interpolates=settings.reduces,
-        )
-        for _ in range(_MOST_ROUNDS):
-            filling = Filling(
-                crystal, Kind.ROD, waiting[-1], crystal.period, polarization
-            )
-            (served,) = serve(filling, position, waiting, aims, comm)
-            model = CellModel(
-                served.design, patch_for(served.design, served.sample, aims, comm)
-            )
-            solver = _Solver(
-                PeriodicCell(model, lattice_of(crystal)), position, degrees
-            )
-            cells = spread(comm, solver.solve, waiting.tolist(), "Bloch waves")
-            found |= dict(zip(waiting.tolist(), cells))
-            errors = np.array([getattr(cell, "error", 0.0) for cell in cells])
-            if errors.max() <= tolerance or not settings.estimate:
-                break
-            gain = min(4 * errors.max() / tolerance, _MOST_GAIN)
-            aims = replace(
-                aims, matrix=aims.matrix / gain, field=aims.field / gain**0.5
-            )
-            waiting = waiting[errors > tolerance]
+    lattice = lattice_of(crystal)
+
+    def solve(aims: Aims, ks: Array) -> Array:
+        filling = Filling(crystal, Kind.ROD, ks[-1], crystal.period, polarization)
+        (served,) = serve(filling, position, ks, aims, comm)
+        patch = patch_for(served.design, served.sample, aims, comm)
+        cell = PeriodicCell(CellModel(served.design, patch), lattice)
+        solver = _Solver(cell, position, degrees)
+        cells = spread(comm, solver.solve, ks.tolist(), "Bloch waves")
+        found.update(zip(ks.tolist(), cells))
+        return settings.estimate * np.array([getattr(c, "error", 0.0) for c in cells])
+
+    first = Aims(
+        corners=lattice.cell,
+        degree=degree,
+        field=tolerance**0.5 / 10,
+        matrix=tolerance / 20,
+        adapts=settings.estimate,
+        interpolates=settings.reduces,
+    )
+    for part in ranges_of(np.unique(ks)):
+        tighten(first, part, solve, tolerance)
     return found
 
 

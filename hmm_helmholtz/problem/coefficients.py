@@ -96,7 +96,7 @@ class Medium:
         return self.uniform(np.full(np.shape(k), self.background.permittivity), k)
 
     def uniform(self, permittivity: Array, k: Array | float) -> Material:
-        """The coefficients of any relative `permittivity`, at the vacuum wavenumber k."""
+        """The coefficients of a relative `permittivity`, at the vacuum wavenumber k."""
         if self.polarization == "E":
             return Material(np.ones_like(permittivity), -(k**2) * permittivity)
         return Material(1 / permittivity, np.broadcast_to(-(k**2), permittivity.shape))

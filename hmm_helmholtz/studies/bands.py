@@ -15,6 +15,7 @@ from hmm_helmholtz.cell.bands.search import Gap, Survey
 from hmm_helmholtz.cell.bands.zone import Path, Zone, path_through
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
+from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.methods.notes import JUMP, announce
@@ -175,17 +176,19 @@ def _to_tolerance(
     design: BandDesign, given: Path | None, settings: CellSettings, comm: Comm
 ) -> tuple[BandDesign, _Diagram]:
     """Refine for the worst Bloch vectors, until every value meets the tolerance."""
-    diagram = _diagram(design, given, settings, comm)
-    for _ in range(0 if settings.is_fixed else _MOST_PASSES):
-        if diagram.errors.max() <= max(settings.tolerance, TIGHTEST):
-            break
+
+    def solved(design: BandDesign) -> tuple[_Diagram, float]:
+        diagram = _diagram(design, given, settings, comm)
+        return diagram, diagram.errors.max()
+
+    def refined(design: BandDesign, diagram: _Diagram) -> BandDesign | None:
         vectors = np.vstack([diagram.path.vectors, _edges(diagram.gaps)])
         worst = vectors[np.unique(diagram.errors.argmax(axis=0))]
         finer = on_root(comm, partial(design.adapted, worst), [design.cell])
-        if len(finer.mesh) == len(design.mesh):
-            break
-        design, diagram = finer, _diagram(finer, given, settings, comm)
-    return design, diagram
+        return finer if len(finer.mesh) > len(design.mesh) else None
+
+    passes = 0 if settings.is_fixed else _MOST_PASSES
+    return adapt(design, solved, refined, max(settings.tolerance, TIGHTEST), passes)
 
 
 def _diagram(

@@ -16,6 +16,7 @@ from hmm_helmholtz.cell.periodic import periodic_constraint
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.numbering import dof_coordinates, dof_numbers
@@ -163,14 +164,14 @@ class BandDesign:
 
     def adapted(self, vectors: Array) -> Self:
         """Refined until the tolerance holds at the `vectors` (n, 2), or cannot."""
-        design, history = self, []
         aim = _AIM * max(self.tolerance, resolution.TIGHTEST)
-        while True:
+
+        def estimated(design: Self) -> tuple[Array, float]:
             errors = np.array([design.estimated(vector)[1] for vector in vectors])
-            history.append(errors.max())
-            if errors.max() <= aim or resolution.stalled(history):
-                return design
-            shares = design._shares(vectors[errors.argmax(axis=0)], errors.max(axis=0))
+            return errors, errors.max()
+
+        def finer(design: Self, errors: Array) -> Self | None:
+            shares = design.shares(vectors[errors.argmax(axis=0)], errors.max(axis=0))
             gain = min(2 * errors.max() / aim, _MOST_GAIN)
             step = resolution.refinement(gain, self.degree - 1, design.sampled.has_kink)
             mesh = refine.adapted(design.mesh, shares, *step, periodic=True)
@@ -178,10 +179,12 @@ class BandDesign:
             if design.sampled.has_jump:
                 most = resolution.most_unknowns_at_jumps()
             if mesh.unknowns(self.degree) > most or len(mesh) == len(design.mesh):
-                return design
-            design = replace(design, mesh=mesh)
+                return None
+            return replace(design, mesh=mesh)
 
-    def _shares(self, vectors: Array, errors: Array) -> Array:
+        return adapt(self, estimated, finer, aim)[0]
+
+    def shares(self, vectors: Array, errors: Array) -> Array:
         """Each triangle's part in the `errors` (count,), each at its own vector.
 
         It goes by the energy of what the lower degree cannot follow of the mode.

@@ -16,6 +16,7 @@ from hmm_helmholtz.cell.condensed.system import (
 )
 from hmm_helmholtz.cell.families.interpolation import Landmarks, halves
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.oscillation import Sampled
 from hmm_helmholtz.fem.quadrature import Quadrature
@@ -156,22 +157,22 @@ def first_design(
             rounds //= 3
         mesh = refine.graded(mesh, rounds, periodic=True)
     design = _design(filling, mesh, anchor, pilots, aims)
-    excesses: list[float] = []
-    while aims.adapts:
+
+    def measured(design: Design) -> tuple[tuple[Array, float], float]:
         misfits = [
             misfit(design.condenser, pilot, column[:, None])
             for pilot in design.pilots
             for column in _simple_fields(design.condenser, pilot).T
         ]
         excess, shares = excess_of(misfits, aims.field, aims.matrix)
-        excesses.append(excess)
-        enough = _EXCESS_AT_JUMPS if design.has_jump else 1
-        if excess <= enough or resolution.stalled([e * aims.matrix for e in excesses]):
-            break
-        if (finer := refined(design, shares, 2 * excess, aims)) is None:
-            break
-        design = finer
-    return design
+        allowed = _EXCESS_AT_JUMPS if design.has_jump else 1
+        return (shares, 2 * excess), aims.matrix * excess / allowed
+
+    if not aims.adapts:
+        return design
+    return adapt(
+        design, measured, lambda own, step: refined(own, *step, aims), aims.matrix
+    )[0]
 
 
 def design_on(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.cell.contrast import leakage
-from hmm_helmholtz.cell.design import Design, adapt, first_design
+from hmm_helmholtz.cell.design import Design, adapted, first_design
 from hmm_helmholtz.cell.families.direct import DirectCells, Groups
 from hmm_helmholtz.cell.families.interpolation import Landmarks, halves
 from hmm_helmholtz.cell.families.reduced import ReducedCells
@@ -248,7 +248,7 @@ class CellFamily:
         shortest_wave = abs(cells.spectral).argmax()
         pilots = cells[np.union1d(landmarks.indices[:_PILOTS], [shortest_wave])]
         pilots = pilots[pilots.distinct()[0]]
-        return adapt(
+        return adapted(
             self.crystal, design, pilots, self.settings, self.accuracy, self._a_slack
         )
 

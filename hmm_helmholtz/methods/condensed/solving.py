@@ -7,6 +7,7 @@ from typing import NamedTuple
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
+from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.tiled.solver import TiledSolver
 from hmm_helmholtz.macro.probes import NO_ECHO, Echo
 from hmm_helmholtz.macro.tiled.estimate import Errors, Measure, Outputs, estimate
@@ -48,6 +49,12 @@ class Solved(NamedTuple):
         return None if self.errors is None else self.errors.total
 
 
+class _Round(NamedTuple):
+    system: TiledSystem
+    solved: list[Solved]
+    worst: Solved
+
+
 class Solving:
     """Solves at wavenumbers that one plan was made for, and keeps what it refines.
 
@@ -77,23 +84,25 @@ class Solving:
 
         For a single wave, `guess` may be a vector of `system` that is near its own.
         """
-        totals: list[float] = []
-        while True:
-            solved = self._solve_once(system, waves, guess, comm)
+        k, unused = system.k, [system]
+        del system  # so that a finer one can take its memory
+
+        def solve(plan: Plan) -> tuple[_Round, float]:
+            if plan is not self._plan:
+                self._plan, self.space = plan, plan.space(comm)
+            start = guess if unused else None
+            system = unused.pop() if unused else self.system(k, comm)
+            solved = self._solve_once(system, waves, start, comm)
             worst = max(solved, key=lambda each: each.error or 0)
-            if worst.errors is None or worst.errors.total <= self.tolerance:
-                return system, solved
-            totals.append(worst.errors.total)
-            is_stuck = self._is_at_rounding(worst) or resolution.stalled(totals)
-            if is_stuck or len(totals) > _MOST_ROUNDS:
-                return system, solved
-            plan = self._plan.finer(worst.errors, system, worst.vector, comm)
-            if plan is None:
-                return system, solved
-            k, guess = system.k, None
-            del system, solved, worst  # lowers the peak of memory
-            self._plan, self.space = plan, plan.space(comm)
-            system = self.system(k, comm)
+            return _Round(system, solved, worst), worst.error or 0.0
+
+        def refine(plan: Plan, last: _Round) -> Plan | None:
+            if last.worst.errors is None or self._is_at_rounding(last.worst):
+                return None
+            return plan.finer(last.worst.errors, last.system, last.worst.vector, comm)
+
+        _, last = adapt(self._plan, solve, refine, self.tolerance, _MOST_ROUNDS)
+        return last.system, last.solved
 
     def answer(
         self, system: TiledSystem, solved: Solved, error: float | None

@@ -1,7 +1,6 @@
 """The real rods of a slab."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP
 from hmm_helmholtz.cell.condensed.design import Aims
 from hmm_helmholtz.cell.condensed.serving import ranges_of
+from hmm_helmholtz.cell.condensed.tightening import tighten
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.meshing.mesh import HOST
@@ -32,8 +32,6 @@ from hmm_helmholtz.runtime.parallel import spread, together
 _POINTS_AT_ONCE = 50  # their matrices stay in the cache
 _SAFETY = 2.0  # at a corner, one degree removes only about half of the error
 _MARGIN = 40  # for resonances, and for an r that is nearly zero
-_MOST_ROUNDS = 4
-_MOST_GAIN = 100.0  # asked of one round
 _LOWEST_DEGREE = 3
 _LONGEST_PATH = 100.0  # radians that the first meshes allow for; most waves die sooner
 
@@ -84,39 +82,26 @@ class RealSlab:
     def outcomes(
         self, ks: Array, waves: Sequence[Wave]
     ) -> Iterator[dict[tuple[float, int], Outcome]]:
-        """By wavenumber and number of the wave, as they finish. Collective."""
-        comm = self._task.comm
-        for waiting in ranges_of(ks):
-            aims, before = self._first_aims(waiting[-1]), np.inf
-            for rounds_left in reversed(range(_MOST_ROUNDS)):
-                stack = Stack(self._rods, self._columns, waiting, aims, comm)
-                tasks = [
-                    (waiting[part], n)
-                    for n in range(len(waves))
-                    for part in chunks(len(waiting), _POINTS_AT_ONCE)
-                ]
-                solve = partial(self._solve, stack, waves)
-                parts = spread(comm, solve, tasks, "slab", [stack, self._task.layout])
-                found = {key: outcome for part in parts for key, outcome in part}
-                errors = {key: _error_of(outcome) for key, outcome in found.items()}
-                worst = max(errors.values())
-                again = {
-                    k for (k, _), error in errors.items() if error > self._tolerance
-                }
-                if not rounds_left or worst >= before:
-                    again = set()
-                yield {
-                    key: outcome
-                    for key, outcome in found.items()
-                    if key[0] not in again
-                }
-                if not again:
-                    break
-                gain = min(4 * worst / self._tolerance, _MOST_GAIN)
-                aims = replace(
-                    aims, matrix=aims.matrix / gain, field=aims.field / gain**0.5
-                )
-                waiting, before = np.array(sorted(again)), worst
+        """By wavenumber and number of the wave, a range at a time. Collective."""
+        comm, found = self._task.comm, dict[tuple[float, int], Outcome]()
+
+        def solve(aims: Aims, ks: Array) -> Array:
+            stack = Stack(self._rods, self._columns, ks, aims, comm)
+            numbers = range(len(waves))
+            tasks = [
+                (ks[part], n)
+                for n in numbers
+                for part in chunks(len(ks), _POINTS_AT_ONCE)
+            ]
+            work = partial(self._solve, stack, waves)
+            for part in spread(comm, work, tasks, "slab", [stack, self._task.layout]):
+                found.update(part)
+            return np.array([max(_error_of(found[k, n]) for n in numbers) for k in ks])
+
+        for part in ranges_of(ks):
+            tighten(self._first_aims(part[-1]), part, solve, self._tolerance)
+            yield dict(found)
+            found.clear()
 
     def _first_aims(self, k: float) -> Aims:
         settings, planes = self._task.settings, self._columns.planes

@@ -1,0 +1,40 @@
+"""Meeting a tolerance at many wavenumbers, by asking more of the cells where needed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.design import Aims
+from hmm_helmholtz.fem.adaptivity import adapt
+
+_MOST_ROUNDS = 3  # each builds the cells anew
+_OVERSHOOT = 4.0  # aims past the need, to save a round
+_MOST_GAIN = 100.0  # asked of one round; an estimate predicts no further
+
+type _Try = tuple[Aims, Array, float]
+"""What is asked of the cells, at which wavenumbers, and the error of the try before."""
+
+
+def tighten(
+    aims: Aims, ks: Array, solve: Callable[[Aims, Array], Array], tolerance: float
+) -> None:
+    """Call `solve` at the rising `ks`, and again at those that miss the `tolerance`.
+
+    `solve` keeps its own results, and returns their relative errors (n,).
+    """
+
+    def solved(asked: _Try) -> tuple[Array, float]:
+        errors = solve(*asked[:2])
+        return errors, errors.max()
+
+    def tighter(asked: _Try, errors: Array) -> _Try | None:
+        aims, ks, before = asked
+        if not errors.max() < before:
+            return None
+        gain = min(_OVERSHOOT * errors.max() / tolerance, _MOST_GAIN)
+        aims = replace(aims, matrix=aims.matrix / gain, field=aims.field / gain**0.5)
+        return aims, ks[errors > tolerance], errors.max()
+
+    adapt((aims, ks, np.inf), solved, tighter, tolerance, _MOST_ROUNDS)
