@@ -26,8 +26,8 @@ _MODULES = {
     "studies.cell": "solve_cell",
     "errors": "AccuracyWarning InputError InputWarning ModelWarning SolveError",
     "results.solution": "Solution",
-    "reading.case": "load_case",
-    "reading.material_files": "load_material",
+    "reading.case.loading": "load_case",
+    "reading.materials.loading": "load_material",
     "plots.fields": "plot_field",
     "reading.results": "load_result",
     "reading.solutions": "load_solution",
@@ -37,10 +37,10 @@ _MODULES = {
     "problem.slab": "Slab",
     "writing.touchstone": "write_touchstone",
     "problem.table": "RodTable",
-    "reading.rod_files": "load_rods",
-    "problem.materials": "Drude Lorentz wavenumber",
+    "reading.rods.loading": "load_rods",
+    "problem.materials.dispersion": "Drude Lorentz wavenumber",
     "problem.scattering": "Problem Solver",
-    "problem.shapes": "Disk Ellipse MeshFile Polygon Rectangle Region",
+    "problem.geometry.shapes": "Disk Ellipse MeshFile Polygon Rectangle Region",
     "problem.waves": "GaussianBeam IncidentWave LineSource PlaneWave",
     "studies.solve": "compare solve solve_many",
     "studies.sweep": "sweep",
@@ -62,9 +62,7 @@ if TYPE_CHECKING:
     )
     from hmm_helmholtz.plots.fields import plot_field
     from hmm_helmholtz.problem.crystal import Crystal
-    from hmm_helmholtz.problem.materials import Drude, Lorentz, wavenumber
-    from hmm_helmholtz.problem.scattering import Problem, Solver
-    from hmm_helmholtz.problem.shapes import (
+    from hmm_helmholtz.problem.geometry.shapes import (
         Disk,
         Ellipse,
         MeshFile,
@@ -72,6 +70,8 @@ if TYPE_CHECKING:
         Rectangle,
         Region,
     )
+    from hmm_helmholtz.problem.materials.dispersion import Drude, Lorentz, wavenumber
+    from hmm_helmholtz.problem.scattering import Problem, Solver
     from hmm_helmholtz.problem.slab import Slab
     from hmm_helmholtz.problem.table import RodTable
     from hmm_helmholtz.problem.waves import (
@@ -80,10 +80,10 @@ if TYPE_CHECKING:
         LineSource,
         PlaneWave,
     )
-    from hmm_helmholtz.reading.case import load_case
-    from hmm_helmholtz.reading.material_files import load_material
+    from hmm_helmholtz.reading.case.loading import load_case
+    from hmm_helmholtz.reading.materials.loading import load_material
     from hmm_helmholtz.reading.results import load_result
-    from hmm_helmholtz.reading.rod_files import load_rods
+    from hmm_helmholtz.reading.rods.loading import load_rods
     from hmm_helmholtz.reading.solutions import load_solution
     from hmm_helmholtz.results.bands import BandStructure
     from hmm_helmholtz.results.design import Design

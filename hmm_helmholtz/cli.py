@@ -30,7 +30,7 @@ from hmm_helmholtz.runtime.scratch import lack_of_room, remove_scratch, temporar
 from hmm_helmholtz.runtime.streams import prepare_streams, write
 
 if TYPE_CHECKING:
-    from hmm_helmholtz.reading.case import Case
+    from hmm_helmholtz.reading.case.loading import Case
     from hmm_helmholtz.runtime.parallel import Comm
 
 _EXAMPLES = Path(__file__).with_name("examples")
@@ -156,7 +156,7 @@ def _run(options: argparse.Namespace) -> int:
     folder = options.output or Path("results", default_name)
     roll_call = WORLD.Dup()
     try:
-        from hmm_helmholtz.reading.case import read_case
+        from hmm_helmholtz.reading.case.loading import read_case
 
         with together(WORLD):
             case = read_case(options.case, options.command)

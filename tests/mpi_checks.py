@@ -17,7 +17,7 @@ from setups import (
 )
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.families.direct import DirectCells
+from hmm_helmholtz.cell.homogenized.direct import DirectCells
 from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.meshing.mesh import HOST
 

@@ -9,7 +9,7 @@ import numpy as np
 from closed_forms import Mie, disk_a, disk_mu
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent

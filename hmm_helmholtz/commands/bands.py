@@ -12,7 +12,7 @@ from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.plots.bands import plot_bands
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.results.bands import BandStructure
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.record import Record

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.cell.homogenized.modes import Mode
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.commands.entries import in_order, labelled, modes_and_gaps
 from hmm_helmholtz.commands.tables import write_tables
@@ -11,7 +11,7 @@ from hmm_helmholtz.plots import cells, spectra
 from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.waves import PlaneWave
-from hmm_helmholtz.reading.case import Axis, Case
+from hmm_helmholtz.reading.case.loading import Axis, Case
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.runtime.parallel import Comm

@@ -17,7 +17,7 @@ from hmm_helmholtz.methods.lines import power_notes
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.plots.design import plot_design
 from hmm_helmholtz.problem.scattering import Problem
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.results.design import Design
 from hmm_helmholtz.results.record import Record, with_remarks
 from hmm_helmholtz.runtime.parallel import Comm, on_root

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hmm_helmholtz.problem.waves import GaussianBeam, PlaneWave, Wave
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.results.spectrum import Spectrum

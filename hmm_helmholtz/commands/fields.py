@@ -11,7 +11,7 @@ from hmm_helmholtz.plots import cells, curves, fields
 from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.problem.waves import GaussianBeam, LineSource, PlaneWave, Wave
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.writing.folder import wave_suffixes
 from hmm_helmholtz.writing.results import flatten, write_csv

@@ -5,7 +5,7 @@ from pathlib import Path
 from hmm_helmholtz.commands.command import Computed
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots.geometry import plot_problem
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.runtime.parallel import Comm, on_root
 
 

@@ -14,7 +14,7 @@ from hmm_helmholtz.commands.command import Command, Computed
 from hmm_helmholtz.errors import InputError, SolveError, UnsavedError
 from hmm_helmholtz.formulas.wording import in_terms_of, lengths_in
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.reading.case import Case, noted, read_case
+from hmm_helmholtz.reading.case.loading import Case, noted, read_case
 from hmm_helmholtz.results.encoding import FORMAT
 from hmm_helmholtz.runtime.atomic import listing_writes
 from hmm_helmholtz.runtime.memory import lack_for_command

@@ -12,8 +12,8 @@ from hmm_helmholtz.plots import curves
 from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.plots.spectra import POWERS, RETRIEVED, power_panel
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.reading.case import Case
-from hmm_helmholtz.reading.case_waves import Axis
+from hmm_helmholtz.reading.case.loading import Case
+from hmm_helmholtz.reading.case.waves import Axis
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.runtime.progress import say

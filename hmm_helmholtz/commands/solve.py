@@ -14,7 +14,7 @@ from hmm_helmholtz.commands.spectra import draw_spectra
 from hmm_helmholtz.commands.tables import write_tables
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem.scattering import Problem
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.results.record import Record, record
 from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.results.spectrum import COLUMNS

@@ -8,7 +8,7 @@ import numpy as np
 from hmm_helmholtz.plots import curves
 from hmm_helmholtz.plots.canvas import Canvas
 from hmm_helmholtz.plots.spectra import spectrum_panels
-from hmm_helmholtz.reading.case import Case
+from hmm_helmholtz.reading.case.loading import Case
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.writing.folder import wave_suffixes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.problem.goal import LENGTH_GOALS
-from hmm_helmholtz.reading.case import Axis, Case
+from hmm_helmholtz.reading.case.loading import Axis, Case
 from hmm_helmholtz.results.record import Record
 
 # Together they fit a terminal; the files hold the rest.

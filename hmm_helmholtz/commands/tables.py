@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hmm_helmholtz.commands.entries import as_given
-from hmm_helmholtz.reading.case import Axis, Case
+from hmm_helmholtz.reading.case.loading import Axis, Case
 from hmm_helmholtz.results.record import Record
 from hmm_helmholtz.writing.results import flatten, write_csv
 from hmm_helmholtz.writing.touchstone import TWO_PORT

@@ -24,7 +24,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing import triangle
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.medium import Material
 
 type MaterialAt = Callable[[Array, Array], Material]
 """a and m (t, n), in t rows of a rule and at points (t, n, 2) of those triangles."""

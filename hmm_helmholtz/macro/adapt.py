@@ -12,7 +12,7 @@ from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import TINY, Estimate, Estimator, Outcome
-from hmm_helmholtz.macro.medium import MacroModel
+from hmm_helmholtz.macro.model import MacroModel
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.problem.waves import Wave

@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
+from hmm_helmholtz.exterior.impedance import Boundary
 from hmm_helmholtz.fem.equations import macro_robin_problem
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.fem.space import Space
-from hmm_helmholtz.macro.boundary import Boundary
 from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.layout import Layout

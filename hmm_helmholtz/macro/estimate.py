@@ -16,9 +16,9 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
-from hmm_helmholtz.macro.medium import Coefficients, MacroModel, Misfit
+from hmm_helmholtz.macro.hierarchical import Surplus, embedding
+from hmm_helmholtz.macro.model import Coefficients, MacroModel, Misfit
 from hmm_helmholtz.macro.outputs import Outputs, absorption_width, losses, wave_of
-from hmm_helmholtz.macro.surplus import Surplus, embedding
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.runtime.parallel import together, total
 

@@ -12,7 +12,7 @@ from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.figures import grid_inside
+from hmm_helmholtz.problem.geometry.figures import grid_inside
 
 _SAMPLES_ACROSS = 200  # Ω, which sets the smallest feature that is sure to be seen
 _FOLLOWED = 3e-3  # the relative misfit up to which a triangle needs no refinement

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.exterior.hankel import Exterior
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
-from hmm_helmholtz.macro.exterior import Exterior
+from hmm_helmholtz.macro.hierarchical import embedding
 from hmm_helmholtz.macro.probes import ProbeValues
-from hmm_helmholtz.macro.surplus import embedding
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.runtime.parallel import together, total

@@ -9,17 +9,17 @@ from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.fem.oscillation import Sampled, sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.cell_mesh import cell_figures
-from hmm_helmholtz.meshing.drawing import Layer
 from hmm_helmholtz.meshing.files import read_cell
+from hmm_helmholtz.meshing.gmsh.drawing import Layer
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.coefficients import Material, Medium
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.figures import Figure, grid_inside
-from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.geometry.figures import Figure, grid_inside
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
+from hmm_helmholtz.problem.medium import Material, Medium
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
 _SAMPLES_ACROSS_ROD = 32

@@ -9,12 +9,12 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.exterior.hankel import Exterior
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.fem.space import dolfinx_space
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.discretisation import Excitation
-from hmm_helmholtz.macro.exterior import Exterior
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.runtime.parallel import Comm

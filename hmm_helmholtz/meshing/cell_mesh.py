@@ -4,9 +4,9 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.meshing.drawing import Layer, mesh_layers
 from hmm_helmholtz.meshing.files import read_cell
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.drawing import Layer, mesh_layers
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
 from hmm_helmholtz.meshing.refine import limited
 from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
@@ -18,8 +18,8 @@ from hmm_helmholtz.problem.crystal import (
     lattice_of,
     rod_parameters,
 )
-from hmm_helmholtz.problem.figures import Combination, Outline
-from hmm_helmholtz.problem.shapes import MeshFile, figure_of
+from hmm_helmholtz.problem.geometry.figures import Combination, Outline
+from hmm_helmholtz.problem.geometry.shapes import MeshFile, figure_of
 from hmm_helmholtz.runtime import limits
 
 _COARSEST = 0.34  # in periods: three edges to a side of the cell

@@ -6,14 +6,14 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.meshing.drawing import Layer, mesh_layers, padded
+from hmm_helmholtz.meshing.gmsh.drawing import Layer, mesh_layers, padded
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, PADDING, Mesh
 from hmm_helmholtz.meshing.refine import limited
 from hmm_helmholtz.meshing.structured import check_on_grid, structured_mesh
 from hmm_helmholtz.problem.crystal import is_graded
-from hmm_helmholtz.problem.figures import Combination, Outline
-from hmm_helmholtz.problem.shapes import Rectangle
+from hmm_helmholtz.problem.geometry.figures import Combination, Outline
+from hmm_helmholtz.problem.geometry.shapes import Rectangle
 
 
 def domain_mesh(

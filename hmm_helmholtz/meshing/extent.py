@@ -7,13 +7,13 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.problem.figures import (
+from hmm_helmholtz.problem.geometry.figures import (
     Figure,
     Outline,
 )
+from hmm_helmholtz.problem.geometry.shapes import MeshFile, figure_of
 from hmm_helmholtz.problem.placing import Placement
 from hmm_helmholtz.problem.scattering import Problem, check_inside
-from hmm_helmholtz.problem.shapes import MeshFile, figure_of
 from hmm_helmholtz.problem.slab import Slab, slab_lattice
 
 _ON_EDGE = 1e-9  # periods

@@ -11,14 +11,14 @@ import shapely
 
 from hmm_helmholtz.arrays import format_point
 from hmm_helmholtz.errors import InputError, SolveError
-from hmm_helmholtz.meshing.file_cache import contents_of
-from hmm_helmholtz.meshing.gmsh_file import Contents
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.file import Contents
+from hmm_helmholtz.meshing.gmsh.file_cache import contents_of
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD, Mesh, components
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.unit_cell import fitted_to_cell
-from hmm_helmholtz.problem.lattice import Lattice
-from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.geometry.lattice import Lattice
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 
 _LISTED = 10  # surfaces, in a message
 _cell: ContextVar[Mesh | None] = ContextVar("cell", default=None)

@@ -6,12 +6,11 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.meshing.extent import ASKEW, check_holds, figures_of, holds_centres
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.problem.coefficients import Medium
 from hmm_helmholtz.problem.crystal import is_graded, lattice_of
-from hmm_helmholtz.problem.figures import (
+from hmm_helmholtz.problem.geometry.figures import (
     Combination,
     Figure,
     Oval,
@@ -19,6 +18,7 @@ from hmm_helmholtz.problem.figures import (
     grid_inside,
     holds_cells,
 )
+from hmm_helmholtz.problem.medium import Medium
 from hmm_helmholtz.problem.placing import Placement
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab, slab_lattice

@@ -8,14 +8,14 @@ import shapely
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.meshing.cell_mesh import cell_figures
 from hmm_helmholtz.meshing.files import read_cell, read_domain
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem.figures import Figure
+from hmm_helmholtz.problem.geometry.figures import Figure
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Problem
-from hmm_helmholtz.problem.shapes import MeshFile
 
 _CURVE_ERROR = 1e-4
 

@@ -10,7 +10,7 @@ from numpy.polynomial import polynomial
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.problem.figures import OUTLINE_POINTS, box_around
+from hmm_helmholtz.problem.geometry.figures import OUTLINE_POINTS, box_around
 
 _MOST_CHORDS = 256  # of one edge; they leave 1.5e-5 of its bulge
 

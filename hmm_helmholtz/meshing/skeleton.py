@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 
 def side_ends(cell: Array) -> Array:

@@ -11,7 +11,7 @@ import shapely
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.meshing import triangle
-from hmm_helmholtz.problem.figures import Figure, Traced
+from hmm_helmholtz.problem.geometry.figures import Figure, Traced
 
 _ORDER = 5
 _FEWEST_EDGES = 6  # of a curve; fewer could be fitted whatever they are

@@ -8,7 +8,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.problem.figures import Figure, Outline, primitives
+from hmm_helmholtz.problem.geometry.figures import Figure, Outline, primitives
 
 # Reference points just inside each corner: there a region's edge cannot be mistaken.
 _NEAR_CORNERS = triangle.CORNERS * (1 - 3e-4) + 1e-4

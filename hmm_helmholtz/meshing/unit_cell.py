@@ -8,7 +8,7 @@ from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 # Both are in periods, and allow for coordinates that were saved with few digits.
 _SNAP = 5e-7  # a vertex this near the border, or its opposite, is put there

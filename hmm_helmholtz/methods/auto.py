@@ -12,7 +12,7 @@ from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.condensed.cost import Cost
 from hmm_helmholtz.methods.condensed.setup import resolved
-from hmm_helmholtz.methods.hmm.medium import Homogenized
+from hmm_helmholtz.methods.hmm.model import Homogenized
 from hmm_helmholtz.methods.notes import accuracy_notes
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Answer, Measure, Method, Point

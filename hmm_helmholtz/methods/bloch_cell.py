@@ -7,12 +7,12 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP, PeriodicCell
-from hmm_helmholtz.cell.condensed.design import Aims
-from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.complex_bands import Ray
+from hmm_helmholtz.cell.condensed.discretisation import Aims
+from hmm_helmholtz.cell.condensed.groups import ranges_of, serve
+from hmm_helmholtz.cell.condensed.materials import Filling, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.patches import Part, patch_for
-from hmm_helmholtz.cell.condensed.roots import Ray
-from hmm_helmholtz.cell.condensed.serving import ranges_of, serve
+from hmm_helmholtz.cell.condensed.surrogate import Part, patch_for
 from hmm_helmholtz.cell.condensed.tightening import tighten
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import SolveError

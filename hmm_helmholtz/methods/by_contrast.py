@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
-from hmm_helmholtz.cell.gaps import Bands
+from hmm_helmholtz.cell.homogenized.gaps import Bands
 from hmm_helmholtz.methods.protocol import Answer, Measure, Method, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem.figures import Outline, grid_inside
+from hmm_helmholtz.problem.geometry.figures import Outline, grid_inside
 from hmm_helmholtz.problem.values import IN_CELL
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import together

@@ -7,13 +7,13 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.auto import auto
 from hmm_helmholtz.methods.by_contrast import by_contrast
 from hmm_helmholtz.methods.condensed.setup import resolved
-from hmm_helmholtz.methods.hmm.medium import Homogenized
-from hmm_helmholtz.methods.meshed.medium import MeshedRods
+from hmm_helmholtz.methods.hmm.model import Homogenized
+from hmm_helmholtz.methods.inverse.model import VariedRods
+from hmm_helmholtz.methods.meshed.model import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
 from hmm_helmholtz.methods.slab.setup import for_slab
 from hmm_helmholtz.methods.task import NOT_FOR_E, Task
-from hmm_helmholtz.methods.varied.model import VariedRods
 from hmm_helmholtz.problem.scattering import DefaultMethod
 from hmm_helmholtz.problem.slab import Slab
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, cross, ranges
+from hmm_helmholtz.exterior.green import directions, source_far_field
 from hmm_helmholtz.fem.trace import Trace
-from hmm_helmholtz.macro.tiled.radiation import directions, source_far_field
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem.waves import LineSource
 

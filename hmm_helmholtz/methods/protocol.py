@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.gaps import Bands
+from hmm_helmholtz.cell.homogenized.gaps import Bands
 from hmm_helmholtz.errors import PoleError, SolveError
 from hmm_helmholtz.macro.probes import NO_ECHO, Echo
 from hmm_helmholtz.macro.wavefield import Samples, WaveField

@@ -7,7 +7,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.protocol import TwoScale, View
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.medium import Material
 
 
 class RealRodsField(ABC):

@@ -13,12 +13,12 @@ from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.wavefield import outside_domain
 from hmm_helmholtz.meshing.files import read_domain
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.methods.settings import Settings
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Problem, Solver
-from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.problem.waves import (
     GaussianBeam,
     LineSource,

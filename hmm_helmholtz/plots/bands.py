@@ -8,7 +8,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots.canvas import Canvas, as_label
 from hmm_helmholtz.plots.curves import GAP_GREY, axis_for, legend_above
-from hmm_helmholtz.reading.case_waves import Axis
+from hmm_helmholtz.reading.case.waves import Axis
 from hmm_helmholtz.results.bands import BandStructure
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.drawing import PicturePath

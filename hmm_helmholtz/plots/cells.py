@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.cell.homogenized.modes import Mode
 from hmm_helmholtz.plots import maps
 from hmm_helmholtz.plots.canvas import WIDTH, Canvas
 from hmm_helmholtz.plots.curves import MU_EFF

@@ -9,8 +9,8 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import units
 from hmm_helmholtz.plots.canvas import WIDTH, Canvas, as_label, with_unit
-from hmm_helmholtz.reading.case_bands import natural_axis
-from hmm_helmholtz.reading.case_waves import Axis
+from hmm_helmholtz.reading.case.bands import natural_axis
+from hmm_helmholtz.reading.case.waves import Axis
 
 MOST_CURVES = 8  # more are not told apart by their colours
 MU_EFF = r"$\mu_\mathrm{eff}$"

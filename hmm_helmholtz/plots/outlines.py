@@ -8,7 +8,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.outlines import areas, rod_copies
-from hmm_helmholtz.problem.figures import Figure, box_around
+from hmm_helmholtz.problem.geometry.figures import Figure, box_around
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 
 _CHORD_ERROR = 2e-4  # of the view, which is below a dot of print

@@ -11,7 +11,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.plots import curves
 from hmm_helmholtz.plots.canvas import Canvas, with_unit
 from hmm_helmholtz.plots.curves import MOST_CURVES, MU_EFF, Panel, complex_panel
-from hmm_helmholtz.reading.case_waves import Axis
+from hmm_helmholtz.reading.case.waves import Axis
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.results.spectrum import COLUMNS, Spectrum
 from hmm_helmholtz.runtime.drawing import PicturePath

@@ -11,9 +11,9 @@ import shapely
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.figures import Combination, Figure, primitives
 from hmm_helmholtz.problem.freedom import Freedom
-from hmm_helmholtz.problem.shapes import figure_of
+from hmm_helmholtz.problem.geometry.figures import Combination, Figure, primitives
+from hmm_helmholtz.problem.geometry.shapes import figure_of
 
 _TURNS = 13  # rotations that are tried between the bounds
 _MOST_RODS = 30  # unlike ones, evenly picked

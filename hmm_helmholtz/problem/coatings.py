@@ -9,9 +9,15 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.figures import Outline, Oval
+from hmm_helmholtz.problem.geometry.figures import Outline, Oval
+from hmm_helmholtz.problem.geometry.shapes import (
+    Disk,
+    Ellipse,
+    MeshFile,
+    Polygon,
+    Shape,
+)
 from hmm_helmholtz.problem.jumps import NEAR_EDGE, find_jumps, jumps_along, rod_at
-from hmm_helmholtz.problem.shapes import Disk, Ellipse, MeshFile, Polygon, Shape
 from hmm_helmholtz.problem.values import IN_CELL
 
 _RAYS = 7  # a prime, so that no symmetry of the cell makes them all alike

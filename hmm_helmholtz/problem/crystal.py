@@ -8,10 +8,11 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError, InputWarning
 from hmm_helmholtz.formulas import wording
-from hmm_helmholtz.problem import shapes, values
-from hmm_helmholtz.problem.lattice import LATTICES, Lattice
-from hmm_helmholtz.problem.passivity import check_permittivity, permittivity
-from hmm_helmholtz.problem.shapes import MeshFile, Shape
+from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.geometry import shapes
+from hmm_helmholtz.problem.geometry.lattice import LATTICES, Lattice
+from hmm_helmholtz.problem.geometry.shapes import MeshFile, Shape
+from hmm_helmholtz.problem.materials.passivity import check_permittivity, permittivity
 from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.table import Places, RodTable, with_numbers
 from hmm_helmholtz.problem.table_lattice import detected

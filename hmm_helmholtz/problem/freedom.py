@@ -11,8 +11,10 @@ from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem import passivity, shapes, values
+from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
+from hmm_helmholtz.problem.geometry import shapes
+from hmm_helmholtz.problem.materials import passivity
 from hmm_helmholtz.problem.table import NUMBERS, PAIRS, main_piece, with_changes
 
 # In periods. Less than either would cost a mesh far finer than the result is worth.

@@ -8,8 +8,8 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.figures import Figure
-from hmm_helmholtz.problem.shapes import Shape, figure_of
+from hmm_helmholtz.problem.geometry.figures import Figure
+from hmm_helmholtz.problem.geometry.shapes import Shape, figure_of
 from hmm_helmholtz.problem.values import Where
 
 NEAR_EDGE = np.geomspace(1e-6, 1e-2, 9)  # in rod radii: coatings can be very thin

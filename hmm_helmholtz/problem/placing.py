@@ -10,10 +10,11 @@ import shapely
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem import shapes, values
+from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.lattice import Lattice
-from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.geometry import shapes
+from hmm_helmholtz.problem.geometry.lattice import Lattice
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.table import Places, RodTable, at_rods, shifted, with_numbers
 from hmm_helmholtz.problem.table_lattice import fitted_site
 

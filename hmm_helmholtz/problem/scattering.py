@@ -9,10 +9,16 @@ import numpy as np
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.figures import Figure
-from hmm_helmholtz.problem.shapes import MeshFile, Region, Shape, figure_of, is_graded
+from hmm_helmholtz.problem.geometry.figures import Figure
+from hmm_helmholtz.problem.geometry.shapes import (
+    MeshFile,
+    Region,
+    Shape,
+    figure_of,
+    is_graded,
+)
+from hmm_helmholtz.problem.medium import polarization_of
 from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import PlaneWave, Wave

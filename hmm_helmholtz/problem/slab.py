@@ -6,9 +6,10 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem import passivity, values
-from hmm_helmholtz.problem.figures import Outline
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem import values
+from hmm_helmholtz.problem.geometry.figures import Outline
+from hmm_helmholtz.problem.geometry.lattice import Lattice
+from hmm_helmholtz.problem.materials import passivity
 from hmm_helmholtz.problem.showing import short_repr
 from hmm_helmholtz.problem.values import Varying
 

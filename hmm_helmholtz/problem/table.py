@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from hmm_helmholtz.arrays import Array, as_points
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.parameters import Placed, Shape
-from hmm_helmholtz.problem.passivity import ROUNDED_GAIN
-from hmm_helmholtz.problem.shapes import MeshFile, Region
+from hmm_helmholtz.problem.geometry.parameters import Placed, Shape
+from hmm_helmholtz.problem.geometry.shapes import MeshFile, Region
+from hmm_helmholtz.problem.materials.passivity import ROUNDED_GAIN
 from hmm_helmholtz.problem.values import Varying
 from hmm_helmholtz.runtime import limits
 

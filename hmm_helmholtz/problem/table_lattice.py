@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 _ON_SITE = 2e-3  # periods; coordinates may have been typed with few digits
 _SAME = 1e-3  # of the least distance between two rods

@@ -9,12 +9,12 @@ import numpy as np
 
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.meshing.files import in_place_of_files
-from hmm_helmholtz.meshing.gmsh_model import Curving
-from hmm_helmholtz.meshing.gmsh_text import is_script
+from hmm_helmholtz.meshing.gmsh.model import Curving
+from hmm_helmholtz.meshing.gmsh.text import is_script
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.protocol import Answer
-from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.reading.notes import note
 from hmm_helmholtz.results.saved.file import Request, Stored, read_solution
 from hmm_helmholtz.results.saved.missing import MissingField

@@ -12,7 +12,7 @@ from hmm_helmholtz.cell.bands.model import BandModel
 from hmm_helmholtz.cell.bands.search import Survey
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.problem.showing import summary, two_digits
 from hmm_helmholtz.runtime.drawing import PicturePath, draw
 from hmm_helmholtz.runtime.parallel import one_scipy_thread

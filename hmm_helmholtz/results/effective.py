@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.cell.homogenized.modes import Mode
 from hmm_helmholtz.problem.showing import extent, summary, two_digits
 from hmm_helmholtz.results.columns import columns
 from hmm_helmholtz.runtime.drawing import PicturePath, draw

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hmm_helmholtz.problem.coefficients import Medium
 from hmm_helmholtz.problem.crystal import is_graded
+from hmm_helmholtz.problem.medium import Medium
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.modes import Mode
+from hmm_helmholtz.cell.homogenized.modes import Mode
 from hmm_helmholtz.problem.showing import extent, summary, two_digits
 from hmm_helmholtz.results.columns import columns
 from hmm_helmholtz.results.retrieval import RETRIEVED

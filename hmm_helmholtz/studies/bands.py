@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
-from hmm_helmholtz.cell.bands.design import BandCell, BandDesign, rule_on
+from hmm_helmholtz.cell.bands.discretisation import BandCell, BandDesign, rule_on
 from hmm_helmholtz.cell.bands.doubts import doubt_about
 from hmm_helmholtz.cell.bands.search import Gap, Survey
 from hmm_helmholtz.cell.bands.zone import Path, Zone, path_through
@@ -22,13 +22,13 @@ from hmm_helmholtz.methods.notes import JUMP, announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import (
     Crystal,
     lattice_of,
     material_variables,
     scale_notes,
 )
+from hmm_helmholtz.problem.medium import polarization_of
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.bands import BandStructure
 from hmm_helmholtz.runtime import limits

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
-from hmm_helmholtz.cell.families.family import CellFamily
-from hmm_helmholtz.cell.gaps import find_bands, scan
-from hmm_helmholtz.cell.modes import check_mode_count
+from hmm_helmholtz.cell.homogenized.family import CellFamily
+from hmm_helmholtz.cell.homogenized.gaps import find_bands, scan
+from hmm_helmholtz.cell.homogenized.modes import check_mode_count
 from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
 from hmm_helmholtz.methods.choice import wants_real_rods
 from hmm_helmholtz.methods.gap_notes import false_gap_notes
@@ -15,8 +15,8 @@ from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.coefficients import polarization_of
 from hmm_helmholtz.problem.crystal import Crystal, is_graded, scale_notes
+from hmm_helmholtz.problem.medium import polarization_of
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.parallel import (

@@ -22,9 +22,9 @@ from hmm_helmholtz.results.solution import Solution
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_scipy_thread
 from hmm_helmholtz.runtime.progress import Progress, forewarn
-from hmm_helmholtz.studies.climb import Climb
 from hmm_helmholtz.studies.design_objective import DesignObjective
 from hmm_helmholtz.studies.objective import Objective
+from hmm_helmholtz.studies.optimiser import Climb
 from hmm_helmholtz.studies.solve import solve_quietly
 
 ITERATIONS = 100

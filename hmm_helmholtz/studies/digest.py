@@ -16,8 +16,8 @@ from hmm_helmholtz.meshing.files import read_cell
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.figures import grid_inside
-from hmm_helmholtz.problem.shapes import MeshFile
+from hmm_helmholtz.problem.geometry.figures import grid_inside
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.table import RodTable
 from hmm_helmholtz.problem.waves import IncidentWave, Wave
 from hmm_helmholtz.results.saved.formulas import recorded

@@ -16,8 +16,8 @@ from hmm_helmholtz.methods.protocol import Answer, Method
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import scale_notes
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Problem, Solver
-from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.waves import Wave, checked_waves
 from hmm_helmholtz.results.record import Record, with_remarks

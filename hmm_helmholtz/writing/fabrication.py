@@ -16,13 +16,13 @@ from hmm_helmholtz.formulas.expressions import parse
 from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.meshing.outlines import Copies, areas, layout_of, rod_copies
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.figures import Combination, Figure, Outline, Oval
+from hmm_helmholtz.problem.geometry.figures import Combination, Figure, Outline, Oval
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Problem
-from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.problem.slab import Slab, pitch_of
-from hmm_helmholtz.reading.dxf import ROD_LAYER
-from hmm_helmholtz.reading.gdsii import TOP_CELL
 from hmm_helmholtz.reading.notes import note
+from hmm_helmholtz.reading.rods.dxf import ROD_LAYER
+from hmm_helmholtz.reading.rods.gdsii import TOP_CELL
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.atomic import atomic
 from hmm_helmholtz.runtime.progress import forewarn

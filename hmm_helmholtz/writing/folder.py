@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.meshing.gmsh_text import is_script, named_files
+from hmm_helmholtz.meshing.gmsh.text import is_script, named_files
 from hmm_helmholtz.problem.waves import Wave
 
 PICTURE_FORMATS = ("png", "pdf", "svg")

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.problem.materials import wavenumber
+from hmm_helmholtz.problem.materials.dispersion import wavenumber
 from hmm_helmholtz.results.spectrum import Spectrum
 from hmm_helmholtz.runtime.atomic import atomic
 

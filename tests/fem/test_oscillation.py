@@ -6,7 +6,7 @@ import pytest
 from hmm_helmholtz.fem.oscillation import sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.structured import structured_mesh
-from hmm_helmholtz.problem.coefficients import Medium
+from hmm_helmholtz.problem.medium import Medium
 
 CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 

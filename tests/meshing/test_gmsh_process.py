@@ -13,7 +13,7 @@ from setups import SQUARE_CELL
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.meshing.files import read_cell
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 
 CELL = """SetFactory("OpenCASCADE");
 Rectangle(1) = {0, 0, 0, 1, 1}; Disk(2) = {0.5, 0.5, 0, 0.25};

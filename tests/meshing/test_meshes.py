@@ -10,7 +10,7 @@ from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.cell_mesh import cell_mesh
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.meshing.torus import opposite_edges
 from hmm_helmholtz.problem.crystal import rod_parameters

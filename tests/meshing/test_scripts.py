@@ -7,7 +7,7 @@ from setups import RING, SQUARE_CELL, deviation, mie, round_rods
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.meshing.files import read_cell, read_domain
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import HOST, ROD
 from hmm_helmholtz.meshing.region import MeshRegion
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.families import family
+from hmm_helmholtz.cell.homogenized import family
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.cell_mesh import cell_figures, cell_mesh
-from hmm_helmholtz.meshing.gmsh_model import Curving
+from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import ROD
-from hmm_helmholtz.meshing.morph import morph
+from hmm_helmholtz.meshing.motion.morph import morph
 from hmm_helmholtz.problem.crystal import rod_parameters
 from hmm_helmholtz.runtime.parallel import SELF
 

@@ -5,10 +5,10 @@ import pytest
 from setups import deviation
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.meshing.smoothing import smoothed
 from hmm_helmholtz.methods.settings import Settings
-from hmm_helmholtz.problem.shapes import figure_of
+from hmm_helmholtz.problem.geometry.shapes import figure_of
 from hmm_helmholtz.runtime.parallel import SELF
 
 SQUARE = np.array([[-0.3, -0.3], [0.3, -0.3], [0.3, 0.3], [-0.3, 0.3]])

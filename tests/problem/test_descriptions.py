@@ -3,7 +3,7 @@ import pytest
 from setups import disk, paper, round_rods
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.problem.shapes import figure_of
+from hmm_helmholtz.problem.geometry.shapes import figure_of
 
 ROD = hh.Disk(0.3)
 

@@ -10,8 +10,8 @@ import hmm_helmholtz as hh
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import build_mesh
 from hmm_helmholtz.meshing.region import MeshRegion
-from hmm_helmholtz.problem.figures import holds_cells, misses_cells
-from hmm_helmholtz.problem.shapes import figure_of
+from hmm_helmholtz.problem.geometry.figures import holds_cells, misses_cells
+from hmm_helmholtz.problem.geometry.shapes import figure_of
 
 SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 ANGLES = np.arange(6) * np.pi / 3

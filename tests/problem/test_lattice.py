@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from setups import scattered_points
 
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 LATTICE = Lattice.rectangular(0.5, 0.5).at_corner(np.array([1.0, -2.0]))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.problem.coefficients import Background, Medium
 from hmm_helmholtz.problem.crystal import place
+from hmm_helmholtz.problem.medium import Background, Medium
 
 CRYSTAL = hh.Crystal(0.5, hh.Disk(0.1), scaled_permittivity=3, host_permittivity=2)
 WHERE = place(np.zeros((1, 2)), np.zeros((1, 2)), 1.5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.reading.case import read_case
+from hmm_helmholtz.reading.case.loading import read_case
 
 
 def warnings_for(period, points, lattice="square"):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.reading.probe_files import read_probes
+from hmm_helmholtz.reading.tables.probes import read_probes
 
 WAVELENGTHS, INDEX = (
     np.array([1.25, 1.5, 2.0]),

@@ -4,8 +4,8 @@ import pytest
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.reading.notes import InputWarning
-from hmm_helmholtz.reading.probe_files import read_probes
-from hmm_helmholtz.reading.tables import read_table
+from hmm_helmholtz.reading.tables.loading import read_table
+from hmm_helmholtz.reading.tables.probes import read_probes
 
 
 def save(folder, **sheets):

@@ -15,7 +15,7 @@ import pytest
 from setups import RING, deviation, disk, paper, round_rods, scattered_points
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.system import CellProblems
+from hmm_helmholtz.cell.homogenized.system import CellProblems
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmm_helmholtz.ModelWarning")
 ROUGH = hh.Solver(tolerance=0.03)

@@ -9,8 +9,8 @@ from multipoles import Multipoles
 from setups import cli
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.methods.varied.model import VariedRods
-from hmm_helmholtz.studies.climb import Climb
+from hmm_helmholtz.methods.inverse.model import VariedRods
+from hmm_helmholtz.studies.optimiser import Climb
 
 K, FOCUS = 1.3, [(4, 0)]
 VARY = {"radius": (0.15, 0.36)}

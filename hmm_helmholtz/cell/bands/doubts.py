@@ -4,7 +4,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, format_point
 from hmm_helmholtz.cell.bands.zone import Zone
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 CARTESIAN = "points are Cartesian Bloch vectors"
 """How each such warning begins."""

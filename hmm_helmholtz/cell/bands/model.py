@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.bands.reduction import Reduced
+from hmm_helmholtz.cell.bands.craig_bampton import Reduced
 from hmm_helmholtz.cell.bands.zone import Zone
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.meshing.mesh import Mesh

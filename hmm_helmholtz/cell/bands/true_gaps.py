@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.bands.design import BandCell, BandDesign, rule_on
+from hmm_helmholtz.cell.bands.discretisation import BandCell, BandDesign, rule_on
 from hmm_helmholtz.cell.bands.search import Survey
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime.parallel import one_scipy_thread

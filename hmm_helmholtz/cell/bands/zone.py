@@ -8,7 +8,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 
 CENTRE = "Γ"
 _CENTRE_SPELLINGS = ("G", "GAMMA", CENTRE)

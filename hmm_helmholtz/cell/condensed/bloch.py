@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.filling import Cells
+from hmm_helmholtz.cell.condensed.condensation import ends_first
+from hmm_helmholtz.cell.condensed.materials import Cells
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.patches import Part
-from hmm_helmholtz.cell.condensed.system import ends_first
+from hmm_helmholtz.cell.condensed.surrogate import Part
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.meshing.skeleton import side_ends, translates
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.runtime.parallel import SELF
 
 TWIN_STEP = 0.1

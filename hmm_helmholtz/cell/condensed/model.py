@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.design import Design
-from hmm_helmholtz.cell.condensed.filling import Cells, Filling
-from hmm_helmholtz.cell.condensed.patches import Patch, nearest_pilot
-from hmm_helmholtz.cell.condensed.system import CellSpace
+from hmm_helmholtz.cell.condensed.condensation import CellSpace
+from hmm_helmholtz.cell.condensed.discretisation import Design
+from hmm_helmholtz.cell.condensed.materials import Cells, Filling
+from hmm_helmholtz.cell.condensed.surrogate import Patch, nearest_pilot
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.meshing.moved import locate_moved, moved_nodes
+from hmm_helmholtz.meshing.motion.moved import locate_moved, moved_nodes
 from hmm_helmholtz.meshing.skeleton import side_ends
 
 

@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
-from hmm_helmholtz.cell.condensed.design import Design
-from hmm_helmholtz.cell.condensed.filling import Cells, Filling, Kind
-from hmm_helmholtz.cell.families.interpolation import LejaInterpolation
+from hmm_helmholtz.cell.condensed.discretisation import Design
+from hmm_helmholtz.cell.condensed.materials import Cells, Filling, Kind
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
+from hmm_helmholtz.reduction.polynomial import LejaInterpolation
 
 # Points in all cells together, and in each. More would find smaller features, slowly.
 _ALL_POINTS, _FEWEST_POINTS, _MOST_POINTS = 2_000_000, 256, 16_384

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.design import Aims
+from hmm_helmholtz.cell.condensed.discretisation import Aims
 from hmm_helmholtz.fem.adaptivity import adapt
 
 _MOST_ROUNDS = 3  # each builds the cells anew

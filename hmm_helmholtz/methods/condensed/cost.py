@@ -10,12 +10,12 @@ import numpy as np
 
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem.resolution import TIGHTEST
-from hmm_helmholtz.macro.tiled.tiling import grid_size
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.crystal import is_graded
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import machine_count
+from hmm_helmholtz.superelements.tiling import grid_size
 
 # Seconds and bytes at the default tolerance, for each ...
 _START = np.array([0.3, 2e8])  # ... run,

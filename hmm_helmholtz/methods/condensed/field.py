@@ -8,23 +8,23 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
-from hmm_helmholtz.cell.condensed.filling import Kind
+from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.exterior.green import Radiation
+from hmm_helmholtz.exterior.pml import Frame
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.macro.discretisation import Excitation
-from hmm_helmholtz.macro.tiled.frame import Frame
-from hmm_helmholtz.macro.tiled.radiation import Radiation
-from hmm_helmholtz.macro.tiled.rest_mesh import mesh_around_crystal
-from hmm_helmholtz.macro.tiled.sampling import Sampler
-from hmm_helmholtz.macro.tiled.space import TiledSpace
-from hmm_helmholtz.macro.tiled.system import Lighting, Unlit
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh, joined
 from hmm_helmholtz.methods.real_rods import RealRodsField
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.runtime.parallel import one_blas_thread
+from hmm_helmholtz.superelements.region_mesh import mesh_around_crystal
+from hmm_helmholtz.superelements.sampling import Sampler
+from hmm_helmholtz.superelements.space import TiledSpace
+from hmm_helmholtz.superelements.system import Lighting, Unlit
 
 _POINTS_AT_ONCE = 20_000
 _TRIANGLES_AT_ONCE = 20_000

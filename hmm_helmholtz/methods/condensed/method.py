@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.serving import ranges_of
+from hmm_helmholtz.cell.condensed.groups import ranges_of
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.macro.tiled.tiling import Tiling
-from hmm_helmholtz.methods.condensed.plan import Plan
+from hmm_helmholtz.methods.condensed.discretisation import Plan
 from hmm_helmholtz.methods.condensed.solving import Solving
 from hmm_helmholtz.methods.condensed.sweep import GuessingSweep
 from hmm_helmholtz.methods.notes import accuracy_notes
@@ -18,6 +17,7 @@ from hmm_helmholtz.methods.protocol import Answer, Measure, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import spread
+from hmm_helmholtz.superelements.tiling import Tiling
 
 _POINTS_PER_RANK = 4  # solved between two looks at the checkpoint
 

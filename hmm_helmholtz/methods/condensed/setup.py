@@ -2,17 +2,17 @@
 
 from functools import partial
 
-from hmm_helmholtz.cell.condensed.filling import Kind
-from hmm_helmholtz.macro.tiled.tiling import Tiling
+from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.methods.condensed.cost import Cost
 from hmm_helmholtz.methods.condensed.method import Condensed
-from hmm_helmholtz.methods.meshed.medium import MeshedRods
+from hmm_helmholtz.methods.meshed.model import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.crystal import NO_LATTICE
 from hmm_helmholtz.runtime.parallel import together
 from hmm_helmholtz.runtime.progress import forewarn
+from hmm_helmholtz.superelements.tiling import Tiling
 
 _LOWEST_DEGREE = 3  # the estimate compares with one degree less
 

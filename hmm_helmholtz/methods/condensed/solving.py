@@ -8,18 +8,18 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.adaptivity import adapt
-from hmm_helmholtz.fem.tiled.solver import TiledSolver
 from hmm_helmholtz.macro.probes import NO_ECHO, Echo
-from hmm_helmholtz.macro.tiled.estimate import Errors, Measure, Outputs, estimate
-from hmm_helmholtz.macro.tiled.system import Lighting, TiledSystem
+from hmm_helmholtz.methods.condensed.discretisation import Plan
 from hmm_helmholtz.methods.condensed.field import TiledField
-from hmm_helmholtz.methods.condensed.plan import Plan
 from hmm_helmholtz.methods.notes import FAR_FIELD, JUMP, ROUNDING, SHADOW, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together
 from hmm_helmholtz.runtime.progress import Progress
+from hmm_helmholtz.superelements.cocg import TiledSolver
+from hmm_helmholtz.superelements.estimate import Errors, Measure, Outputs, estimate
+from hmm_helmholtz.superelements.system import Lighting, TiledSystem
 
 _ITERATION_SHARE = 0.1  # of the tolerance
 _MOST_ROUNDS = 12

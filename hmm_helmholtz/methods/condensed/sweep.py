@@ -6,12 +6,12 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
-from hmm_helmholtz.fem.rational import RationalGuess
-from hmm_helmholtz.macro.tiled import estimate
 from hmm_helmholtz.methods.condensed.solving import Solved, Solving, measured
 from hmm_helmholtz.methods.protocol import Measure, Point
 from hmm_helmholtz.problem.waves import Wave
+from hmm_helmholtz.reduction.rational import RationalGuess
 from hmm_helmholtz.runtime.parallel import SELF
+from hmm_helmholtz.superelements import estimate
 
 _FEWEST_POINTS = 12  # with fewer, every one is solved
 _FEWEST_SAMPLES = 6

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks, format_point
-from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing.layout import Layout

@@ -9,16 +9,16 @@ from collections.abc import Callable
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.macro.discretisation import Discretisation
-from hmm_helmholtz.macro.medium import Misfit
+from hmm_helmholtz.macro.model import Misfit
 from hmm_helmholtz.macro.outputs import wave_of
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.methods.hmm import sources
-from hmm_helmholtz.methods.hmm.defects import Defects
+from hmm_helmholtz.methods.hmm.consistency import Defects
 from hmm_helmholtz.methods.hmm.rim import Rim
 from hmm_helmholtz.methods.hmm.true_cells import TrueCells
 from hmm_helmholtz.problem.crystal import is_graded

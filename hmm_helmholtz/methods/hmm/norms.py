@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.correctors import Correctors
-from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.homogenized.correctors import Correctors
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.macro.wavefield import WaveField

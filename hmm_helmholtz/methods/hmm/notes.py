@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.families.family import CellFamily
-from hmm_helmholtz.cell.modes import near_mean_zero_mode
-from hmm_helmholtz.cell.samples import Effective
+from hmm_helmholtz.cell.homogenized.family import CellFamily
+from hmm_helmholtz.cell.homogenized.modes import near_mean_zero_mode
+from hmm_helmholtz.cell.homogenized.samples import Effective
 from hmm_helmholtz.errors import AccuracyWarning, ModelWarning
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.formulas.wording import span

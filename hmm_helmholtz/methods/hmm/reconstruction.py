@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, ranges
-from hmm_helmholtz.cell.correctors import CorrectorValues
-from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.homogenized.correctors import CorrectorValues
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.meshing.layout import Layout
 
 

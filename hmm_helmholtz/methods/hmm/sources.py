@@ -6,16 +6,16 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
-from hmm_helmholtz.cell.families.family import CellFamily
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.fem.quadrature import flux
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST
-from hmm_helmholtz.methods.hmm.defects import Defects
+from hmm_helmholtz.methods.hmm.consistency import Defects
 from hmm_helmholtz.methods.hmm.rim import Points, Rim
 from hmm_helmholtz.problem import crystal as crystals
-from hmm_helmholtz.problem.coefficients import Medium
+from hmm_helmholtz.problem.medium import Medium
 from hmm_helmholtz.runtime.parallel import SELF
 
 # A cell's centre, and four points whose mean is the cell's to second order.

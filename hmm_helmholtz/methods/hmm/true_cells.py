@@ -7,16 +7,16 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.bloch import PeriodicCell
-from hmm_helmholtz.cell.condensed.design import Aims, design_on
-from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import Aims, design_on
+from hmm_helmholtz.cell.condensed.materials import Filling, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.patches import patch_for
-from hmm_helmholtz.cell.design import Design
-from hmm_helmholtz.cell.families.family import CellFamily
-from hmm_helmholtz.cell.families.interpolation import Landmarks
+from hmm_helmholtz.cell.condensed.surrogate import patch_for
+from hmm_helmholtz.cell.homogenized.discretisation import Design
+from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.meshing.layout import Layout
-from hmm_helmholtz.methods.hmm.defects import Defects, Prober
+from hmm_helmholtz.methods.hmm.consistency import Defects, Prober
 from hmm_helmholtz.methods.hmm.reconstruction import corrector_values
+from hmm_helmholtz.reduction.polynomial import Landmarks
 from hmm_helmholtz.runtime.parallel import SELF
 
 _GRADED_CELLS = 8

@@ -7,7 +7,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.methods.real_rods import RealRodsField
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.medium import Material
 
 
 @dataclass(frozen=True, eq=False)

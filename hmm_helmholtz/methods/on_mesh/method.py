@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.gaps import Bands
+from hmm_helmholtz.cell.homogenized.gaps import Bands
 from hmm_helmholtz.errors import PoleError
 from hmm_helmholtz.macro.adapt import solve_to_tolerance
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.sizing import Sizing
 from hmm_helmholtz.meshing.mesh import AIR, HOST
 from hmm_helmholtz.methods.notes import accuracy_notes, resolution_notes
-from hmm_helmholtz.methods.on_mesh.medium import MethodMedium
+from hmm_helmholtz.methods.on_mesh.model import MethodMedium
 from hmm_helmholtz.methods.on_mesh.sweep import ReducedSweep
 from hmm_helmholtz.methods.protocol import Answer, Measure, Point
 from hmm_helmholtz.methods.task import Task

@@ -13,17 +13,17 @@ from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.macro.adapt import Solved, solve_to_tolerance, solving
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import Estimate, Outcome
-from hmm_helmholtz.macro.medium import Misfit
+from hmm_helmholtz.macro.model import Misfit
 from hmm_helmholtz.macro.outputs import absorption_width, losses, wave_of
-from hmm_helmholtz.macro.reduced import ReducedBasis, mass_response, relative
-from hmm_helmholtz.methods.on_mesh.anchors import (
+from hmm_helmholtz.macro.reduced_basis import ReducedBasis, mass_response, relative
+from hmm_helmholtz.methods.on_mesh.error_samples import (
     Anchor,
     Magnifiers,
     MeshErrors,
     ModelErrors,
     magnifiers_of,
 )
-from hmm_helmholtz.methods.on_mesh.medium import MethodMedium, Modelled
+from hmm_helmholtz.methods.on_mesh.model import MethodMedium, Modelled
 from hmm_helmholtz.methods.protocol import Measure, Point
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, one_scipy_thread, spread

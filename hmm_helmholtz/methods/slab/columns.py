@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.materials import Filling, Kind
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.lattice import Lattice
+from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 
 _FORGIVEN = 5e-5  # periods, as for any scatterer

@@ -12,10 +12,10 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.real_rods import RealRodsField
 from hmm_helmholtz.methods.slab.outside import Outside
-from hmm_helmholtz.methods.slab.passage import Passage
 from hmm_helmholtz.methods.slab.stack import Stack
+from hmm_helmholtz.methods.slab.stack_solution import Passage
 from hmm_helmholtz.methods.slab.uniform import Layer
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 from hmm_helmholtz.runtime.parallel import one_blas_thread
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.families.family import CellFamily
-from hmm_helmholtz.cell.gaps import Bands
-from hmm_helmholtz.cell.samples import Effective
+from hmm_helmholtz.cell.homogenized.family import CellFamily
+from hmm_helmholtz.cell.homogenized.gaps import Bands
+from hmm_helmholtz.cell.homogenized.samples import Effective
 from hmm_helmholtz.errors import InputError, PoleError, SolveError
 from hmm_helmholtz.fem.resolution import ROUNDING
-from hmm_helmholtz.methods.hmm.medium import Homogenized
+from hmm_helmholtz.methods.hmm.model import Homogenized
 from hmm_helmholtz.methods.hmm.notes import pole_message
 from hmm_helmholtz.methods.hmm.reconstruction import with_detail
 from hmm_helmholtz.methods.notes import accuracy_notes, limit_remarks
@@ -24,7 +24,7 @@ from hmm_helmholtz.methods.slab.outside import Amplitudes, Outside, numbers_of
 from hmm_helmholtz.methods.slab.real import RealSlab
 from hmm_helmholtz.methods.slab.uniform import Layer, outgoing
 from hmm_helmholtz.methods.task import Task
-from hmm_helmholtz.problem.coefficients import Material
+from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import SELF, on_root, spread, together
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.methods.slab.uniform import outgoing
-from hmm_helmholtz.problem.coefficients import VACUUM, Medium
+from hmm_helmholtz.problem.medium import VACUUM, Medium
 from hmm_helmholtz.problem.scattering import Problem
 from hmm_helmholtz.problem.slab import Slab, pitch_of, slab_lattice
 

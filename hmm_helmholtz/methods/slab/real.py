@@ -8,8 +8,8 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP
-from hmm_helmholtz.cell.condensed.design import Aims
-from hmm_helmholtz.cell.condensed.serving import ranges_of
+from hmm_helmholtz.cell.condensed.discretisation import Aims
+from hmm_helmholtz.cell.condensed.groups import ranges_of
 from hmm_helmholtz.cell.condensed.tightening import tighten
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
@@ -23,8 +23,8 @@ from hmm_helmholtz.methods.slab.columns import (
 )
 from hmm_helmholtz.methods.slab.field import RodsInSlab
 from hmm_helmholtz.methods.slab.outside import Outside, numbers_of
-from hmm_helmholtz.methods.slab.passage import Passage
 from hmm_helmholtz.methods.slab.stack import Stack
+from hmm_helmholtz.methods.slab.stack_solution import Passage
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import spread, together

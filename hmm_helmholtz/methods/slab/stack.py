@@ -8,21 +8,21 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.bloch import NodalCell
-from hmm_helmholtz.cell.condensed.design import Aims, design_on
-from hmm_helmholtz.cell.condensed.filling import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import Aims, design_on
+from hmm_helmholtz.cell.condensed.groups import serve
+from hmm_helmholtz.cell.condensed.materials import Cells, Filling, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.patches import Part, patch_for
-from hmm_helmholtz.cell.condensed.serving import serve
+from hmm_helmholtz.cell.condensed.surrogate import Part, patch_for
 from hmm_helmholtz.fem.trace import Trace
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.meshing.drawing import Layer as Drawn
-from hmm_helmholtz.meshing.drawing import mesh_layers
+from hmm_helmholtz.meshing.gmsh.drawing import Layer as Drawn
+from hmm_helmholtz.meshing.gmsh.drawing import mesh_layers
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.meshing.skeleton import side_ends
 from hmm_helmholtz.methods.slab.columns import Columns
-from hmm_helmholtz.methods.slab.faces import Face
-from hmm_helmholtz.methods.slab.strata import Stratum, Tile
-from hmm_helmholtz.problem.figures import Outline
+from hmm_helmholtz.methods.slab.rayleigh import Face
+from hmm_helmholtz.methods.slab.smatrix import Stratum, Tile
+from hmm_helmholtz.problem.geometry.figures import Outline
 from hmm_helmholtz.problem.slab import pitch_of
 from hmm_helmholtz.runtime.parallel import Comm, on_root
 

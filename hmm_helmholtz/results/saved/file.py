@@ -20,8 +20,8 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.protocol import Answer
+from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Solver
-from hmm_helmholtz.problem.shapes import MeshFile
 from hmm_helmholtz.results.saved.meshes import (
     meshes_in_field,
     meshes_to_store,

@@ -13,7 +13,7 @@ from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.materials import Drude, Lorentz, Measured
+from hmm_helmholtz.problem.materials.dispersion import Drude, Lorentz, Measured
 from hmm_helmholtz.problem.waves import IncidentWave
 from hmm_helmholtz.results.saved.formulas import Recorded, recorded
 from hmm_helmholtz.results.saved.sampled import AtRods, AtWavenumber, OnGrid

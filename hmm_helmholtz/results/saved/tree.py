@@ -17,10 +17,11 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.formulas.expressions import Expression, parse
-from hmm_helmholtz.problem import shapes, waves
+from hmm_helmholtz.problem import waves
 from hmm_helmholtz.problem.crystal import Crystal
-from hmm_helmholtz.problem.index_formulas import IndexFormula
-from hmm_helmholtz.problem.materials import Drude, Lorentz, Measured
+from hmm_helmholtz.problem.geometry import shapes
+from hmm_helmholtz.problem.materials.dispersion import Drude, Lorentz, Measured
+from hmm_helmholtz.problem.materials.index_formulas import IndexFormula
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.slab import Slab
 from hmm_helmholtz.problem.table import RodTable
@@ -165,7 +166,10 @@ def _internal(module: str, name: str) -> Any:
         "problem",
         "meshing",
         "fem",
+        "reduction",
         "cell",
+        "exterior",
+        "superelements",
         "macro",
         "methods",
     ):

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import eigh
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.bands.design import BandCell, BandDesign
+from hmm_helmholtz.cell.bands.discretisation import BandCell, BandDesign
 from hmm_helmholtz.fem.numbering import dof_coordinates
 from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.serial import assemble_serial

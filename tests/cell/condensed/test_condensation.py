@@ -9,8 +9,8 @@ from scipy.linalg import eigh
 from setups import SQUARE_CELL, deviation
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.condensed.design import Aims, design_on, meshes_for
-from hmm_helmholtz.cell.condensed.filling import Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import Aims, design_on, meshes_for
+from hmm_helmholtz.cell.condensed.materials import Filling, Kind
 
 CENTRE = np.zeros((1, 2))
 RADIUS = 0.3

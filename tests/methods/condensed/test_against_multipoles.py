@@ -6,7 +6,7 @@ from multipoles import Multipoles, cells_in_disk, square_block
 from setups import deviation, scattered_points
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.fem.tiled.blocks import coarsen
+from hmm_helmholtz.superelements.nested_dissection import coarsen
 
 RESOLVED = hh.Solver(method="resolved")
 POINTS = scattered_points(80, -7, 7)
@@ -62,7 +62,7 @@ def test_a_wide_crystal_is_condensed_again_into_blocks(monkeypatch):
         merged.append((len(tiles.dofs), sum(len(each.dofs) for each in blocks)))
         return blocks, steps
 
-    monkeypatch.setattr("hmm_helmholtz.fem.tiled.solver.coarsen", counting)
+    monkeypatch.setattr("hmm_helmholtz.superelements.cocg.coarsen", counting)
     points = scattered_points(60, -1, 1) * [70, 8]
     solution = hh.solve(block(0.25, 60, (128, 4)), 0.7, RESOLVED, probes=points)
     exact = Multipoles(0.7, square_block(128, 4), 0.25, 60, 3)

@@ -6,8 +6,8 @@ from setups import RING, deviation, disk, mie
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.macro.estimate import Estimate
-from hmm_helmholtz.macro.medium import Misfit
-from hmm_helmholtz.methods.on_mesh.anchors import (
+from hmm_helmholtz.macro.model import Misfit
+from hmm_helmholtz.methods.on_mesh.error_samples import (
     Anchor,
     Magnifiers,
     MeshErrors,

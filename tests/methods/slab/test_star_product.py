@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from setups import deviation
 
-from hmm_helmholtz.methods.slab.strata import Scattering
+from hmm_helmholtz.methods.slab.smatrix import Scattering
 
 
 def random_stratum(seed, left=3, right=3):

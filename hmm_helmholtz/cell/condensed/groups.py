@@ -1,0 +1,80 @@
+"""Meshes that serve many cells over a range of wavenumbers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed import discretisation as designs
+from hmm_helmholtz.cell.condensed.discretisation import Aims, Design
+from hmm_helmholtz.cell.condensed.materials import Cells, Filling
+from hmm_helmholtz.meshing.mesh import Mesh
+from hmm_helmholtz.reduction.polynomial import Landmarks
+from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
+
+_SAMPLED_PAIRS = 4000  # of a cell and a wavenumber, to train the interpolation on
+_SAMPLED_WAVENUMBERS = 9  # that are paired with every extreme cell
+_WIDEST_RANGE = 2.2  # the ratio of wavenumbers that share meshes and modes
+
+
+@dataclass(frozen=True, eq=False)
+class Served:
+    """A design, the numbers of its tiles, and a sample of their cells over all k."""
+
+    design: Design
+    tiles: Array
+    sample: Cells
+
+
+def ranges_of(ks: Array) -> Iterator[Array]:
+    """The rising wavenumbers (n,), in parts that one design can serve."""
+    count = max(np.ceil(np.log(ks[-1] / ks[0]) / np.log(_WIDEST_RANGE)), 1)
+    ends = np.geomspace(ks[0], ks[-1], int(count) + 1)[1:-1]
+    return filter(len, np.split(ks, np.searchsorted(ks, ends)))
+
+
+def serve(
+    filling: Filling,
+    centres: Array,
+    ks: Array,
+    aims: Aims,
+    comm: Comm,
+    given: Mesh | None = None,
+) -> list[Served]:
+    """Designs for the cells at `centres` (n, 2), with rows as tiles. Collective.
+
+    They start from the `given` mesh, if there is one.
+    """
+
+    def meshes() -> list[tuple[Mesh, Array, Array]]:
+        if given is not None:
+            return [(given, np.empty(0), np.arange(len(centres)))]
+        cells = filling.describe(centres, ks[-1])
+        return list(designs.meshes_for(filling, cells, aims))
+
+    def design(item: tuple[Mesh, Array, Array]) -> Served:
+        mesh, anchor, rows = item
+        sample = _sample(filling, centres[rows], ks)
+        return Served(
+            designs.first_design(filling, mesh, anchor, sample, aims), rows, sample
+        )
+
+    return spread(comm, design, on_root(comm, meshes), "cell meshes", [filling.crystal])
+
+
+def _sample(filling: Filling, centres: Array, ks: Array) -> Cells:
+    """All pairs of a centre and a wavenumber, or the extreme ones and many others."""
+    if len(ks) == 1 or len(centres) * len(ks) <= _SAMPLED_PAIRS:
+        everywhere = np.tile(centres, (len(ks), 1))
+        return filling.describe(everywhere, np.repeat(ks, len(centres)))
+    extremes = centres[Landmarks(filling.describe(centres, ks[-1]).cloud).indices]
+    levels = np.linspace(0, 1, _SAMPLED_WAVENUMBERS)
+    some_ks = np.quantile(ks, levels, method="nearest")
+    rng = np.random.default_rng(0)
+    positions = [
+        np.tile(extremes, (len(levels), 1)),
+        rng.choice(centres, _SAMPLED_PAIRS),
+    ]
+    wavenumbers = [np.repeat(some_ks, len(extremes)), rng.choice(ks, _SAMPLED_PAIRS)]
+    return filling.describe(np.vstack(positions), np.concatenate(wavenumbers))

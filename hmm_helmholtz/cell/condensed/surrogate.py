@@ -1,0 +1,324 @@
+"""The matrices of many similar cells: interpolated between a few, or one by one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.condensation import Condensed
+from hmm_helmholtz.cell.condensed.discretisation import Aims, Design, compare
+from hmm_helmholtz.cell.condensed.materials import Cells
+from hmm_helmholtz.cell.condensed.outliers import Outliers, may_have_outliers
+from hmm_helmholtz.cell.condensed.stacks import Mismatch, in_norm, projected, weighted
+from hmm_helmholtz.reduction.polynomial import Landmarks, LejaInterpolation
+from hmm_helmholtz.runtime.parallel import SELF, Comm, spread
+
+_FEW_CELLS = 8
+_FEW_COPIES = 100  # of a cell; reading so few costs less than summing its extension
+_MOST_NODES = 160
+_TRAINING_POINTS = 1500
+_MOST_SPLITS = 3
+_KEPT_EXTENSIONS = 24  # of cells that are solved one by one; others are solved again
+
+
+class Part(Enum):
+    """A cell's matrix, or the step from it to a rougher one, which shows its error."""
+
+    MATRIX = auto()
+    MESH_ERROR = auto()
+    INTERPOLATION_ERROR = auto()
+
+
+type Extensions = Iterator[tuple[Array, Array, Array]]
+"""Rows of cells, their weights (rows, j), and the extensions (j, nodes, b) to weigh."""
+
+
+class Patch(Protocol):
+    """Serves cells that share a mesh. They have b unknowns."""
+
+    @property
+    def mismatch(self) -> float:
+        """The relative error that its interpolation has reached; 0 without one."""
+
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside a triangle of any cell that was compared."""
+
+    def prepare(self, cells: Cells, comm: Comm) -> None:
+        """Do, over the ranks, what `matrices` will need for these cells."""
+
+    def has(self, part: Part) -> bool:
+        """Whether that part can be other than zero."""
+
+    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+        """(n, m, m), in the real columns of `basis` (b, m)."""
+
+    def extensions(self, cells: Cells) -> Extensions:
+        """What gives the fields inside the cells."""
+
+    def examples(self) -> list[Array]:
+        """The matrices (b, b) of some unlike cells."""
+
+
+def patch_for(
+    design: Design, cells: Cells, aims: Aims, comm: Comm, splits: int = _MOST_SPLITS
+) -> Patch:
+    """The cheapest patch that meets the aims at `cells`, a sample of those to come."""
+    cells = cells[cells.distinct()[0]]
+    if len(cells) <= _FEW_CELLS or not aims.interpolates:
+        return OneByOne(design)
+    interpolated = Interpolated(design, cells)
+    if interpolated.converge(aims.matrix, comm):
+        if not may_have_outliers(design.condenser.filling):
+            return interpolated
+        return _Either(
+            interpolated.outliers(len(cells)), interpolated, OneByOne(design)
+        )
+    if splits == 0 or len(cells) < 3 * _MOST_NODES:
+        return OneByOne(design)
+    middle = (cells.cloud.min(axis=0) + cells.cloud.max(axis=0)) / 2
+    centred = cells.cloud - cells.cloud.mean(axis=0)
+    axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
+    plane = _Plane(middle, axis)
+    beyond = plane(cells)
+    if beyond.all() or not beyond.any():
+        return OneByOne(design)
+    low, high = (
+        patch_for(design, cells[side], aims, comm, splits - 1)
+        for side in (~beyond, beyond)
+    )
+    return _Either(plane, low, high)
+
+
+class OneByOne:
+    """Solves each distinct cell that is asked for."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self.mismatch, self.has_jump = 0.0, design.has_jump
+        self._solved: dict[bytes, tuple[Array, Array]] = {}
+        self._extensions: dict[bytes, Array] = {}
+        for cell, full, lower, _ in design.pilots:
+            self._solved[cell.key] = full.matrix, lower.matrix - full.matrix
+            self._extensions[cell.key] = full.extension
+
+    def prepare(self, cells: Cells, comm: Comm) -> None:
+        """Solve the new ones among the cells, and forget all others."""
+        wanted = {cells[[i]].key: cells[[i]] for i in cells.distinct()[0]}
+        kept = {*wanted, *(pilot.cell.key for pilot in self._design.pilots)}
+        self._solved = {key: self._solved[key] for key in kept & self._solved.keys()}
+        new = comm.bcast([key for key in wanted if key not in self._solved])
+        keeps_fields = len(wanted) <= _KEPT_EXTENSIONS
+
+        def solve(key: bytes) -> tuple[Array, Array, Array | None, bool]:
+            _, full, lower, sampled = compare(self._design.condenser, wanted[key])
+            extension = full.extension if keeps_fields else None
+            return full.matrix, lower.matrix - full.matrix, extension, sampled.has_jump
+
+        solved = spread(comm, solve, new, "cells")
+        for key, (matrix, error, field, has_jump) in zip(new, solved):
+            self._solved[key] = matrix, error
+            self.has_jump |= has_jump
+            if field is not None:
+                self._remember(key, field)
+
+    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+        """(n, m, m), in the real columns of `basis` (b, m)."""
+        if part is Part.INTERPOLATION_ERROR:
+            return np.zeros((len(cells), basis.shape[1], basis.shape[1]), dtype=complex)
+        first, inverse = cells.distinct()
+        which = 0 if part is Part.MATRIX else 1
+        stack = np.array([self._solved[cells[[i]].key][which] for i in first])
+        return projected(stack, basis)[inverse]
+
+    def extensions(self, cells: Cells) -> Extensions:
+        """One for each distinct cell."""
+        first, inverse = cells.distinct()
+        members = np.split(np.argsort(inverse), np.cumsum(np.bincount(inverse))[:-1])
+        condenser = self._design.condenser
+        for index, rows in zip(first, members):
+            cell = cells[[index]]
+            if cell.key not in self._extensions:
+                self._remember(cell.key, condenser.solve(cell).extension)
+            yield rows, np.ones((len(rows), 1)), self._extensions[cell.key][None]
+
+    def has(self, part: Part) -> bool:
+        """Nothing is interpolated."""
+        return part is not Part.INTERPOLATION_ERROR
+
+    def examples(self) -> list[Array]:
+        """Those of the pilots."""
+        return [pilot.full.matrix for pilot in self._design.pilots]
+
+    def _remember(self, key: bytes, extension: Array) -> None:
+        if len(self._extensions) >= _KEPT_EXTENSIONS:
+            del self._extensions[next(iter(self._extensions))]
+        self._extensions[key] = extension
+
+
+class Interpolated:
+    """Polynomials in the cloud, through true cells that are added until they agree.
+
+    The error of the mesh is taken from the nearest pilot. Unless it `keeps_fields`, it
+    has no `extensions`, which take most of the memory.
+    """
+
+    def __init__(self, design: Design, cells: Cells, keeps_fields: bool = True) -> None:
+        self._design, self._keeps_fields = design, keeps_fields
+        some = np.arange(0, len(cells), 1 + len(cells) // _TRAINING_POINTS)
+        self._training = cells[np.union1d(some, Landmarks(cells.cloud).indices)]
+        self._polynomials = LejaInterpolation(self._training.cloud)
+        self._matrices = self._extensions = np.empty(0)
+        self._rougher_count = 0
+        self.mismatch, self.has_jump = np.inf, design.has_jump
+
+    def converge(
+        self, accuracy: float, comm: Comm, measure: Mismatch = in_norm
+    ) -> bool:
+        """Add nodes until the last were predicted to `accuracy`; False if not."""
+        nodes: list[Condensed] = []
+        is_met = False
+        while len(nodes) <= _MOST_NODES and not is_met:
+            chosen = self._training[self._polynomials.extend(max(2, len(nodes) // 4))]
+            if len(chosen) == 0:  # the cloud is used up, and says nothing of others
+                break
+            singles = [chosen[[index]] for index in range(len(chosen))]
+            new = spread(comm, self._solve, singles, "cells")
+            truth = np.array([node.matrix for node in new])
+            mismatch = np.inf
+            if nodes:
+                guess = weighted(self._weights(chosen, len(nodes)), self._matrices)
+                mismatch = measure(guess - truth, truth)
+            self._rougher_count = len(nodes)
+            nodes += new
+            self._matrices = np.array([node.matrix for node in nodes])
+            self.mismatch = comm.bcast(mismatch)
+            is_met = self.mismatch <= accuracy
+        if self._keeps_fields:
+            self._extensions = np.array([node.extension for node in nodes])
+        return is_met
+
+    def outliers(self, cell_count: int) -> Outliers:
+        """The test for cells that it misses, among about `cell_count`."""
+        polynomials, rougher = self._polynomials, self._rougher_count
+        nodes = self._training[polynomials.nodes]
+        return Outliers(self._design, polynomials, nodes, rougher, cell_count)
+
+    @property
+    def nodes(self) -> Array:
+        """The matrices (j, b, b) of the true cells."""
+        return self._matrices
+
+    def weights(self, cells: Cells) -> Array:
+        """Those (n, j) of the `nodes` in each cell."""
+        return self._weights(cells, len(self._matrices))
+
+    def prepare(self, cells: Cells, comm: Comm) -> None:
+        """Nothing is left to do."""
+
+    def has(self, part: Part) -> bool:
+        """It has all parts."""
+        return True
+
+    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+        """(n, m, m), in the real columns of `basis` (b, m)."""
+        if part is Part.MESH_ERROR:
+            pilots = self._design.pilots
+            stack = np.array([p.lower.matrix - p.full.matrix for p in pilots])
+            weights = np.eye(len(pilots))[nearest_pilot(self._design, cells)]
+        else:
+            stack, weights = self._matrices, self._weights(cells, len(self._matrices))
+        if part is Part.INTERPOLATION_ERROR:
+            weights = -weights
+            weights[:, : self._rougher_count] += self._weights(
+                cells, self._rougher_count
+            )
+        if len(cells) < len(stack):
+            return projected(weighted(weights, stack), basis)
+        return weighted(weights, projected(stack, basis))
+
+    def extensions(self, cells: Cells) -> Extensions:
+        """Those of the nodes; for many copies of one cell, its own."""
+        rows, count = np.arange(len(cells)), len(self._matrices)
+        if len(cells) > _FEW_COPIES and len(cells.distinct()[0]) == 1:
+            own = weighted(self._weights(cells[:1], count), self._extensions)
+            yield rows, np.ones((len(cells), 1)), own
+        else:
+            yield rows, self._weights(cells, count), self._extensions
+
+    def examples(self) -> list[Array]:
+        """Those of the first nodes."""
+        return list(self._matrices[:_FEW_CELLS])
+
+    def _weights(self, cells: Cells, count: int) -> Array:
+        return self._polynomials.weights(cells.cloud, count)
+
+    def _solve(self, cell: Cells) -> Condensed:
+        for pilot in self._design.pilots:
+            if pilot.cell.key == cell.key:
+                return pilot.full
+        return self._design.condenser.solve(cell)
+
+
+@dataclass(frozen=True, eq=False)
+class _Plane:
+    """Marks the cells beyond a plane in the cloud."""
+
+    middle: Array
+    axis: Array
+
+    def __call__(self, cells: Cells) -> Array:
+        return (cells.cloud - self.middle) @ self.axis > 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Either:
+    """Two patches, of which `high` serves the cells that `is_beyond` marks."""
+
+    is_beyond: Callable[[Cells], Array]
+    low: Patch
+    high: Patch
+
+    @property
+    def mismatch(self) -> float:
+        return max(self.low.mismatch, self.high.mismatch)
+
+    @property
+    def has_jump(self) -> bool:
+        return self.low.has_jump or self.high.has_jump
+
+    def _split(self, cells: Cells) -> Iterator[tuple[Patch, Array]]:
+        beyond = self.is_beyond(cells)
+        for patch, side in ((self.low, ~beyond), (self.high, beyond)):
+            if side.any():
+                yield patch, np.flatnonzero(side)
+
+    def prepare(self, cells: Cells, comm: Comm = SELF) -> None:
+        for patch, rows in self._split(cells):
+            patch.prepare(cells[rows], comm)
+
+    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+        result = np.empty((len(cells), basis.shape[1], basis.shape[1]), dtype=complex)
+        for patch, rows in self._split(cells):
+            result[rows] = patch.matrices(cells[rows], basis, part)
+        return result
+
+    def extensions(self, cells: Cells) -> Extensions:
+        for patch, rows in self._split(cells):
+            for members, weights, stack in patch.extensions(cells[rows]):
+                yield rows[members], weights, stack
+
+    def has(self, part: Part) -> bool:
+        return self.low.has(part) or self.high.has(part)
+
+    def examples(self) -> list[Array]:
+        return self.low.examples() + self.high.examples()
+
+
+def nearest_pilot(design: Design, cells: Cells) -> Array:
+    """The index (n,) of the pilot that is most like each cell."""
+    clouds = np.vstack([pilot.cell.cloud for pilot in design.pilots])
+    return np.linalg.norm(cells.cloud[:, None] - clouds, axis=2).argmin(axis=1)

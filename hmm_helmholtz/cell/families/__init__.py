@@ -1,1 +1,0 @@
-"""Many cells at the price of a few."""

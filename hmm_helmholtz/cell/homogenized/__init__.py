@@ -1,0 +1,1 @@
+"""The cell problems of the HMM, which give a_eff and μ_eff."""

@@ -1,0 +1,1 @@
+"""What lies beyond the mesh: the impedance condition, the DtN map and the PML."""

@@ -1,1 +1,0 @@
-"""Matrices that are sums of many small dense ones, and their solution."""

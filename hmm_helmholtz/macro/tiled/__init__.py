@@ -1,1 +1,0 @@
-"""The real crystal as condensed cells, with open space or a mesh around them."""

@@ -1,0 +1,1 @@
+"""Everything that calls gmsh: our drawings, and users' own files."""

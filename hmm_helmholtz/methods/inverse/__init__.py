@@ -1,0 +1,1 @@
+"""Inverse design: an objective and its gradient, by the adjoint method."""

@@ -1,0 +1,178 @@
+"""An objective at one wavenumber, and its derivative by every rod's numbers.
+
+With A u = b and the slope c of the objective by u, one solve A v = c gives the
+derivative −Re vᵀ (∂S/∂p) u on each cell. S is a weighted sum of a few true cells, so
+only the weights are differentiated.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array, chunks
+from hmm_helmholtz.cell.condensed.surrogate_tree import FreeCells
+from hmm_helmholtz.errors import SolveError
+from hmm_helmholtz.fem.resolution import ROUNDING
+from hmm_helmholtz.methods.inverse.discretisation import Share, Stage
+from hmm_helmholtz.methods.settings import Settings
+from hmm_helmholtz.problem.goal import Goal
+from hmm_helmholtz.problem.waves import Wave
+from hmm_helmholtz.runtime.parallel import Comm, together
+from hmm_helmholtz.superelements.cocg import TiledSolver
+from hmm_helmholtz.superelements.readings import Readings
+from hmm_helmholtz.superelements.system import TiledSystem
+
+# Of the tolerance. A line search needs smooth values, and forgives a rough gradient.
+_ITERATION_SHARE = 0.03
+_ADJOINT_SHARE = 5.0
+_FAILED = 0.1  # an iteration that leaves so much has not worked
+_ENTRIES_AT_ONCE = 500_000
+
+
+class Nudge(NamedTuple):
+    """The cells with one number lowered and raised, and the `span` (n,) between."""
+
+    lower: FreeCells
+    higher: FreeCells
+    span: Array
+
+
+class Trial(NamedTuple):
+    """One set of rods at one k; without `nudges`, no gradient is wanted."""
+
+    cells: FreeCells
+    shares: list[Share]
+    nudges: list[Nudge]
+
+
+class Rating:
+    """The sum of the `goal` over the `waves` at one k. Making it is collective."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        k: float,
+        goal: Goal,
+        waves: Sequence[Wave],
+        settings: Settings,
+    ) -> None:
+        self.stage, self.k, self._goal, self._settings = stage, k, goal, settings
+        self._system = system = stage.system(k)
+        self._lights = [system.lit_by(wave) for wave in waves]
+        radians = np.radians(goal.angles)
+        if goal.name == "scattering_width":
+            assert system.frame is not None
+            radians = system.frame.contour.all_round()
+        # What is read in a free rod's cell changes with that rod.
+        tiling = stage.space.tiling
+        tiles, self._in_cell = tiling.locate(goal.points)
+        row_of = np.full(len(tiling.indices) + 1, -1)
+        row_of[tiling.locate(stage.anchors)[0]] = np.arange(len(stage.anchors))
+        self._rod_of = row_of[tiles]
+        self._is_fixed = np.r_[self._rod_of < 0, np.ones(len(radians), dtype=bool)]
+        self._readings = Readings(system, goal.points[self._rod_of < 0], radians)
+
+    def __call__(self, trial: Trial, comm: Comm) -> tuple[float, Array]:
+        """The value, and its gradient (rods, nudges). Collective."""
+        system = self._system.with_cells(self.stage.tiles(trial.shares))
+        value, gradient = 0.0, np.zeros((len(trial.cells), len(trial.nudges)))
+        by_weights = [np.zeros(share.weights.shape) for share in trial.shares]
+        options, local = self._settings.macro.petsc_options, system.space.local_sets()
+        with TiledSolver(system.matrix, local, options, comm) as solver:
+            for load, lighting in self._lights:
+                vector = self._solve(solver, load, _ITERATION_SHARE)
+                with together(comm):
+                    if self._goal.name == "absorption_width":
+                        rated = _absorption(system, trial, vector, by_weights)
+                    else:
+                        fixed = self._readings(vector, lighting)
+                        rated = self._rate(
+                            trial, vector, fixed, lighting.wave, gradient
+                        )
+                value += rated[0]
+                if trial.nudges and comm.bcast(rated[1].any()):
+                    adjoint = self._solve(solver, rated[1], _ADJOINT_SHARE)
+                    for share, total in zip(trial.shares, by_weights):
+                        left, right = share.unknowns(adjoint), share.unknowns(vector)
+                        total -= _forms(left, share.leaf.patch.nodes, right).real
+        for share, total in zip(trial.shares, by_weights):
+            weights, rows = share.leaf.patch.weights, share.rows
+            for column, (lower, higher, span) in enumerate(trial.nudges):
+                change = weights(higher[rows]) - weights(lower[rows])
+                gradient[rows, column] += (total * change).sum(axis=1) / span[rows]
+        return value, gradient
+
+    def _solve(self, solver: TiledSolver, load: Array, share: float) -> Array:
+        squared_norm = self.stage.space.squared_norm
+
+        def measure_for(first: Array) -> Callable[[Array], float]:
+            size = squared_norm(first) + np.finfo(float).tiny
+            return lambda error: (squared_norm(error) / size) ** 0.5
+
+        allowed = max(share * self._settings.tolerance, ROUNDING)
+        vector, left, _ = solver.solve(load, measure_for, allowed)
+        if not left <= max(_FAILED, allowed):
+            raise SolveError(
+                "the iteration did not converge for some rods of the design; "
+                "tighten the tolerance, or give the rods some loss"
+            )
+        return vector
+
+    def _rate(
+        self, trial: Trial, vector: Array, fixed: Array, wave: Wave, gradient: Array
+    ) -> tuple[float, Array]:
+        """The value and the adjoint's load; adds what is direct to the `gradient`."""
+        readings = np.empty(len(self._is_fixed), dtype=complex)
+        readings[self._is_fixed] = fixed
+        inside = []
+        for share in trial.shares:
+            points = np.flatnonzero(np.isin(self._rod_of, share.rows))
+            if len(points):
+                members = np.searchsorted(share.rows, self._rod_of[points])
+                unknowns = share.unknowns(vector)[members]
+                rows = self._rows(share, points, trial.cells)
+                readings[points] = (rows * unknowns).sum(axis=1)
+                inside.append((share, points, members, unknowns, rows))
+        value, slope = self._goal.rate(readings, self.k, wave)
+        if not trial.nudges:
+            return value, np.empty(0)
+        weights = slope.conj()
+        load = self._readings.transposed(weights[self._is_fixed])
+        for share, points, members, unknowns, rows in inside:
+            by_cell = np.zeros((len(share.rows), rows.shape[1]), dtype=complex)
+            np.add.at(by_cell, members, weights[points, None] * rows)
+            for batch in share.batches:
+                np.add.at(load, batch.dofs, by_cell[batch.members] @ batch.tie.basis)
+            rods, rows_in = self._rod_of[points], partial(self._rows, share, points)
+            for column, (lower, higher, span) in zip(gradient.T, trial.nudges):
+                change = ((rows_in(higher) - rows_in(lower)) * unknowns).sum(axis=1)
+                np.add.at(column, rods, (weights[points] * change).real / span[rods])
+        return value, load
+
+    def _rows(self, share: Share, points: Array, cells: FreeCells) -> Array:
+        """What each of a cell's unknowns gives at the points in it, (n, b)."""
+        own = cells[self._rod_of[points]]
+        return share.leaf.model.rows(own, self._in_cell[points], False)[0]
+
+
+def _absorption(
+    system: TiledSystem, trial: Trial, vector: Array, by_weights: list[Array]
+) -> tuple[float, Array]:
+    """The width and the adjoint's load; it adds what is direct to `by_weights`."""
+    losses = system.losses(vector)
+    for share, total in zip(trial.shares if trial.nudges else (), by_weights):
+        unknowns, nodes = share.unknowns(vector), share.leaf.patch.nodes
+        total -= _forms(unknowns.conj(), nodes.imag, unknowns).real / system.k
+    return float(np.vdot(vector, losses).real), 2 * losses.conj()
+
+
+def _forms(left: Array, stack: Array, right: Array) -> Array:
+    """leftᵀ S right (n, j), for n pairs of vectors (n, b) and matrices (j, b, b)."""
+    count, size, _ = stack.shape
+    result = np.empty((len(left), count), dtype=complex)
+    for part in chunks(len(left), 1 + _ENTRIES_AT_ONCE // (count * size)):
+        images = (right[part] @ stack.reshape(-1, size).T).reshape(-1, count, size)
+        result[part] = (images @ left[part, :, None])[..., 0]
+    return result

@@ -1,0 +1,190 @@
+"""One fixed discretisation for all the rods within the bounds, over a range of k."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.discretisation import Aims, Design
+from hmm_helmholtz.cell.condensed.groups import Served
+from hmm_helmholtz.cell.condensed.materials import Filling, Kind
+from hmm_helmholtz.cell.condensed.model import Tie
+from hmm_helmholtz.cell.condensed.stacks import projected, weighted
+from hmm_helmholtz.cell.condensed.surrogate_tree import (
+    Catalogue,
+    FreeCells,
+    FreeRods,
+    Leaf,
+)
+from hmm_helmholtz.fem.unassembled import Tiles
+from hmm_helmholtz.macro.rods import RealRods
+from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
+from hmm_helmholtz.methods.condensed.discretisation import Plan
+from hmm_helmholtz.methods.task import Task
+from hmm_helmholtz.problem.freedom import Freedom
+from hmm_helmholtz.runtime.parallel import together
+from hmm_helmholtz.superelements.space import Group
+from hmm_helmholtz.superelements.system import TiledSystem
+from hmm_helmholtz.superelements.tiling import Tiling
+
+_RIM_SURPLUS = 4  # all shapes of all meshes would make the rim dearer than the bulk
+# The aims are for one degree less than is used, and the final rods are solved afresh.
+_SLACK = 5
+_RESONANT_CONTRAST = 20  # from here on, sharp resonances leave no slack
+
+
+class Batch(NamedTuple):
+    """Rods that share a leaf and a group.
+
+    Attributes:
+        members: their rows among those of the leaf.
+        slots: their rows in the group.
+        dofs: the global unknowns (n, m) that the `tie` uses.
+    """
+
+    group: int
+    members: Array
+    slots: Array
+    tie: Tie
+    dofs: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """The rods in the `rows` of the free values, which one `leaf` serves."""
+
+    leaf: Leaf
+    rows: Array
+    weights: Array
+    batches: list[Batch]
+
+    def unknowns(self, vector: Array) -> Array:
+        """Those (n, b) of each cell, in a global vector."""
+        found = np.empty((len(self.rows), self.leaf.design.condenser.size), complex)
+        for batch in self.batches:
+            found[batch.members] = vector[batch.dofs] @ batch.tie.basis.T
+        return found
+
+
+class Stage:
+    """The free rods are those on the `tiles` of the tiling. Making it is collective.
+
+    The field is to be read at the `points` (n, 2).
+
+    Attributes:
+        anchors: the centres (n, 2) of their cells.
+        space: the unknowns, with their tiles left open.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        rods: RealRods,
+        tiling: Tiling,
+        tiles: Array,
+        freedom: Freedom,
+        ks: Array,
+        points: Array,
+    ) -> None:
+        self._comm, self._tiles = task.comm, tiles
+        self._keeps_fields = bool(np.isin(tiling.locate(points)[0], tiles).any())
+        self.anchors = tiling.lattice.centres(tiling.indices[tiles])
+        width = 2 * rods.layout.reach
+        filling = Filling(rods.crystal, Kind.ROD, ks[-1], width, rods.polarization)
+        self._rods, self._ks = FreeRods(filling, freedom), ks
+        with together(task.comm):
+            self._resonates = _contrast(rods, freedom) > _RESONANT_CONTRAST
+        plan = Plan.first(tiling, rods, ks, task.settings, task.comm, self._serve)
+        plan = replace(plan, edges=replace(plan.edges, rim_surplus=_RIM_SURPLUS))
+        self._absorption = plan.absorption
+        self.space, self._groups = plan.space(task.comm).without_rods()
+        self._group_of, self._slot_of = np.empty((2, len(tiles)), dtype=int)
+        for number, group in enumerate(self._groups):
+            rows = np.searchsorted(tiles, group.tiles)
+            self._group_of[rows], self._slot_of[rows] = number, np.arange(len(rows))
+        self._ties: dict[tuple[Design, Group], Tie] = {}
+
+    def _serve(self, aims: Aims) -> list[Served]:
+        """The mesh with the most modes gets all tiles, so there is room for any."""
+        if not self._resonates:
+            matrix = min(_SLACK**2 * aims.matrix, 2 * aims.field)
+            aims = replace(aims, matrix=matrix, field=_SLACK * aims.field)
+        aims = replace(aims, is_lenient=True)
+        self._catalogue = Catalogue(
+            self._rods, self.anchors, self._ks, aims, self._keeps_fields, self._comm
+        )
+        designs = self._catalogue.designs
+        roomiest = max(designs, key=lambda design: design.condenser.own)
+        return [
+            Served(
+                each,
+                self._tiles[: None if each is roomiest else 0],
+                each.pilots[0].cell,
+            )
+            for each in designs
+        ]
+
+    @property
+    def has_jump(self) -> bool:
+        """Whether a material jumps inside the triangles of some rod's cell."""
+        return any(design.has_jump for design in self._catalogue.designs)
+
+    def system(self, k: float) -> TiledSystem:
+        """All of it that the rods leave unchanged. Collective."""
+        return TiledSystem(self.space, k, self._absorption, self._comm)
+
+    def cells(self, free: Array, k: float) -> FreeCells:
+        """Those of the rods with the values (n, d)."""
+        return self._rods.cells(free, self.anchors, k)
+
+    def shares(self, cells: FreeCells) -> list[Share]:
+        """All rods, by the leaf that serves them. Collective."""
+        return [
+            Share(
+                leaf, rows, leaf.patch.weights(cells[rows]), self._batches(leaf, rows)
+            )
+            for leaf, rows in self._catalogue.leaves(cells)
+        ]
+
+    def _batches(self, leaf: Leaf, rows: Array) -> list[Batch]:
+        batches, numbers = [], self._group_of[rows]
+        for number in np.unique(numbers).tolist():
+            group, members = self._groups[number], np.flatnonzero(numbers == number)
+            if (key := (leaf.design, group)) not in self._ties:
+                self._ties[key] = leaf.model.tie(group.edges)
+            tie, slots = self._ties[key], self._slot_of[rows[members]]
+            dofs = group.dofs[slots, : len(tie.penalty)]
+            batches.append(Batch(number, members, slots, tie, dofs))
+        return batches
+
+    def tiles(self, shares: list[Share]) -> list[Tiles]:
+        """The rods' part of the matrix."""
+        stacks = [
+            np.zeros((*group.dofs.shape, group.dofs.shape[1]), dtype=complex)
+            for group in self._groups
+        ]
+        for share in shares:
+            nodes = share.leaf.patch.nodes
+            for batch in share.batches:
+                weights, basis = share.weights[batch.members], batch.tie.basis
+                if len(weights) < len(nodes):
+                    matrices = projected(weighted(weights, nodes), basis)
+                else:
+                    matrices = weighted(weights, projected(nodes, basis))
+                stack, used = stacks[batch.group], basis.shape[1]
+                stack[batch.slots, :used, :used] = matrices + batch.tie.penalty
+                spare = np.arange(used, stack.shape[1])  # modes that this mesh lacks
+                stack[batch.slots[:, None], spare, spare] = 1
+        return [Tiles(stack, g.dofs) for stack, g in zip(stacks, self._groups)]
+
+
+def _contrast(rods: RealRods, freedom: Freedom) -> float:
+    """The largest ratio of the rods' permittivity to the host's, or the reverse."""
+    local = rods.local_wavenumbers()
+    free = [n for n in freedom.numbers if n.name == "permittivity"]
+    largest = max(
+        [(local[ROD] / local[AIR]) ** 2, *(max(-n.low, n.high) for n in free)]
+    )
+    ratio = largest / (local[HOST] / local[AIR]) ** 2
+    return max(ratio, 1 / ratio)

@@ -1,0 +1,191 @@
+"""The errors at a sweep's points, from the few points where they were computed.
+
+An error varies slowly with k, except where something magnifies it. So every point
+measures its magnifiers, and borrows only from neighbours whose own explain them.
+"""
+
+from bisect import bisect
+from math import exp, log
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.macro.estimate import TINY, Estimate
+from hmm_helmholtz.macro.model import Misfit
+from hmm_helmholtz.macro.wavefield import WaveField
+
+_FEWEST_ANCHORS = 5  # fewer can agree by chance
+_WIDEST_GAP = log(1.3)  # in k; an error at a wider one's ends says little
+_MOST_SURPRISE = log(1.5)  # of a magnifier, against what its neighbours suggest
+_SAFETY = 1.5  # an error can bulge between two anchors
+_STEEPEST = log(2.5)  # of the model error; a larger step may hide a peak
+_MOST_DOUBT = 0.2  # of the model error, relative
+_MOST_DOUBT_NEAR_WARNING = 0.05
+_NO_LOSS = 1e-10  # of the scattering width; below it, absorption is rounding
+_NO_ERROR = 1e-12  # a model error that is rounding
+
+
+class Magnifiers(NamedTuple):
+    """The logarithms of what the relative errors of a wave grow with.
+
+    Attributes:
+        response: of G, which is large at its resonances.
+        waviness: the largest |m / a|, the square of a local wavenumber.
+        at_probes: the unknown's size over that of the output at the probes.
+        scattering: the same for the far field.
+        absorption: the same for the root of the absorption.
+    """
+
+    response: float
+    waviness: float
+    at_probes: float
+    scattering: float
+    absorption: float
+
+
+def magnifiers_of(
+    wave: WaveField,
+    absorption: float,
+    response: float,
+    coefficients: Array,
+    probes: Array,
+) -> Magnifiers:
+    """For the matrix's `coefficients` (4, cells, points or 1) and `probes` (n, 2)."""
+    a11, _, a22, m = abs(coefficients)
+    waviness = (m / (a11 + a22)).max()
+    size = float(np.linalg.norm(wave.unknown.values))
+    at_probes = scattered = absorbed = size
+    if len(probes):
+        at_probes = float(np.linalg.norm(wave.jet(probes, derivatives=False)))
+    if wave.exterior is not None:
+        width = wave.exterior.scattering_width
+        scattered = width**0.5
+        if absorption > _NO_LOSS * width:
+            absorbed = absorption**0.5
+    ratios = (size / (output + TINY) for output in (at_probes, scattered, absorbed))
+    return Magnifiers(*(log(x + TINY) for x in (response, waviness, *ratios)))
+
+
+class Anchor[T](NamedTuple):
+    """An `error` that was computed at k, in 1/length."""
+
+    k: float
+    magnifiers: Magnifiers
+    error: T
+
+
+class _Place(NamedTuple):
+    """A point's `share` of the way from anchor `right` − 1 to anchor `right`.
+
+    `growth` and `waviness` are the logarithms of the magnification beyond theirs.
+    """
+
+    right: int
+    share: float
+    growth: float
+    waviness: float
+
+
+class _Anchors[T]:
+    def __init__(self) -> None:
+        self._logs: list[float] = []  # of k, rising
+        self._anchors: list[Anchor[T]] = []
+
+    def add(self, anchor: Anchor[T]) -> None:
+        """Keep a computed error."""
+        index = bisect(self._logs, log(anchor.k))
+        if self._logs[index - 1 : index] != [log(anchor.k)]:
+            self._logs.insert(index, log(anchor.k))
+            self._anchors.insert(index, anchor)
+
+    def surround(self, k: float) -> bool:
+        """Whether k has neighbours on both sides that are near enough."""
+        logs, right = self._logs, bisect(self._logs, log(k))
+        if len(logs) < _FEWEST_ANCHORS or right in (0, len(logs)):
+            return False
+        return logs[right] - logs[right - 1] <= _WIDEST_GAP
+
+    def _place(self, k: float, magnifiers: Magnifiers) -> _Place | None:
+        """None where the neighbours say too little about k."""
+        if not self.surround(k):
+            return None
+        right = bisect(self._logs, log(k))
+        start, end = self._logs[right - 1 : right + 1]
+        share = (log(k) - start) / (end - start)
+        before, after = self._anchors[right - 1 : right + 1]
+        surprises = [
+            own - (1 - share) * first - share * second
+            for own, first, second in zip(
+                magnifiers, before.magnifiers, after.magnifiers
+            )
+        ]
+        if not all(abs(surprise) <= _MOST_SURPRISE for surprise in surprises):
+            return None
+        response, waviness, *outputs = (max(each, 0.0) for each in surprises)
+        return _Place(right, share, response + max(outputs), waviness)
+
+
+class MeshErrors(_Anchors[Estimate]):
+    """The estimates of the true solves on one mesh, of that `degree`."""
+
+    def __init__(self, degree: int) -> None:
+        super().__init__()
+        self._degree = degree
+
+    def bound(self, k: float, magnifiers: Magnifiers) -> tuple[Estimate, float] | None:
+        """An estimate for k, if one can be given, and the lesser of its neighbours'."""
+        place = self._place(k, magnifiers)
+        if place is None:
+            return None
+        pair = [each.error for each in self._anchors[place.right - 1 : place.right + 1]]
+        # Pollution grows like the local wavenumber to twice the degree.
+        factor = _SAFETY * exp(place.growth + self._degree * place.waviness)
+        macro = factor * max(each.macro for each in pair)
+        cell = factor * max(each.cell for each in pair)
+        in_shadow = factor * max(each.in_shadow for each in pair)
+        is_at_jump = any(each.is_at_jump for each in pair)
+        estimate = Estimate(macro, cell, 0.0, np.empty(0), in_shadow, is_at_jump)
+        return estimate, min(each.total for each in pair)
+
+
+class ModelErrors(_Anchors[Misfit]):
+    """The computed errors of a model, which gets a warning above `warned`."""
+
+    def __init__(self, warned: float) -> None:
+        super().__init__()
+        self._warned = warned
+
+    def between(self, k: float, magnifiers: Magnifiers) -> Misfit | None:
+        """The errors at k, rounded up by their doubt; None if that is too large."""
+        place = self._place(k, magnifiers)
+        if place is None:
+            return None
+        field, doubt = self._interpolated(place, "field")
+        outputs, doubt_of_outputs = self._interpolated(place, "outputs")
+        is_near_warning = abs(log(field / self._warned)) < _MOST_DOUBT
+        allowed = _MOST_DOUBT_NEAR_WARNING if is_near_warning else _MOST_DOUBT
+        if doubt > allowed or doubt_of_outputs > _MOST_DOUBT:
+            return None
+        nearest = self._anchors[place.right - 1 + round(place.share)]
+        field = min(field * exp(doubt), 1.0)
+        outputs = min(outputs * exp(doubt_of_outputs), 1.0)
+        return Misfit(field, max(field, outputs), nearest.error.cause)
+
+    def _interpolated(self, place: _Place, name: str) -> tuple[float, float]:
+        """A power law through both neighbours, and its relative doubt."""
+        near = slice(max(place.right - 2, 0), place.right + 2)
+        x = self._logs[near]
+        errors = (getattr(each.error, name) for each in self._anchors[near])
+        y = [log(error + _NO_ERROR) for error in errors]
+        slopes = [(y[i + 1] - y[i]) / (x[i + 1] - x[i]) for i in range(len(x) - 1)]
+        bend = max(
+            abs(slopes[i + 1] - slopes[i]) / (x[i + 2] - x[i])
+            for i in range(len(x) - 2)
+        )
+        left, share = place.right - 1 - near.start, place.share
+        step, width = y[left + 1] - y[left], x[left + 1] - x[left]
+        # Twice the distance to the parabola through a third anchor.
+        doubt = 2 * bend * share * (1 - share) * width**2
+        doubt = max(doubt, place.growth, place.waviness)
+        return exp(y[left] + share * step), doubt if abs(step) < _STEEPEST else np.inf

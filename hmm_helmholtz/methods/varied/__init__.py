@@ -1,1 +1,0 @@
-"""Condensed cells whose rods change: an objective, and its gradient by the adjoint."""

@@ -1,0 +1,1 @@
+"""Shapes, plane figures and lattices."""

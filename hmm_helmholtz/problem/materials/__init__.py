@@ -1,0 +1,1 @@
+"""Dispersive materials, and the checks on any permittivity."""

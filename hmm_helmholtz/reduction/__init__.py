@@ -1,0 +1,1 @@
+"""Model reduction, which knows no physics: interpolation, POD and greedy sampling."""

@@ -1,0 +1,1 @@
+"""The problem on G with each condensed cell as one superelement."""

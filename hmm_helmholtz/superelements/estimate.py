@@ -1,0 +1,304 @@
+"""The error of a tiled solution.
+
+Each part of the discretisation has a rougher twin: the cells' elements of one degree
+less, fewer interpolation nodes, the edges without their last modes, the rest with one
+degree less. The residual that a twin leaves is carried through the crystal by the
+factorisation, with all its resonances, and measured in each output. The solution is
+that of the finer twin, so the estimate errs on the safe side.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.cell.condensed.surrogate import Part
+from hmm_helmholtz.exterior.green import flat
+from hmm_helmholtz.fem.resolution import ROUNDING
+from hmm_helmholtz.fem.serial import assemble_serial
+from hmm_helmholtz.macro.probes import NO_ECHO, Echo, ProbeValues
+from hmm_helmholtz.superelements.cocg import Iterated, TiledSolver
+from hmm_helmholtz.superelements.sampling import Sampler
+from hmm_helmholtz.superelements.system import Lighting, TiledSystem
+
+_SAFETY = 2.0  # at a corner, one degree removes only about half of the error
+_FRAME_SAFETY = 5.0  # the crystal may magnify what the frame sends back
+_ROUNDING_SPREAD = 10.0  # how far rounding may lift the sum of all errors over its own
+_ALIKE = 0.1  # the share of those errors that adds up
+_NEGLIGIBLE = 1e-3  # of the tolerance; a smaller bound on rounding saves a solve
+_MOST_PROBES = 120
+# For a scattered wave below this share of the incident one, times (k × radius)², the
+# tolerance is absolute. A lower floor would refine for long, and end in rounding.
+_FAR_FLOOR = 1e-5
+_IN_SHADOW = 0.1  # the share of the box whose field counts as its shadow
+_NO_LOSS = 1e-12
+# Where the wave that comes back from the frame is looked for, in parts of the box.
+_LISTENERS = np.array([[0.5, 0.5], [0.25, 0.3], [0.7, 0.25], [0.3, 0.75], [0.75, 0.7]])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Errors:
+    """Relative errors by their cause."""
+
+    iteration: float
+    cell_mesh: float
+    inside_cells: float
+    interpolation: float
+    edges: float
+    rest: float
+    frame: float
+    rounding: float
+
+    @property
+    def is_at_rounding(self) -> bool:
+        """Whether rounding explains them, which also spoils the other comparisons."""
+        return self.total < _ROUNDING_SPREAD * self.rounding
+
+    @property
+    def total(self) -> float:
+        """Their sum."""
+        return sum(vars(self).values()) + ROUNDING
+
+
+class Outputs:
+    """The linear maps from a vector to what users are given, for all waves at one k."""
+
+    def __init__(self, system: TiledSystem, probes: Array) -> None:
+        self.system, frame = system, system.frame
+        self.probes = probes[:: 1 + len(probes) // _MOST_PROBES]
+        self.sampler = Sampler(system.space, frame, system.k, self.probes, False)
+        if frame is not None:
+            listeners = frame.box.corner + _LISTENERS * frame.box.size @ frame.box.axes
+            targets = np.vstack([listeners, self.probes[self.sampler.beyond]])
+            self._kernel = frame.contour.kernel(targets)
+            self._far_field = frame.contour.far_field(frame.contour.all_round())
+
+    def __call__(
+        self, vector: Array, on_box: Array | float = 0.0
+    ) -> tuple[Array, Array, Array]:
+        """The values at the probes, F all round, and the frame's echo."""
+        frame = self.system.frame
+        if frame is None:
+            return self.sampler(vector, None)[0], np.empty(0), np.empty(0)
+        outgoing = vector[frame.dofs] - on_box
+        sources = frame.sources(outgoing)
+        values, radiated = (
+            self.sampler(vector, outgoing)[0],
+            self._kernel @ flat(sources),
+        )
+        values[self.sampler.beyond] = radiated[len(_LISTENERS) :]
+        # Inside the box, Green's formula leaves only what travels inwards.
+        return values, self._far_field(sources), radiated[: len(_LISTENERS)]
+
+    def gradients(self, rows: Array, vector: Array, lighting: Lighting) -> Array:
+        """∇u (2, n) at some `rows` of the probes; 0 far from the box."""
+        system, points = self.system, self.probes[rows]
+        sampler = Sampler(system.space, system.frame, system.k, points, True)
+        outgoing = None
+        if system.frame is not None:
+            outgoing = vector[system.frame.dofs] - lighting.on_box
+        jet = sampler(vector, outgoing) + lighting.known_part(sampler, points, system.k)
+        jet[:, sampler.beyond] = 0
+        return jet[1:]
+
+
+class Measure:
+    """Takes an error to the largest relative change that it makes in any output.
+
+    Attributes:
+        scattering, absorption: the solution's widths; 0 without open space.
+        values: its field at the probes of the outputs.
+        echo: the wave that comes back from the frame.
+        far_excess, probe_excess: how many times the far field, and the worst probe, lie
+            under the floor that their errors are held against; else 0.
+    """
+
+    def __init__(self, outputs: Outputs, vector: Array, lighting: Lighting) -> None:
+        self._outputs, system = outputs, outputs.system
+        self._space = space = system.space
+        self._norm = np.sqrt(space.squared_norm(vector))
+        self._mean = self._norm / np.sqrt(space.area)
+        values, self._far, returned = outputs(vector, lighting.on_box)
+        values += lighting.known_part(outputs.sampler, outputs.probes, system.k)[0]
+        self.values = values
+        self._at_probes = probes = ProbeValues(values, self._mean)
+        self._faint_sizes, self.echo = np.empty(0), NO_ECHO
+        self.scattering = self.absorption = self.far_excess = self.probe_excess = 0.0
+        if len(probes.faint):
+            gradients = outputs.gradients(probes.faint, vector, lighting)
+            length = min(space.tiling.lattice.period / 2, 1 / system.k)
+            self._faint_sizes = probes.floors(gradients, length)
+            self.probe_excess = _excess(self._faint_sizes, probes.sizes[probes.faint])
+        if system.frame is None:
+            return
+        self.scattering = float(2 * np.pi * np.mean(abs(self._far) ** 2))
+        on_box = abs(vector[np.vstack(space.box_dofs)[:, 0]])
+        shadow = np.quantile(on_box, _IN_SHADOW) + np.finfo(float).tiny
+        self.echo = Echo(
+            float(abs(returned).max()), float(abs(returned).max() / shadow)
+        )
+        size = min(system.k * system.frame.contour.radius, 1)
+        floor = _FAR_FLOOR * self._mean * size**2 * np.sqrt(len(self._far) / system.k)
+        # Users get F without a source's own, and the power with it.
+        own = lighting.own_far_field(system.frame.contour.all_round(), system.k)
+        sizes = np.linalg.norm([self._far, self._far - own], axis=1)
+        self._far_size = max(sizes.min(), floor)
+        self.far_excess = _excess(np.array(floor), sizes[1])
+        self._losses = system.losses(vector)
+        self.absorption = float(np.vdot(vector, self._losses).real)
+
+    def __call__(self, error: Array, more_loss: float = 0.0) -> float:
+        """For an error that comes with a change `more_loss` of the absorption."""
+        values, far, _ = self._outputs(error)
+        changes = [np.sqrt(self._space.squared_norm(error)) / self._norm]
+        if len(values):
+            changes.append(self._of_probes(values))
+        if len(far):
+            changes.append(np.linalg.norm(far) / self._far_size)
+            whole = max(np.linalg.norm(self._far), self._far_size)
+            changes.append(2 * abs(np.vdot(self._far, far).real) / whole**2)
+        if self.absorption > _NO_LOSS * self.scattering:
+            change = 2 * np.vdot(error, self._losses).real + more_loss
+            changes.append(abs(change) / self.absorption)
+        return float(max(changes))
+
+    def in_rest(self, nodal: Array) -> float:
+        """For an error at the rest's own nodes."""
+        assert self._space.rest is not None
+        change = np.sqrt(self._space.rest.areas @ abs(nodal) ** 2) / self._norm
+        values = self._outputs.sampler.read_rest(nodal)
+        if values.size:
+            change = max(change, self._of_probes(values[0]))
+        return float(change)
+
+    def _of_probes(self, errors: Array) -> float:
+        at_faint = abs(errors[self._at_probes.faint]) / self._faint_sizes
+        return max(self._at_probes.as_vector(errors), at_faint.max(initial=0))
+
+    def of_false_mass(self, mass: float) -> float:
+        """A rough bound, if the crystal scatters in phase with that total `mass`."""
+        k, period = self._outputs.system.k, self._space.tiling.lattice.period
+        changes = [mass, mass / (k * period)]
+        if len(self._far):
+            far = mass * self._mean * np.sqrt(len(self._far) / (8 * np.pi * k))
+            changes.append(far / self._far_size)
+        return float(max(changes))
+
+    @property
+    def reflection(self) -> float:
+        """The wave that comes back from the frame, relative to the field."""
+        amplitude, in_shadow = self.echo
+        at_faint = amplitude / self._faint_sizes.min(initial=np.inf)
+        return float(max(amplitude / self._mean, min(at_faint, in_shadow)))
+
+
+def estimate(
+    system: TiledSystem,
+    solver: TiledSolver,
+    iterated: Iterated,
+    measure: Measure,
+    tolerance: float,
+) -> tuple[Errors, Array]:
+    """The errors of an `iterated` solution, and their sum as a vector like its own."""
+    vector, summed = iterated.vector, iterated.last_step
+
+    def counted(error: Array, more_loss: float = 0.0) -> float:
+        np.add(summed, error, out=summed, casting="same_kind")
+        return measure(error, more_loss)
+
+    def carried(residual: Array) -> float:
+        """For a matrix that is off by what gives this `residual` on the solution."""
+        more_loss = -complex(np.vdot(vector, residual)).imag / system.k
+        return counted(solver.roughly(-residual), more_loss)
+
+    def by_cells(part: Part, safety: float) -> float:
+        residual = system.change(part, vector)
+        return carried(safety * residual) if residual.any() else 0.0
+
+    in_rest = 0.0
+    if system.space.rest is not None:
+        surplus, of_degree, of_sampling = _rest_residuals(system, vector)
+        in_rest = measure.in_rest(surplus) + counted(
+            solver.roughly(_SAFETY * of_degree)
+        )
+        in_rest += 0.0 if of_sampling is None else carried(_SAFETY * of_sampling)
+    errors = Errors(
+        iteration=iterated.error,
+        cell_mesh=by_cells(Part.MESH_ERROR, _SAFETY),
+        inside_cells=_inside_cells(system, vector),
+        interpolation=by_cells(Part.INTERPOLATION_ERROR, 1.0),
+        edges=counted(_without_last_modes(system, solver, vector)),
+        rest=in_rest,
+        frame=_FRAME_SAFETY * measure.reflection,
+        rounding=_by_rounding(system, solver, vector, measure, tolerance),
+    )
+    return errors, summed
+
+
+def _excess(floors: Array, sizes: Array) -> float:
+    """The largest ratio of a floor to a size under it; 0 if none is."""
+    ratios = floors / np.maximum(sizes, np.finfo(float).eps * floors)
+    return float(ratios.max()) if ratios.max() > 1 else 0.0
+
+
+def _inside_cells(system: TiledSystem, vector: Array) -> float:
+    space, sums = system.space, np.zeros(2)
+    for model, _ in space.served:
+        cells, unknowns = space.some_cells(model, vector, system.k)
+        sums += model.squared_norms(cells, unknowns).sum(axis=1)
+    return float(np.sqrt(sums[0] / (sums[1] + np.finfo(float).tiny)))
+
+
+def _by_rounding(
+    system: TiledSystem,
+    solver: TiledSolver,
+    vector: Array,
+    measure: Measure,
+    tolerance: float,
+) -> float:
+    """The effect of the false mass that rounding gives each cell."""
+    space = system.space
+    mass = sum(model.design.rounding * len(tiles) for model, tiles in space.served)
+    if system.rest_matrix is not None:
+        # Its sums are not mended, and all its triangles round alike.
+        entries = system.rest_matrix.data
+        mass += _ALIKE * np.finfo(float).eps * abs(entries).sum()
+    if measure.of_false_mass(mass) < _NEGLIGIBLE * tolerance:
+        return 0.0
+    residual, corners = np.zeros_like(vector), len(space.tiling.skeleton.vertices)
+    residual[:corners] = mass / corners * vector[:corners]
+    return measure(solver.far_reaching(residual))
+
+
+def _without_last_modes(
+    system: TiledSystem, solver: TiledSolver, vector: Array
+) -> Array:
+    """The change of a solution if its edges lose their last modes."""
+    last = system.space.telling_modes()
+    dropped = np.zeros_like(vector)
+    dropped[last] = vector[last]
+    residual = solver.product(dropped)
+    residual[last] = 0
+    return solver.far_reaching(residual) - dropped
+
+
+def _rest_residuals(
+    system: TiledSystem, vector: Array
+) -> tuple[Array, Array, Array | None]:
+    """The rest's nodal values that one degree less could not hold, and two residuals.
+
+    The first is what that degree leaves, and the second what rough materials may.
+    """
+    rest, sampled = system.space.rest, system.rest_sampled
+    assert rest is not None and sampled is not None
+
+    def in_unknowns(load: Array) -> Array:
+        return np.pad(rest.nodal.T @ load, (0, len(vector) - rest.size))
+
+    nodal = system.space.rest_values(vector)
+    surplus = nodal - rest.lowering @ nodal
+    of_degree = in_unknowns(rest.lowering.T @ (system.rest_matrix @ surplus))
+    if sampled.perturbation is None:
+        return surplus, of_degree, None
+    missed = assemble_serial(rest.mesh, rest.degree, sampled.perturbation.entries)
+    return surplus, of_degree, in_unknowns(missed @ nodal)

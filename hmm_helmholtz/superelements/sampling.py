@@ -1,0 +1,123 @@
+"""Reading a vector of a tiled problem at points."""
+
+import numpy as np
+
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.exterior.pml import Frame
+from hmm_helmholtz.macro.wavefield import outside_domain
+from hmm_helmholtz.meshing import triangle
+from hmm_helmholtz.superelements.space import TiledSpace
+
+type _Term = tuple[Array, Array, Array]
+"""Indices of n points, unknowns (n, m), and their factors (1 or 3, n, m)."""
+
+
+class Sampler:
+    """Finds points (n, 2) once, for any number of vectors.
+
+    Attributes:
+        in_rest: the indices of the points in the rest, their triangles and places.
+        outside: those of the points outside the box.
+        beyond: those of them that are beyond the frame's strip of vacuum too.
+    """
+
+    def __init__(
+        self,
+        space: TiledSpace,
+        frame: Frame | None,
+        k: float,
+        points: Array,
+        derivatives: bool,
+    ) -> None:
+        self._space, self._derivatives = space, derivatives
+        self._shape = (3 if derivatives else 1, len(points))
+        tiles, in_cell = space.tiling.locate(points)
+        self._in_tiles = self._tile_terms(np.flatnonzero(tiles >= 0), tiles, in_cell, k)
+        left = np.flatnonzero(tiles < 0)
+        self.in_rest = left[:0], left[:0], np.empty((0, 2))
+        self._in_rest: list[_Term] = []
+        if space.rest is not None and len(left):
+            triangles, reference = space.rest.mesh.locator(points[left])
+            found = triangles >= 0
+            self.in_rest = left[found], triangles[found], reference[found]
+            self._in_rest.append(self._rest_term())
+            left = left[~found]
+        self.outside = self.beyond = left
+        self._in_frame: list[_Term] = []
+        if len(left) == 0:
+            return
+        if frame is None:
+            raise outside_domain(points[left])
+        in_strip = frame.box.beyond(points[left]).max(axis=1) <= frame.depth
+        self.beyond, left = left[~in_strip], left[in_strip]
+        if len(left):
+            for rows, dofs, factors in frame.rows(points[left], derivatives):
+                self._in_frame.append((left[rows], dofs, factors))
+
+    def __call__(self, vector: Array, outgoing: Array | None) -> Array:
+        """The jet (1 or 3, n) of a vector, whose frame holds the wave `outgoing`.
+
+        It is zero at the points `beyond`.
+        """
+        jet = np.zeros(self._shape, dtype=complex)
+        _add(jet, self._in_tiles, vector)
+        if self._in_rest:
+            _add(jet, self._in_rest, self._space.rest_values(vector))
+        if outgoing is not None:
+            _add(jet, self._in_frame, outgoing)
+        return jet
+
+    def transposed(self, weights: Array, load: Array, outgoing: Array) -> None:
+        """Add to both vectors what gives the values' product with `weights` (n,)."""
+        _spread(weights, self._in_tiles, load)
+        if self._in_rest:
+            rest = self._space.rest
+            assert rest is not None
+            nodal = np.zeros(rest.nodal.shape[0], dtype=complex)
+            _spread(weights, self._in_rest, nodal)
+            load[: rest.size] += rest.nodal.T @ nodal
+        _spread(weights, self._in_frame, outgoing)
+
+    def read_rest(self, nodal: Array) -> Array:
+        """The jet of values at the rest's nodes; zero elsewhere."""
+        jet = np.zeros(self._shape, dtype=complex)
+        _add(jet, self._in_rest, nodal)
+        return jet
+
+    def _tile_terms(
+        self, points: Array, tiles: Array, in_cell: Array, k: float
+    ) -> list[_Term]:
+        space, terms = self._space, []
+        groups, members = space.places[tiles[points]].T
+        for model, _ in space.served:
+            own = [n for n, group in enumerate(space.groups) if group.model is model]
+            chosen = np.flatnonzero(np.isin(groups, own))
+            if len(chosen) == 0:
+                continue
+            cells = space.cells(model, tiles[points[chosen]], k)
+            rows = model.rows(cells, in_cell[points[chosen]], self._derivatives)
+            rows[1:] /= space.tiling.lattice.period
+            for number in np.unique(groups[chosen]):
+                group, here = space.groups[number], groups[chosen] == number
+                dofs = group.dofs[members[chosen[here]]]
+                terms.append(
+                    (points[chosen[here]], dofs, rows[:, here] @ group.tie.basis)
+                )
+        return terms
+
+    def _rest_term(self) -> _Term:
+        rest, (points, triangles, reference) = self._space.rest, self.in_rest
+        assert rest is not None
+        nodes = rest.mesh.nodes[triangles] if self._derivatives else None
+        table = triangle.jets(rest.degree, reference, nodes)
+        return points, rest.dofs[triangles], table
+
+
+def _add(jet: Array, terms: list[_Term], vector: Array) -> None:
+    for points, dofs, factors in terms:
+        jet[:, points] += (factors * vector[dofs]).sum(axis=2)
+
+
+def _spread(weights: Array, terms: list[_Term], vector: Array) -> None:
+    for points, dofs, factors in terms:
+        np.add.at(vector, dofs, weights[points, None] * factors[0])
