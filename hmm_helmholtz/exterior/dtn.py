@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.exterior.hankel import Exterior, dirichlet_to_neumann
+from hmm_helmholtz.exterior.hankel import HankelSeries, dirichlet_to_neumann
 
 
 class OpenCircle:
@@ -48,7 +48,7 @@ class OpenCircle:
         weighted = tests.conj() * (self._length * self._symbol(k))
         return weighted @ trials.T
 
-    def exterior(self, trace: Array, k: float) -> Exterior:
+    def exterior(self, trace: Array, k: float) -> HankelSeries:
         """The outgoing wave that has this `trace` (edges, points)."""
         modes = self.analysis @ trace.ravel()
-        return Exterior(self._center, self._radius, k, modes)
+        return HankelSeries(self._center, self._radius, k, modes)

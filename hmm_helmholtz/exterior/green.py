@@ -8,7 +8,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.exterior.box import SIDES, Box
-from hmm_helmholtz.exterior.hankel import Exterior, highest_order
+from hmm_helmholtz.exterior.hankel import HankelSeries, highest_order
 from hmm_helmholtz.problem.waves import LineSource
 
 _SEPARATION = 0.75  # of its length: from there a panel acts through a few points
@@ -161,14 +161,14 @@ class Radiation:
         return highest_order(contour.k, contour.radius, self._circle, self.accuracy)
 
     @cached_property
-    def _series(self) -> Exterior:
+    def _series(self) -> HankelSeries:
         count, centre = 2 * self._highest + 1, self.contour.box.centre
         turns = np.exp(2j * np.pi * np.arange(count) / count)
         values = self._by_panels(
             centre + self._circle * turns[:, None].view(float), False
         )
         modes = np.fft.fftshift(np.fft.fft(values[0])) / count
-        return Exterior(centre, self._circle, self.contour.k, modes)
+        return HankelSeries(centre, self._circle, self.contour.k, modes)
 
     def _by_panels(self, targets: Array, derivatives: bool) -> Array:
         """Each side is halved until its parts are far from a target, or short."""

@@ -87,7 +87,7 @@ def dirichlet_to_neumann(k: float, radius: float, highest: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Exterior:
+class HankelSeries:
     """An outgoing wave, given by its values on a circle about `center` (2,).
 
     `modes` (2N + 1,) are their Fourier coefficients, for n from −N to N.

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.exterior.dtn import OpenCircle
-from hmm_helmholtz.exterior.hankel import Exterior, highest_order
+from hmm_helmholtz.exterior.hankel import HankelSeries, highest_order
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.space import Space
 from hmm_helmholtz.meshing import triangle
@@ -129,7 +129,7 @@ class Boundary:
 
         return outflow
 
-    def exterior(self, field: Field, k: float) -> Exterior | None:
+    def exterior(self, field: Field, k: float) -> HankelSeries | None:
         """The field's continuation into open space; None for an impedance boundary."""
         if self._circle is None:
             return None

@@ -17,7 +17,7 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.exterior.box import SIDES, Box
 from hmm_helmholtz.exterior.green import Contour, Sources
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
-from hmm_helmholtz.fem.unassembled import TiledMatrix, Tiles
+from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.problem.waves import Wave
 
 # With one layer to each factor e in length, the echo would be exp(−π²/2) for a wave
@@ -27,7 +27,7 @@ _TURN = np.exp(0.25j * np.pi)  # damps travelling and decaying waves alike
 _SPARE_DEGREES = 2  # of the rule on the box, beyond those of its edges
 
 
-class Absorption(NamedTuple):
+class PMLSettings(NamedTuple):
     """An echo of about exp(−`strength`), from the `lowest` to the `highest` k."""
 
     strength: float
@@ -43,7 +43,7 @@ class _Tensor:
     extension: Array
 
 
-class Frame:
+class PML:
     """The frame at one k.
 
     Attributes:
@@ -58,7 +58,7 @@ class Frame:
         edge_dofs: list[Array],
         first: int,
         k: float,
-        absorption: Absorption,
+        absorption: PMLSettings,
     ) -> None:
         self.box, self._k = box, k
         degree = edge_dofs[0].shape[1] - 1
@@ -79,7 +79,7 @@ class Frame:
         self._corner = self._corner_tile(outward)
         self._matrix = TiledMatrix(size, list(self._local_tiles()))
         self.tiles = [
-            Tiles(tiles.matrices, self.dofs[tiles.dofs], tiles.places)
+            Superelements(tiles.matrices, self.dofs[tiles.dofs], tiles.places)
             for tiles in self._matrix.tiles
         ]
         rule = Trace.whole(degree + _SPARE_DEGREES)
@@ -90,7 +90,7 @@ class Frame:
         self._weights = rule.gram(rule).sum(axis=0)
         self.contour = Contour(box, rule.nodes, k)
 
-    def lit_by(self, wave: Wave) -> tuple[Array, Array]:
+    def excited_by(self, wave: Wave) -> tuple[Array, Array]:
         """The load, and the incident wave on the box, both for its `dofs`."""
         load, incident = np.zeros((2, len(self.dofs)), dtype=complex)
         for side, (edges, points) in enumerate(zip(self._edges, self.contour.points)):
@@ -178,7 +178,7 @@ class Frame:
         stiffness, mass = trace.gram(trace, derivative=True), trace.gram(trace)
         return shapes.T @ np.array([stiffness / length, mass * length]) @ shapes
 
-    def _outward(self, absorption: Absorption) -> Array:
+    def _outward(self, absorption: PMLSettings) -> Array:
         """The same from the box to the frame's outer edge, where the wave is zero."""
         lengths = _absorbers(self.depth, np.hypot(*self.box.size), absorption)
         real = self._basis.modes + 2
@@ -224,7 +224,7 @@ class Frame:
         vertex = self._edges[top][-right, right]
         return np.r_[vertex, self._spokes[top][-right], self._spokes[2 + right][-top]]
 
-    def _local_tiles(self) -> Iterator[Tiles]:
+    def _local_tiles(self) -> Iterator[Superelements]:
         for axis in (0, 1):
             both = [2 * axis, 2 * axis + 1]
             dofs = np.vstack([self._side_dofs(side) for side in both])
@@ -233,12 +233,12 @@ class Frame:
             places = np.column_stack(
                 [np.tile(np.arange(count), 2), np.repeat([0, 2], count)]
             )
-            yield Tiles(self._sides[axis].matrix[None], dofs, places)
+            yield Superelements(self._sides[axis].matrix[None], dofs, places)
         dofs = np.array([self._corner_dofs(right, top) for right, top in SIDES])
-        yield Tiles(self._corner.matrix[None], dofs)
+        yield Superelements(self._corner.matrix[None], dofs)
 
 
-def _absorbers(depth: float, diagonal: float, absorption: Absorption) -> Array:
+def _absorbers(depth: float, diagonal: float, absorption: PMLSettings) -> Array:
     """The complex lengths of the layers, from the inside out."""
     strength, k, highest = absorption
     # The mirror image of a source must be damped along a side too, at a grazing angle.

@@ -13,7 +13,7 @@ from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
 
-Part = tuple[Array | slice, "Quadrature"]
+RuleChunk = tuple[Array | slice, "Quadrature"]
 """Rows of a rule, and the rule on those triangles alone."""
 _FEW_CELLS = 5000  # up to here, the parts of a rule are worth their memory
 _CELLS_AT_ONCE = 1000  # their arrays fit in the processor's cache
@@ -39,7 +39,7 @@ class Quadrature:
         self.mesh, self.cells, self.degree = mesh, cells, degree
         self.reference, _ = triangle.quadrature(degree)
         self.weights, self.inverse = geometry or _geometry(mesh, cells, degree)
-        self._parts: dict[tuple[int, bytes | None], list[Part]] = {}
+        self._parts: dict[tuple[int, bytes | None], list[RuleChunk]] = {}
         self._sampled: tuple[Callable[[Array], Array], Array] | None = None
 
     @cached_property
@@ -49,7 +49,7 @@ class Quadrature:
 
     def parts(
         self, inside: Array | None = None, size: int = _CELLS_AT_ONCE
-    ) -> Iterable[Part]:
+    ) -> Iterable[RuleChunk]:
         """The rule on the triangles marked in `inside`, in pieces of `size`."""
         if len(self.cells) > _FEW_CELLS:
             return self._split(inside, size)
@@ -58,7 +58,7 @@ class Quadrature:
             self._parts[key] = list(self._split(inside, size))
         return self._parts[key]
 
-    def _split(self, inside: Array | None, size: int) -> Iterator[Part]:
+    def _split(self, inside: Array | None, size: int) -> Iterator[RuleChunk]:
         pieces: Iterable[Array | slice]
         if inside is None:
             pieces = chunks(len(self.cells), size)  # slices copy nothing

@@ -14,7 +14,7 @@ _ENTRIES_AT_ONCE = 100_000  # of a gathered vector, which then stays in the cach
 
 
 @dataclass(frozen=True, eq=False)
-class Tiles:
+class Superelements:
     """n dense matrices with the same pattern of m unknowns.
 
     Attributes:
@@ -50,7 +50,7 @@ class TiledMatrix:
     """The sum of all `tiles` and of a SciPy matrix `sparse`, which may be None."""
 
     size: int
-    tiles: Sequence[Tiles]
+    tiles: Sequence[Superelements]
     sparse: Any = None
 
     def __matmul__(self, vector: Array) -> Array:

@@ -26,7 +26,7 @@ _MOST_GAIN = 1e3  # in one round, since coarse indicators are a poor guide beyon
 _GAIN_POWERS = (1.0, 0.5, 0.2)  # ever more modest attempts, until a mesh fits
 
 
-class Solved(NamedTuple):
+class SolvedGrid(NamedTuple):
     """The `outcomes` of the waves, the last one's `vector`, and their `estimator`.
 
     `solve` inverts the matrix of the `assembled` coefficients.
@@ -46,7 +46,7 @@ def solving(
     k: float,
     waves: Sequence[Wave],
     probes: Array,
-) -> Iterator[Solved]:
+) -> Iterator[SolvedGrid]:
     """All waves on one factorisation, which lasts as long as the `with` block.
 
     k is in 1/length, and the `probes` are (n, 2).
@@ -61,7 +61,7 @@ def solving(
             load = grid.vector(grid.load(grid.rule, assembled, excitation, grid.degree))
             vector = factors.solve(load)
             outcomes.append(estimator.outcome(vector, excitation))
-        yield Solved(outcomes, vector, estimator, assembled, factors.solve)
+        yield SolvedGrid(outcomes, vector, estimator, assembled, factors.solve)
 
 
 def solve_to_tolerance(
@@ -81,7 +81,7 @@ def solve_to_tolerance(
     tolerance = max(tolerance, resolution.TIGHTEST)
     factors = ExitStack()  # those of the last round, which completing needs
 
-    def solve(grid: Discretisation) -> tuple[Solved, float]:
+    def solve(grid: Discretisation) -> tuple[SolvedGrid, float]:
         factors.close()
         solved = factors.enter_context(solving(grid, medium, k, waves, probes))
         errors = [each.estimate.total for each in solved.outcomes if each.estimate]
@@ -97,7 +97,7 @@ def solve_to_tolerance(
 
 
 def _better(
-    medium: MacroModel, tolerance: float, grid: Discretisation, solved: Solved
+    medium: MacroModel, tolerance: float, grid: Discretisation, solved: SolvedGrid
 ) -> Discretisation | None:
     """The grid for another try, if finer cells or a finer mesh can help."""
     estimates = [each.estimate for each in solved.outcomes if each.estimate]

@@ -16,8 +16,8 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
-from hmm_helmholtz.macro.hierarchical import Surplus, embedding
-from hmm_helmholtz.macro.model import Coefficients, MacroModel, Misfit
+from hmm_helmholtz.macro.hierarchical import HierarchicalSpace, embedding
+from hmm_helmholtz.macro.model import Coefficients, MacroModel, ModelMisfit
 from hmm_helmholtz.macro.outputs import Outputs, absorption_width, losses, wave_of
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.runtime.parallel import together, total
@@ -75,7 +75,7 @@ class Outcome:
     absorption: float
     unknowns: int
     estimate: Estimate | None
-    model_error: Misfit | None = None
+    model_error: ModelMisfit | None = None
     error: WaveField | None = None
 
 
@@ -119,9 +119,9 @@ class Estimator:
         self._solve = solve
         stride = 1 + len(probes) // _MOST_PROBES
         self._probes = probes[::stride]
-        self._surplus: Surplus | None = None
+        self._hierarchical: HierarchicalSpace | None = None
         if grid.settings.estimate:
-            self._surplus = Surplus(grid, coefficients.values)
+            self._hierarchical = HierarchicalSpace(grid, coefficients.values)
         self.corrections: list[Array] = []
 
     def outcome(self, vector: Array, excitation: Excitation) -> Outcome:
@@ -131,10 +131,10 @@ class Estimator:
         fine_losses = losses(grid, grid.fine_rule, wave.unknown, excitation, values)
         absorption = absorption_width(grid, fine_losses)
         self.corrections = []
-        if self._surplus is None:
+        if self._hierarchical is None:
             return Outcome(wave, absorption, len(vector), None)
 
-        error, energies = self._mesh_error(wave, self._surplus)
+        error, energies = self._mesh_error(wave, self._hierarchical)
         outputs = Outputs(grid, wave, absorption, self._probes)
         macro = _SAFETY * outputs.largest_change(error, values) + ROUNDING
         unlit = replace(excitation, scattered=False)
@@ -199,13 +199,15 @@ class Estimator:
         self.corrections.append(self._solve(load))
         return self.corrections[-1]
 
-    def _mesh_error(self, wave: WaveField, surplus: Surplus) -> tuple[Field, Array]:
+    def _mesh_error(
+        self, wave: WaveField, hierarchical: HierarchicalSpace
+    ) -> tuple[Field, Array]:
         """The error field of the next degree, and its local energies (cells,)."""
         grid, values = self._grid, self._coefficients.values
         rule, k, degree = grid.fine_rule, wave.excitation.k, grid.degree
         residual = grid.load(rule, values, wave.excitation, degree + 1)
         residual -= grid.action(rule, values, wave.unknown, k, degree + 1)
-        local, energies = surplus.solve(residual)
+        local, energies = hierarchical.solve(residual)
         error = Field(grid.mesh, grid.everywhere(local))
 
         # What the local error leaves of the residual travels through the domain.

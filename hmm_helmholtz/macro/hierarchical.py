@@ -25,7 +25,7 @@ def embedding(degree: int) -> Array:
 
 
 @functools.cache
-def _surplus(degree: int) -> Array:
+def _hierarchical(degree: int) -> Array:
     """The added functions in the basis of degree + 1: (functions, nodes).
 
     Those of the edges come first. All are as far from the old ones as can be.
@@ -57,12 +57,12 @@ def _surplus(degree: int) -> Array:
 def _form(degree: int, rule_degree: int) -> ElementForm:
     points, _ = triangle.quadrature(rule_degree)
     basis = triangle.basis(degree + 1, points, derivatives=True)
-    return ElementForm(basis @ _surplus(degree).T, rule_degree)
+    return ElementForm(basis @ _hierarchical(degree).T, rule_degree)
 
 
 def _local_matrices(grid: Discretisation, coefficients: Array) -> Array:
     """The form on each triangle's added functions: (cells, functions, functions)."""
-    rule, functions = grid.fine_rule, _surplus(grid.degree)
+    rule, functions = grid.fine_rule, _hierarchical(grid.degree)
     count = len(functions)
     form = _form(grid.degree, rule.degree)
     local: Array = np.empty((len(rule.cells), count, count), dtype=complex)
@@ -82,7 +82,7 @@ def _edge_signs(grid: Discretisation) -> Array:
     return np.where(~ascends & is_odd, -1, 1)
 
 
-class Surplus:
+class HierarchicalSpace:
     """The problem in the added functions alone.
 
     It is well conditioned, so a few Jacobi sweeps solve it, with the bubbles condensed.
@@ -91,7 +91,7 @@ class Surplus:
 
     def __init__(self, grid: Discretisation, coefficients: Array) -> None:
         self._comm = grid.comm
-        self._functions = _surplus(grid.degree)
+        self._functions = _hierarchical(grid.degree)
         self._signs = _edge_signs(grid)
         self._edges = grid.mesh.edges[grid.space.cells]
         self._edge_count = grid.mesh.edges.max() + 1

@@ -29,7 +29,7 @@ class Coefficients(NamedTuple):
     sampled: Sampled | None = None
 
 
-class Misfit(NamedTuple):
+class ModelMisfit(NamedTuple):
     """The relative errors of a model.
 
     Attributes:
@@ -66,7 +66,7 @@ class MacroModel(Protocol):
         wave: WaveField,
         probes: Array,
         solve: Callable[[Array], Array],
-    ) -> Misfit | None:
+    ) -> ModelMisfit | None:
         """The error that `wave` has on any mesh, if the medium is a model.
 
         `solve` inverts the matrix of the `assembled` coefficients. Collective.

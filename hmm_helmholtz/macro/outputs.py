@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.exterior.hankel import Exterior
+from hmm_helmholtz.exterior.hankel import HankelSeries
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
@@ -105,7 +105,7 @@ class Outputs:
         changes = step.unknown_jet(self._probes[faint], derivatives=False)[0]
         return float((abs(changes) / self._at_probes.sizes[faint]).max())
 
-    def _far_changes(self, far: Exterior, step: Exterior) -> list[float]:
+    def _far_changes(self, far: HankelSeries, step: HankelSeries) -> list[float]:
         """Of the far field, and to first order of the scattering width."""
         floor = _NEGLIGIBLE * self._norm / np.sqrt(self._area)
         size = max(np.linalg.norm(far.amplitudes), floor)

@@ -11,7 +11,7 @@ _NEAR_ZERO = 0.1  # of the length over which the field varies
 _UNDERFLOW = 1e-290
 
 
-class Echo(NamedTuple):
+class Reflection(NamedTuple):
     """The wave that an absorbing boundary reflects.
 
     Attributes:
@@ -24,7 +24,7 @@ class Echo(NamedTuple):
     in_shadow: float
 
 
-NO_ECHO = Echo(0.0, 0.0)
+NO_REFLECTION = Reflection(0.0, 0.0)
 
 
 class ProbeValues:

@@ -10,7 +10,7 @@ from hmm_helmholtz.fem.oscillation import Sampled, sample_material
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.meshing.cell_mesh import cell_figures
 from hmm_helmholtz.meshing.files import read_cell
-from hmm_helmholtz.meshing.gmsh.drawing import Layer
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
 from hmm_helmholtz.meshing.region import MeshRegion
@@ -71,10 +71,10 @@ class RealRods:
         parameters = crystals.varying_parameters(self.crystal, centre[None])[0]
         return cell_figures(self.crystal, parameters).pieces
 
-    def layers(self, centres: Array) -> list[Layer]:
+    def layers(self, centres: Array) -> list[Overlay]:
         """The drawing of the rods in the cells at `centres` (n, 2)."""
         return [
-            Layer(figure, ROD if index == 0 else None, self.crystal.period, centre)
+            Overlay(figure, ROD if index == 0 else None, self.crystal.period, centre)
             for centre in centres
             for index, figure in enumerate(self.figures(centre))
         ]
@@ -98,14 +98,14 @@ class RealRods:
     def regions(self, points: Array) -> Array:
         """AIR, HOST or ROD for each of the points (n, 2)."""
         regions = np.where(self.layout.scatterer.contains(points), HOST, AIR)
-        anchors, has_rod = self._anchors(points)
+        cell_centres, has_rod = self._cell_centres(points)
         rows = np.flatnonzero(has_rod)
-        in_cell = (points - anchors)[rows] / self.crystal.period
-        shapes = crystals.varying_parameters(self.crystal, anchors[rows])
+        in_cell = (points - cell_centres)[rows] / self.crystal.period
+        shapes = crystals.varying_parameters(self.crystal, cell_centres[rows])
         examples, alike = distinct_rows(shapes)
         members = np.split(np.argsort(alike), np.cumsum(np.bincount(alike))[:-1])
         for example, own in zip(rows[examples], members):
-            rod = self.figures(anchors[example])[0]
+            rod = self.figures(cell_centres[example])[0]
             regions[rows[own][rod.contains(in_cell[own])]] = ROD
         return regions
 
@@ -142,8 +142,12 @@ class RealRods:
                 where = crystals.place(here, self.layout.lattice.locate(here)[1], k)
                 found = self.medium.in_host(where)
             else:
-                anchors = np.repeat(self._anchors(middles[chosen])[0], count, axis=0)
-                where = crystals.place(anchors, (here - anchors) / crystal.period, k)
+                cell_centres = np.repeat(
+                    self._cell_centres(middles[chosen])[0], count, axis=0
+                )
+                where = crystals.place(
+                    cell_centres, (here - cell_centres) / crystal.period, k
+                )
                 found = self.medium.in_rod(where)
             a[chosen], m[chosen] = (part.reshape(-1, count) for part in found)
         return Material(a, m)
@@ -153,12 +157,15 @@ class RealRods:
         a, m = self.material(points[:, None], points, self.regions(points), k)
         return Material(a[:, 0], m[:, 0])
 
-    def _anchors(self, points: Array) -> tuple[Array, Array]:
+    def _cell_centres(self, points: Array) -> tuple[Array, Array]:
         """That (n, 2) of the rod that each point may be in, and if there is one."""
         layout, placement = self.layout, self.layout.placement
-        anchors = layout.lattice.centres(layout.lattice.locate(points)[0])
+        cell_centres = layout.lattice.centres(layout.lattice.locate(points)[0])
         has_rod = layout.lattice_cells(points)[1] >= 0
         if placement is not None and placement.is_loose.any():
             rows, rods = placement.loose_rods_at(points)
-            anchors[rows], has_rod[rows] = placement.anchors.points[rods], True
-        return anchors, has_rod
+            cell_centres[rows], has_rod[rows] = (
+                placement.cell_centres.points[rods],
+                True,
+            )
+        return cell_centres, has_rod

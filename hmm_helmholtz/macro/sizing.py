@@ -9,7 +9,7 @@ from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.settings import MacroSettings
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.domain_mesh import domain_mesh, structured_domain
-from hmm_helmholtz.meshing.gmsh.drawing import Layer
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.runtime import limits
@@ -119,7 +119,10 @@ class Sizing:
         )
 
     def mesh(
-        self, region_at: Callable[[Array], Array], what: str, rods: Sequence[Layer] = ()
+        self,
+        region_at: Callable[[Array], Array],
+        what: str,
+        rods: Sequence[Overlay] = (),
     ) -> Mesh:
         """The mesh of these sizes, which follows `rods` too.
 

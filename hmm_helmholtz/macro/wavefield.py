@@ -9,7 +9,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.exterior.hankel import Exterior
+from hmm_helmholtz.exterior.hankel import HankelSeries
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.fem.space import dolfinx_space
@@ -51,7 +51,7 @@ class WaveField:
 
     unknown: Field
     excitation: Excitation
-    exterior: Exterior | None
+    exterior: HankelSeries | None
 
     def unknown_jet(self, points: Array, derivatives: bool) -> Array:
         """Values (1, n) at points (n, 2), or values and derivatives (3, n)."""

@@ -5,7 +5,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.files import read_cell
-from hmm_helmholtz.meshing.gmsh.drawing import Layer, mesh_layers
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay, mesh_layers
 from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
 from hmm_helmholtz.meshing.refine import limited
@@ -121,8 +121,8 @@ def _unstructured(
 ) -> Mesh:
     rod, *interfaces = figures.pieces
     cell = Outline(lattice_of(crystal).cell.ravel())
-    layers = [Layer(cell, HOST), Layer(rod, ROD)]
-    layers += [Layer(interface, None) for interface in interfaces]
+    layers = [Overlay(cell, HOST), Overlay(rod, ROD)]
+    layers += [Overlay(interface, None) for interface in interfaces]
     return mesh_layers(
         layers, {HOST: size, ROD: size}, curving, periodic=True, coarse=coarse
     )

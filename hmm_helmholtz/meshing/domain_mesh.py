@@ -6,7 +6,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.meshing.gmsh.drawing import Layer, mesh_layers, padded
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay, mesh_layers, padded
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import AIR, HOST, PADDING, Mesh
 from hmm_helmholtz.meshing.refine import limited
@@ -17,18 +17,18 @@ from hmm_helmholtz.problem.geometry.shapes import Rectangle
 
 
 def domain_mesh(
-    layout: Layout, sizes: Mapping[int, float], rods: Sequence[Layer] = ()
+    layout: Layout, sizes: Mapping[int, float], rods: Sequence[Overlay] = ()
 ) -> Mesh:
     """An unstructured mesh with the given size in each region."""
     if layout.given_mesh is not None and not rods:
         largest = np.where(layout.given_mesh.regions == AIR, sizes[AIR], sizes[HOST])
         return _padded(layout, limited(layout.given_mesh, largest), sizes[AIR])
-    layers = [Layer(layout.domain, AIR), Layer(layout.scatterer, HOST), *rods]
+    layers = [Overlay(layout.domain, AIR), Overlay(layout.scatterer, HOST), *rods]
     if isinstance(layout.scatterer, Combination) and is_graded(layout.crystal):
         # The crystal may jump from one piece to the next.
-        layers += [Layer(piece, None) for piece in layout.scatterer.pieces]
+        layers += [Overlay(piece, None) for piece in layout.scatterer.pieces]
     if layout.disk is not None and layout.disk is not layout.domain:
-        layers.insert(0, Layer(layout.disk, PADDING))
+        layers.insert(0, Overlay(layout.disk, PADDING))
     return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, layout.curving)
 
 

@@ -94,7 +94,7 @@ class Layout:
             loose = self.placement.is_loose
             boxes = self.placement.boxes[loose]
             crossed = np.stack([boxes[:, :, 0], boxes[:, ::-1, 1]], axis=2)
-            of_cells = self.placement.anchors.points[~loose, None] + corners
+            of_cells = self.placement.cell_centres.points[~loose, None] + corners
             parts = rim, boxes, crossed, of_cells
             return np.vstack([part.reshape(-1, 2) for part in parts])
         if self.crystal.keep == "cells":
@@ -148,8 +148,8 @@ class Layout:
     def survey(self) -> Array:
         """Points (n, 2) all over Ω and along its edge, or at a table's rods."""
         if self.placement is not None:
-            anchors = self.placement.anchors.points
-            return anchors[:: 1 + len(anchors) // _SURVEYED_RODS]
+            cell_centres = self.placement.cell_centres.points
+            return cell_centres[:: 1 + len(cell_centres) // _SURVEYED_RODS]
         return np.vstack([self._inner_grid[0], self.rim])
 
     def survey_cells(self, ks: Array) -> tuple[Array, Array]:
@@ -221,7 +221,7 @@ class Layout:
     def rod_centres(self) -> Array:
         """The centres (n, 2) of all cells that hold a rod, and of all loose rods."""
         if self.placement is not None:
-            return self.placement.anchors.points
+            return self.placement.cell_centres.points
         centres = self.lattice.centres(self.lattice.covering(self.scatterer.bounds()))
         return centres[self.holds_rod(centres)]
 

@@ -23,11 +23,11 @@ _CURVE_ERROR = 1e-4
 class Copies(NamedTuple):
     """Equal rods: the rod and then its interfaces, in periods, and where they stand.
 
-    `rows` are their places among the `anchors` that were asked for.
+    `rows` are their places among the `cell_centres` that were asked for.
     """
 
     figures: tuple[Figure, ...]
-    anchors: Array
+    cell_centres: Array
     rows: Array
 
 
@@ -48,21 +48,25 @@ def keep_rod_mesh(layout: Layout) -> Mesh:
     return layout.rod_mesh
 
 
-def rod_copies(layout: Layout, anchors: Array) -> list[Copies]:
-    """The rods at the `anchors` (n, 2), from `Layout.rod_centres`, by their shape."""
-    crystal, everything = layout.crystal, np.arange(len(anchors))
-    if len(anchors) == 0:
+def rod_copies(layout: Layout, cell_centres: Array) -> list[Copies]:
+    """The rods at the `cell_centres` (n, 2), grouped by their shape."""
+    crystal, everything = layout.crystal, np.arange(len(cell_centres))
+    if len(cell_centres) == 0:
         return []
     if isinstance(crystal.rod, MeshFile):
         cell = keep_rod_mesh(layout)
-        return [Copies((MeshRegion(cell, cell.regions == ROD),), anchors, everything)]
-    parameters = crystals.varying_parameters(crystal, anchors)
+        return [
+            Copies((MeshRegion(cell, cell.regions == ROD),), cell_centres, everything)
+        ]
+    parameters = crystals.varying_parameters(crystal, cell_centres)
     examples, alike = distinct_rows(parameters)
     members = np.split(
         np.argsort(alike, kind="stable"), np.cumsum(np.bincount(alike))[:-1]
     )
     return [
-        Copies(cell_figures(crystal, parameters[example]).pieces, anchors[rows], rows)
+        Copies(
+            cell_figures(crystal, parameters[example]).pieces, cell_centres[rows], rows
+        )
         for example, rows in zip(examples, members)
     ]
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP, PeriodicCell
+from hmm_helmholtz.cell.condensed.bloch import COMPARISON_STEP, PeriodicCell
 from hmm_helmholtz.cell.condensed.complex_bands import Ray
-from hmm_helmholtz.cell.condensed.discretisation import Aims
-from hmm_helmholtz.cell.condensed.groups import ranges_of, serve
-from hmm_helmholtz.cell.condensed.materials import Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances
+from hmm_helmholtz.cell.condensed.groups import group_cells, ranges_of
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.surrogate import Part, patch_for
+from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm, surrogate_for
 from hmm_helmholtz.cell.condensed.tightening import tighten
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import SolveError
@@ -58,17 +58,21 @@ def bloch_cells(
     found: dict[float, BlochCell | SolveError] = {}
     lattice = lattice_of(crystal)
 
-    def solve(aims: Aims, ks: Array) -> Array:
-        filling = Filling(crystal, Kind.ROD, ks[-1], crystal.period, polarization)
-        (served,) = serve(filling, position, ks, aims, comm)
-        patch = patch_for(served.design, served.sample, aims, comm)
-        cell = PeriodicCell(CellModel(served.design, patch), lattice)
+    def solve(tolerances: CellTolerances, ks: Array) -> Array:
+        materials = CellMaterials(
+            crystal, Kind.ROD, ks[-1], crystal.period, polarization
+        )
+        (cell_groups,) = group_cells(materials, position, ks, tolerances, comm)
+        surrogate = surrogate_for(
+            cell_groups.discretisation, cell_groups.sample, tolerances, comm
+        )
+        cell = PeriodicCell(CellModel(cell_groups.discretisation, surrogate), lattice)
         solver = _Solver(cell, position, degrees)
         cells = spread(comm, solver.solve, ks.tolist(), "Bloch waves")
         found.update(zip(ks.tolist(), cells))
         return settings.estimate * np.array([getattr(c, "error", 0.0) for c in cells])
 
-    first = Aims(
+    first = CellTolerances(
         corners=lattice.cell,
         degree=degree,
         field=tolerance**0.5 / 10,
@@ -96,20 +100,24 @@ class _Solver:
     def _solve(self, k: float) -> BlochCell:
         model = self.cell.model
         cells, period = (
-            model.filling.describe(self.position, k),
-            model.filling.crystal.period,
+            model.materials.describe(self.position, k),
+            model.materials.crystal.period,
         )
         matrix = self.cell.matrices(cells)[0]
         q = self._ray(matrix, self.degrees).least_damped()
         error = of_rounding = _NOISE / abs(q) ** 2
-        for part, safety in ((Part.MESH_ERROR, _SAFETY), (Part.INTERPOLATION_ERROR, 1)):
-            twin = self._ray(
-                matrix + TWIN_STEP * self.cell.matrices(cells, part)[0], self.degrees
+        for part, safety in (
+            (MatrixTerm.MESH_ERROR, _SAFETY),
+            (MatrixTerm.INTERPOLATION_ERROR, 1),
+        ):
+            comparison = self._ray(
+                matrix + COMPARISON_STEP * self.cell.matrices(cells, part)[0],
+                self.degrees,
             ).polished(q)
             change = (
                 abs(q)
-                if twin is None
-                else min(abs(twin - q), abs(twin + q)) / TWIN_STEP
+                if comparison is None
+                else min(abs(comparison - q), abs(comparison + q)) / COMPARISON_STEP
             )
             error += safety * change / max(abs(q), _LEAST_INDEX * k * period)
 
@@ -124,7 +132,7 @@ class _Solver:
         unknowns = model.space.mesh.unknowns(model.space.degree)
         excess = _LEAST_INDEX * k * period / abs(q)
         remarks = limit_remarks(
-            JUMP if model.patch.has_jump else None,
+            JUMP if model.surrogate.has_jump else None,
             {"the Bloch wavenumber": (error - of_rounding) * excess * (excess > 1)},
         )
         return BlochCell(q / period, a, complex(mu), float(error), unknowns, remarks)
@@ -132,5 +140,5 @@ class _Solver:
     def _ray(self, matrix: Array, degrees: float) -> Ray:
         direction = np.exp([1j * np.radians(degrees)]).view(float)
         return Ray(
-            self.cell, lattice_of(self.cell.model.filling.crystal), matrix, direction
+            self.cell, lattice_of(self.cell.model.materials.crystal), matrix, direction
         )

@@ -55,8 +55,8 @@ def power(answer: Answer, line: Array) -> Power:
     if answer.error is not None:
         changes = _integrals(partial(_change_of_flux, answer), *pieces)
         error += max(abs(changes.sum()), np.linalg.norm(changes))
-    if answer.echo.amplitude:
-        error += _by_echo(answer, *pieces)
+    if answer.reflection.amplitude:
+        error += _by_reflection(answer, *pieces)
     return Power(value, float(error))
 
 
@@ -80,16 +80,20 @@ def _change_of_flux(answer: Answer, points: Array) -> Array:
     return _product(answer, points, error, jet) + _product(answer, points, jet, error)
 
 
-def _by_echo(answer: Answer, starts: Array, pieces: Array) -> float:
+def _by_reflection(answer: Answer, starts: Array, pieces: Array) -> float:
     """The most power that the wave reflected by the boundary adds, on some pieces."""
     points = _off_edges(answer, starts + pieces / 2)
     jet, lengths = answer.field.jet(points), np.linalg.norm(pieces, axis=1)
     squares = abs(jet[0]) ** 2 + (abs(jet[1:]) ** 2).sum(axis=0) / answer.k**2
-    echo = answer.echo
-    relative = np.minimum(echo.amplitude / (abs(jet[0]) + _TINY), echo.in_shadow)
+    reflection = answer.reflection
+    relative = np.minimum(
+        reflection.amplitude / (abs(jet[0]) + _TINY), reflection.in_shadow
+    )
     # In vacuum it beats with a standing wave too; in the crystal both stand alike.
     in_crystal = 2 * np.linalg.norm(_product(answer, points, jet, jet), axis=1)
-    in_vacuum = np.minimum(echo.amplitude * squares**0.5, echo.in_shadow * squares)
+    in_vacuum = np.minimum(
+        reflection.amplitude * squares**0.5, reflection.in_shadow * squares
+    )
     is_inside = answer.layout.scatterer.contains(points)
     return float(lengths @ np.where(is_inside, relative * in_crystal, in_vacuum))
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.homogenized.gaps import Bands
 from hmm_helmholtz.errors import PoleError, SolveError
-from hmm_helmholtz.macro.probes import NO_ECHO, Echo
+from hmm_helmholtz.macro.probes import NO_REFLECTION, Reflection
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.problem.waves import Wave
@@ -92,7 +92,7 @@ class Answer:
 
     `slab` has the numbers of a slab, by name. In open space, `absorbed` is the power
     that all materials take up, from the weak form. `error` is that of `field`, but
-    for the `echo` of its boundary.
+    for the `reflection` of its boundary.
     The `remarks` are for the method's own `notes`, and no part of a result.
     """
 
@@ -111,7 +111,7 @@ class Answer:
     mu_eff: complex | None = None
     absorbed: float | None = None
     error: ErrorField | None = None
-    echo: Echo = NO_ECHO
+    reflection: Reflection = NO_REFLECTION
     slab: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     remarks: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 

@@ -214,6 +214,8 @@ def _draw_outlines(ax: Any, window: Window, colour: str) -> None:
         edge = outlines.scatterer_path(layout, bounds)
         outlines.add_paths(ax, [edge], "scatterer", linewidths=_EDGE_WIDTH, **style)
     if window.shows_rods and outlines.periods_across(layout, bounds) <= _MOST_OUTLINED:
-        rods = outlines.rod_paths(layout, outlines.anchors_in(layout, bounds), bounds)
+        rods = outlines.rod_paths(
+            layout, outlines.cell_centres_in(layout, bounds), bounds
+        )
         paths = rods.bodies + rods.coatings
         outlines.add_paths(ax, paths, "rods", linewidths=_ROD_WIDTH, **style)

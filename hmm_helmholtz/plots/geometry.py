@@ -98,7 +98,9 @@ def _draw_crystal(ax: Any, layout: Layout, bounds: Array) -> None:
         colour = _HOST if shows_rods else _CRYSTAL
         outlines.add_paths(ax, [edge], "scatterer", fc=colour, ec="0.2", lw=0.7)
     if shows_rods:
-        rods = outlines.rod_paths(layout, outlines.anchors_in(layout, bounds), bounds)
+        rods = outlines.rod_paths(
+            layout, outlines.cell_centres_in(layout, bounds), bounds
+        )
         outlines.add_paths(ax, rods.bodies, "rods", fc=_ROD, lw=0)
         outlines.add_paths(ax, rods.coatings, "coatings", fc="none", ec="C1", lw=0.5)
 

@@ -29,7 +29,7 @@ def periods_across(layout: Layout, bounds: Array) -> float:
     return float(np.ptp(bounds, axis=0).max() / np.sqrt(layout.lattice.cell_area))
 
 
-def anchors_in(layout: Layout, bounds: Array) -> Array:
+def cell_centres_in(layout: Layout, bounds: Array) -> Array:
     """The places (n, 2) of the rods in view. The cost follows the cells in view."""
     if layout.placement is not None:
         low, high = layout.placement.boxes.transpose(1, 0, 2)
@@ -44,18 +44,19 @@ def anchors_in(layout: Layout, bounds: Array) -> Array:
     return centres[layout.holds_rod(folded)]
 
 
-def rod_paths(layout: Layout, anchors: Array, bounds: Array) -> Rods:
-    """Those at the `anchors` (n, 2), in that order, fine enough for the `bounds`."""
+def rod_paths(layout: Layout, cell_centres: Array, bounds: Array) -> Rods:
+    """The rods at the `cell_centres` (n, 2), in order, fine enough for `bounds`."""
     from matplotlib.path import Path
 
     period = layout.lattice.period
     error = min(_CHORD_ERROR * periods_across(layout, bounds), _COARSEST_CHORD)
-    rods = Rods([None] * len(anchors), [])
-    for copies in rod_copies(layout, anchors):
+    rods = Rods([None] * len(cell_centres), [])
+    for copies in rod_copies(layout, cell_centres):
         shapes = [figure_path(figure, error) for figure in copies.figures]
-        for row, anchor in zip(copies.rows, copies.anchors):
+        for row, cell_centre in zip(copies.rows, copies.cell_centres):
             body, *coatings = (
-                Path(anchor + period * shape.vertices, shape.codes) for shape in shapes
+                Path(cell_centre + period * shape.vertices, shape.codes)
+                for shape in shapes
             )
             rods.bodies[row] = body
             rods.coatings.extend(coatings)

@@ -21,10 +21,13 @@ _SAME_DIGITS = 9
 _CHORD_ERROR = 1e-4  # periods
 
 
-def keeps_clear(freedom: Freedom, crystal: Crystal, anchors: Array, gap: float) -> bool:
+def keeps_clear(
+    freedom: Freedom, crystal: Crystal, cell_centres: Array, gap: float
+) -> bool:
     """Whether each hole and interface stays on its side of the outline, or across it.
 
-    The rods at the `anchors` (n, 2) are tried at the bounds. The `gap` is in periods.
+    The rods at the `cell_centres` (n, 2) are tried at the bounds.
+    The `gap` is in periods.
     """
     drawing = crystals.cell_drawing(crystal)
     if drawing is None or not freedom.moves_outline:
@@ -34,13 +37,15 @@ def keeps_clear(freedom: Freedom, crystal: Crystal, anchors: Array, gap: float) 
         for n in freedom.numbers
     ]
     free = np.array(list(product(*choices)))
-    lowest = freedom.applied(np.tile(free[0], (len(anchors), 1)), crystal, anchors)
-    outlines = crystals.rod_parameters(lowest, anchors)
+    lowest = freedom.applied(
+        np.tile(free[0], (len(cell_centres), 1)), crystal, cell_centres
+    )
+    outlines = crystals.rod_parameters(lowest, cell_centres)
     if not _inner_parts(figure_of(drawing, outlines[0])):
         return True
-    unlike = anchors[distinct_rows(outlines.round(_SAME_DIGITS))[0]]
-    for anchor in unlike[:: 1 + len(unlike) // _MOST_RODS]:
-        places = np.tile(anchor, (len(free), 1))
+    unlike = cell_centres[distinct_rows(outlines.round(_SAME_DIGITS))[0]]
+    for cell_centre in unlike[:: 1 + len(unlike) // _MOST_RODS]:
+        places = np.tile(cell_centre, (len(free), 1))
         rows = crystals.rod_parameters(freedom.applied(free, crystal, places), places)
         if len({_sides(figure_of(drawing, row), gap) for row in rows}) > 1:
             return False

@@ -85,22 +85,22 @@ class Freedom:
         pairs = zip(self.numbers, low, high)
         return type(self)(tuple(n._replace(low=a, high=b) for n, a, b in pairs))
 
-    def values_of(self, crystal: Crystal, anchors: Array) -> Array:
-        """Those of the rods at the `anchors` (n, 2)."""
-        where = crystals.place(anchors, np.zeros((1, 2)), 1.0)
+    def values_of(self, crystal: Crystal, cell_centres: Array) -> Array:
+        """Those of the rods at the `cell_centres` (n, 2)."""
+        where = crystals.place(cell_centres, np.zeros((1, 2)), 1.0)
         columns = []
         for number in self.numbers:
             if number.name == "permittivity":
-                columns.append(_permittivity(crystal, anchors).real)
+                columns.append(_permittivity(crystal, cell_centres).real)
                 continue
             value = getattr(main_piece(crystal.rod), number.name)
             value = value if number.part is None else value[number.part]
             columns.append(values.evaluate_real(value, number.name, where))
         return np.column_stack(columns)
 
-    def start(self, crystal: Crystal, anchors: Array) -> Array:
+    def start(self, crystal: Crystal, cell_centres: Array) -> Array:
         """The same, refused if out of bounds."""
-        free = self.values_of(crystal, anchors)
+        free = self.values_of(crystal, cell_centres)
         for number, column in zip(self.numbers, free.T):
             slack = _ROUNDING * (number.high - number.low)
             is_out = (column < number.low - slack) | (column > number.high + slack)
@@ -113,23 +113,23 @@ class Freedom:
         return free.clip(self.low, self.high)
 
     def columns(
-        self, free: Array, crystal: Crystal, anchors: Array
+        self, free: Array, crystal: Crystal, cell_centres: Array
     ) -> dict[str, Array]:
-        """The values, as the keywords of a `RodTable` for the rods at the `anchors`."""
+        """The values, as keywords of a `RodTable` for the rods at `cell_centres`."""
         names = np.array([number.name for number in self.numbers])
         found = {}
         for name in dict.fromkeys(names.tolist()):
             own = free[:, names == name]
             found[name] = own if name in PAIRS else own[:, 0]
         if "permittivity" in found:
-            loss = _permittivity(crystal, anchors).imag
+            loss = _permittivity(crystal, cell_centres).imag
             found["permittivity"] = found["permittivity"] + 1j * loss
         return found
 
-    def applied(self, free: Array, crystal: Crystal, anchors: Array) -> Crystal:
-        """A crystal with the values, to be evaluated at just these `anchors`."""
+    def applied(self, free: Array, crystal: Crystal, cell_centres: Array) -> Crystal:
+        """A crystal with the values, to be evaluated at just these `cell_centres`."""
         changes: dict[str, Any] = {}
-        for name, column in self.columns(free, crystal, anchors).items():
+        for name, column in self.columns(free, crystal, cell_centres).items():
             is_pair = name in PAIRS
             changes[name] = tuple(map(_fixed, column.T)) if is_pair else _fixed(column)
         if (permittivity := changes.pop("permittivity", None)) is not None:
@@ -146,11 +146,13 @@ class Freedom:
             changes[name] = highs if name in PAIRS else highs[0]
         return replace(crystal, rod=with_changes(crystal.rod, changes))
 
-    def fits(self, crystal: Crystal, anchors: Array, gap: float = LEAST_GAP) -> bool:
+    def fits(
+        self, crystal: Crystal, cell_centres: Array, gap: float = LEAST_GAP
+    ) -> bool:
         """Whether all rods within the bounds keep the `gap` to their cells' borders."""
         if not self.moves_outline:
             return True
-        free, places = self._extremes(crystal, anchors)
+        free, places = self._extremes(crystal, cell_centres)
         varied = self.applied(free, crystal, places)
         normals, distances = crystals.lattice_of(crystal).walls
         assert isinstance(varied.rod, shapes.Shape)
@@ -159,13 +161,13 @@ class Freedom:
         reach = shapes.reach_of(varied.rod, parameters, normals)
         return bool((reach <= distances - gap + _ROUNDING).all())
 
-    def check(self, crystal: Crystal, anchors: Array) -> None:
-        """Refuse bounds that let a rod at the `anchors` vanish or leave its cell."""
+    def check(self, crystal: Crystal, cell_centres: Array) -> None:
+        """Refuse bounds that let a rod at `cell_centres` vanish or leave its cell."""
         lengths = [n for n in self.numbers if n.name in ("radius", *PAIRS)]
         least = _LEAST_SIZE * crystal.period
         is_tiny = any(number.low < least * (1 - _ROUNDING) for number in lengths)
-        if not is_tiny and self.fits(crystal, anchors):
-            self._check_holes(crystal, anchors)
+        if not is_tiny and self.fits(crystal, cell_centres):
+            self._check_holes(crystal, cell_centres)
             return
         if not lengths:
             raise InputError(
@@ -173,7 +175,7 @@ class Freedom:
                 "rotation, or make the rod smaller"
             )
         fault = "vanish" if is_tiny else "leave its cell"
-        most = self._largest_length(crystal, anchors, least)
+        most = self._largest_length(crystal, cell_centres, least)
         raise InputError(
             f"the bounds of {lengths[0].name} would let a rod {fault}; "
             f"keep them from {least:.4g} to {wording.length(most, 4)}"
@@ -184,7 +186,9 @@ class Freedom:
         """Whether more than the permittivity is free."""
         return any(number.name != "permittivity" for number in self.numbers)
 
-    def _largest_length(self, crystal: Crystal, anchors: Array, least: float) -> float:
+    def _largest_length(
+        self, crystal: Crystal, cell_centres: Array, least: float
+    ) -> float:
         """One upper bound that fits for all lengths, rounded down to four digits."""
         low, high = (
             least,
@@ -198,35 +202,39 @@ class Freedom:
                 else n
                 for n in self.numbers
             ]
-            if Freedom(tuple(tried)).fits(crystal, anchors):
+            if Freedom(tuple(tried)).fits(crystal, cell_centres):
                 low = middle
             else:
                 high = middle
         digit = 10 ** (np.floor(np.log10(low)) - 3)
         return float(np.floor(high / digit) * digit)
 
-    def _check_holes(self, crystal: Crystal, anchors: Array) -> None:
+    def _check_holes(self, crystal: Crystal, cell_centres: Array) -> None:
         if not isinstance(crystal.rod, shapes.Region) or not self.moves_outline:
             return
-        rod = self.applied(self.low[None], crystal, anchors[:1]).rod
+        rod = self.applied(self.low[None], crystal, cell_centres[:1]).rod
         assert isinstance(rod, shapes.Shape)
-        parameters = rod.parameters({"x": anchors[:1, 0], "y": anchors[:1, 1]})
+        parameters = rod.parameters(
+            {"x": cell_centres[:1, 0], "y": cell_centres[:1, 1]}
+        )
         if len(shapes.figure_of(rod, parameters[0]).outline()) == 0:
             raise InputError(
                 "at the lower bounds the rod's holes leave nothing of it; "
                 "raise them above the size of the holes"
             )
 
-    def _extremes(self, crystal: Crystal, anchors: Array) -> tuple[Array, Array]:
+    def _extremes(self, crystal: Crystal, cell_centres: Array) -> tuple[Array, Array]:
         """The largest values at each turn (m, d), paired with each unlike rod."""
         choices = [
             np.linspace(n.low, n.high, _TURNS) if n.name == "rotation" else [n.high]
             for n in self.numbers
         ]
         free = np.array(list(product(*choices)))
-        largest = self.applied(np.tile(free[0], (len(anchors), 1)), crystal, anchors)
-        outlines = crystals.rod_parameters(largest, anchors).round(_SAME_DIGITS)
-        unlike = anchors[distinct_rows(outlines)[0]]
+        largest = self.applied(
+            np.tile(free[0], (len(cell_centres), 1)), crystal, cell_centres
+        )
+        outlines = crystals.rod_parameters(largest, cell_centres).round(_SAME_DIGITS)
+        unlike = cell_centres[distinct_rows(outlines)[0]]
         return np.tile(free, (len(unlike), 1)), np.repeat(unlike, len(free), axis=0)
 
 
@@ -234,8 +242,8 @@ def _fixed(column: Array) -> Callable[[Array, Array], Array]:
     return lambda x, y: column
 
 
-def _permittivity(crystal: Crystal, anchors: Array) -> Array:
-    where = crystals.place(anchors, np.zeros((1, 2)), 1.0)
+def _permittivity(crystal: Crystal, cell_centres: Array) -> Array:
+    where = crystals.place(cell_centres, np.zeros((1, 2)), 1.0)
     given = passivity.permittivity(*crystals.rod_material(crystal), where)
     return given if crystal.scaled_permittivity is None else given / crystal.period**2
 

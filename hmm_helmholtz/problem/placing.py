@@ -34,14 +34,14 @@ class Placement:
 
     Attributes:
         crystal: one whose numbers are functions that give each rod at its anchor.
-        anchors: the centre of each rod's cell; for a loose rod, its own centre.
+        cell_centres: the centre of each rod's cell; for a loose rod, its own centre.
         is_loose: (n,), whether a rod has no cell of its own, and so must be meshed.
         boxes: each rod's lower left and upper right corner (n, 2, 2).
     """
 
     crystal: Crystal
     lattice: Lattice
-    anchors: Places
+    cell_centres: Places
     is_loose: Array
     boxes: Array
 
@@ -57,33 +57,35 @@ class Placement:
         centred = _with_table(crystal, table, Places(table.centers), 0 * shifts)
         is_loose = _is_loose(centred, table, lattice, indices, shifts)
         shifts[is_loose] = 0
-        anchors = Places(
+        cell_centres = Places(
             np.where(is_loose[:, None], table.centers, lattice.centres(indices))
         )
-        placed = _with_table(crystal, table, anchors, lattice.period * shifts)
-        reach = lattice.period * _reach(placed, anchors.points, _AROUND, lattice)
-        boxes = anchors.points[:, None] + np.stack(
+        placed = _with_table(crystal, table, cell_centres, lattice.period * shifts)
+        reach = lattice.period * _reach(placed, cell_centres.points, _AROUND, lattice)
+        boxes = cell_centres.points[:, None] + np.stack(
             [-reach[:, [4, 6]], reach[:, [0, 2]]], axis=1
         )
         if is_loose.any():
             _refuse_overlaps(
-                placed, table, anchors, is_loose, _OVER_REACH * reach.max(axis=1)
+                placed, table, cell_centres, is_loose, _OVER_REACH * reach.max(axis=1)
             )
-        return cls(placed, lattice, anchors, is_loose, boxes)
+        return cls(placed, lattice, cell_centres, is_loose, boxes)
 
     @property
     def bounds(self) -> Array:
         """The box (2, 2) around the cells of all rods, and around the loose ones."""
         half = self.lattice.period * self.lattice.cell.max(axis=0)
         margin = np.where(self.is_loose[:, None], half / 10, 0)
-        low = np.minimum(self.boxes[:, 0] - margin, self.anchors.points - half)
-        high = np.maximum(self.boxes[:, 1] + margin, self.anchors.points + half)
+        low = np.minimum(self.boxes[:, 0] - margin, self.cell_centres.points - half)
+        high = np.maximum(self.boxes[:, 1] + margin, self.cell_centres.points + half)
         return np.array([low.min(axis=0), high.max(axis=0)])
 
     def holds_rod(self, centres: Array) -> Array:
         """Whether a rod fits the cell at each of the `centres` (n, 2)."""
         near = _TOUCHING * self.lattice.period
-        distances, rows = self.anchors.tree.query(centres, distance_upper_bound=near)
+        distances, rows = self.cell_centres.tree.query(
+            centres, distance_upper_bound=near
+        )
         return np.isfinite(distances) & ~np.append(self.is_loose, True)[rows]
 
     def loose_rods_at(self, points: Array) -> tuple[Array, Array]:
@@ -98,7 +100,7 @@ class Placement:
     @cached_property
     def _loose_tree(self) -> shapely.STRtree:
         return shapely.STRtree(
-            _polygons(self.crystal, self.anchors.points[self.is_loose])
+            _polygons(self.crystal, self.cell_centres.points[self.is_loose])
         )
 
 
@@ -121,14 +123,16 @@ def _with_table(
 
 
 def _reach(
-    crystal: Crystal, anchors: Array, directions: Array, lattice: Lattice
+    crystal: Crystal, cell_centres: Array, directions: Array, lattice: Lattice
 ) -> Array:
     """How far (n, d) each rod reaches from its anchor, in periods."""
     drawing = crystals.cell_drawing(crystal)
     if drawing is None:
-        return np.tile((lattice.cell @ directions.T).max(axis=0), (len(anchors), 1))
+        return np.tile(
+            (lattice.cell @ directions.T).max(axis=0), (len(cell_centres), 1)
+        )
     return shapes.reach_of(
-        drawing, crystals.rod_parameters(crystal, anchors), directions
+        drawing, crystals.rod_parameters(crystal, cell_centres), directions
     )
 
 
@@ -155,28 +159,36 @@ def _is_loose(
     return is_loose | (centred.lattice == crystals.NO_LATTICE)
 
 
-def _polygons(crystal: Crystal, anchors: Array) -> Array:
+def _polygons(crystal: Crystal, cell_centres: Array) -> Array:
     rod, period = crystal.rod, crystal.period
     assert not isinstance(rod, MeshFile)
-    parameters = rod.parameters({"x": anchors[:, 0], "y": anchors[:, 1]})
+    parameters = rod.parameters({"x": cell_centres[:, 0], "y": cell_centres[:, 1]})
     error = _TOUCHING * period / 2
     return np.array(
         [
-            shapely.transform(shapes.figure_of(rod, row).polygon(error), anchor.__add__)
-            for row, anchor in zip(parameters, anchors)
+            shapely.transform(
+                shapes.figure_of(rod, row).polygon(error), cell_centre.__add__
+            )
+            for row, cell_centre in zip(parameters, cell_centres)
         ]
     )
 
 
 def _refuse_overlaps(
-    crystal: Crystal, table: RodTable, anchors: Places, is_loose: Array, radii: Array
+    crystal: Crystal,
+    table: RodTable,
+    cell_centres: Places,
+    is_loose: Array,
+    radii: Array,
 ) -> None:
     """Rods in cells of their own cannot overlap each other."""
-    pairs = anchors.tree.query_pairs(2 * radii.max(), output_type="ndarray")
-    apart = np.linalg.norm(np.diff(anchors.points[pairs], axis=1)[:, 0], axis=1)
+    pairs = cell_centres.tree.query_pairs(2 * radii.max(), output_type="ndarray")
+    apart = np.linalg.norm(np.diff(cell_centres.points[pairs], axis=1)[:, 0], axis=1)
     pairs = pairs[is_loose[pairs].any(axis=1) & (apart <= radii[pairs].sum(axis=1))]
     rows, slots = np.unique(pairs, return_inverse=True)
-    first, second = _polygons(crystal, anchors.points[rows])[slots.reshape(-1, 2).T]
+    first, second = _polygons(crystal, cell_centres.points[rows])[
+        slots.reshape(-1, 2).T
+    ]
     pairs = pairs[shapely.dwithin(first, second, _TOUCHING * crystal.period)]
     if len(pairs):
         one, other = table.rows[min(pairs.tolist())]

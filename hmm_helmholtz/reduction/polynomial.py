@@ -19,11 +19,11 @@ class Landmarks:
     `indices` are their rows in the cloud; the first few are its extremes.
     """
 
-    def __init__(self, cloud: Array, count: int = 32) -> None:
-        self._low = cloud.min(axis=0)
-        least = _LEAST_RELATIVE_SPREAD * abs(cloud).max(axis=0) + _LEAST_SPREAD
-        self._scale = np.maximum(np.ptp(cloud, axis=0), least)
-        points = (cloud - self._low) / self._scale
+    def __init__(self, parameters: Array, count: int = 32) -> None:
+        self._low = parameters.min(axis=0)
+        least = _LEAST_RELATIVE_SPREAD * abs(parameters).max(axis=0) + _LEAST_SPREAD
+        self._scale = np.maximum(np.ptp(parameters, axis=0), least)
+        points = (parameters - self._low) / self._scale
         first = int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())
         self.indices = [first]
         distance = np.linalg.norm(points - points[first], axis=1)
@@ -35,18 +35,18 @@ class Landmarks:
         self._points = points[self.indices]
         self._radius = _RADIUS_MARGIN * distance.max() + _LEAST_RADIUS
 
-    def near(self, cloud: Array) -> Array:
+    def near(self, parameters: Array) -> Array:
         """Whether points (n, d) are about as near a landmark as the cloud's own."""
-        points = (cloud - self._low) / self._scale
+        points = (parameters - self._low) / self._scale
         # The squared distances, less a term that is the same for all landmarks.
         ranking = (self._points**2).sum(axis=1) - 2 * points @ self._points.T
         nearest = self._points[ranking.argmin(axis=1)]
         return np.linalg.norm(points - nearest, axis=1) <= self._radius
 
 
-def halves(cloud: Array) -> Array:
+def halves(parameters: Array) -> Array:
     """Which points (n, d) lie on one side of the middle of their longest axis."""
-    centred = cloud - cloud.mean(axis=0)
+    centred = parameters - parameters.mean(axis=0)
     _, axes = np.linalg.eigh(centred.T @ centred)
     along = centred @ axes[:, -1]
     return along <= (along.min() + along.max()) / 2
@@ -61,14 +61,14 @@ class LejaInterpolation:
     scaled so that functions change little over a length of 1.
     """
 
-    def __init__(self, cloud: Array) -> None:
-        self._centre = (cloud.min(axis=0) + cloud.max(axis=0)) / 2
-        self._mean = cloud.mean(axis=0)
-        _, spreads, axes = np.linalg.svd(cloud - self._mean, full_matrices=False)
-        self._axes = axes[spreads > _FLAT * np.sqrt(len(cloud))]
-        self._cloud = (cloud - self._centre) @ self._axes.T
-        self._reach = abs(self._cloud).max(axis=0, initial=0)
-        self._residuals = {(0,) * len(self._axes): np.ones(len(cloud))}
+    def __init__(self, parameters: Array) -> None:
+        self._centre = (parameters.min(axis=0) + parameters.max(axis=0)) / 2
+        self._mean = parameters.mean(axis=0)
+        _, spreads, axes = np.linalg.svd(parameters - self._mean, full_matrices=False)
+        self._axes = axes[spreads > _FLAT * np.sqrt(len(parameters))]
+        self._parameters = (parameters - self._centre) @ self._axes.T
+        self._reach = abs(self._parameters).max(axis=0, initial=0)
+        self._residuals = {(0,) * len(self._axes): np.ones(len(parameters))}
         self._newton: list[Array] = []
         self._powers: list[tuple[int, ...]] = []
         self.nodes: list[int] = []
@@ -101,7 +101,7 @@ class LejaInterpolation:
         for higher in power + steps:
             divisors = (higher - steps)[higher > 0]
             if all(tuple(lower) in self._powers for lower in divisors):
-                residual = self._monomials(self._cloud, [tuple(higher)])[:, 0]
+                residual = self._monomials(self._parameters, [tuple(higher)])[:, 0]
                 for node, function in zip(self.nodes, self._newton, strict=True):
                     residual -= residual[node] * function
                 self._residuals[tuple(higher)] = residual
@@ -118,7 +118,7 @@ class LejaInterpolation:
     def weights(self, points: Array, count: int) -> Array:
         """The weights (n, count) of the first `count` nodes at points (n, d)."""
         powers = self._powers[:count]
-        at_nodes = self._monomials(self._cloud[self.nodes[:count]], powers)
+        at_nodes = self._monomials(self._parameters[self.nodes[:count]], powers)
         at_points = self._monomials((points - self._centre) @ self._axes.T, powers)
         return at_points @ np.linalg.inv(at_nodes)
 

@@ -5,7 +5,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 
 
-class RationalGuess:
+class RationalInterpolant:
     """Minimal rational interpolation of vectors (Pradovera, 2020).
 
     All entries share one denominator, whose zeros find the resonances. Its weights
@@ -35,7 +35,7 @@ class RationalGuess:
         self._gram[:, -1], self._gram[-1] = products, products.conj()
         self._weights = np.linalg.eigh(self._gram)[1][:, 0]
 
-    def doubt(self, ks: Array) -> Array:
+    def error_indicator(self, ks: Array) -> Array:
         """In proportion to the residual of its guesses at new wavenumbers (n,)."""
         denominators = (self._weights / (ks[:, None] - self.ks)).sum(axis=1)
         return 1 / (abs(denominators) + np.finfo(float).tiny)

@@ -9,7 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_points
-from hmm_helmholtz.cell.bands.discretisation import BandCell, BandDesign, rule_on
+from hmm_helmholtz.cell.bands.discretisation import (
+    BandCell,
+    BandDiscretisation,
+    rule_on,
+)
 from hmm_helmholtz.cell.bands.doubts import doubt_about
 from hmm_helmholtz.cell.bands.search import Gap, Survey
 from hmm_helmholtz.cell.bands.zone import Path, Zone, path_through
@@ -103,10 +107,12 @@ def solve_bands(
             any_k = 1 / period
             coated = with_coatings(crystal, where, np.array([any_k]))
             cell = BandCell(coated, where, polarization, any_k)
-        design = on_root(comm, lambda: _first_design(cell, count, settings), [cell])
-        design, diagram = _to_tolerance(design, given, settings, comm)
+        discretisation = on_root(
+            comm, lambda: _first_discretisation(cell, count, settings), [cell]
+        )
+        discretisation, diagram = _to_tolerance(discretisation, given, settings, comm)
         with together(comm):
-            contrast, host = _materials(design)
+            contrast, host = _materials(discretisation)
     vectors, error = diagram.path.vectors, float(diagram.errors.max())
     light = np.array([np.linalg.norm(cell.zone.folded(q)) for q in vectors]) / period
     return BandStructure(
@@ -119,10 +125,11 @@ def solve_bands(
         light_line=None if host is None else light / np.sqrt(host),
         polarization=polarization,
         contrast=contrast,
-        unknowns=design.mesh.unknowns(design.degree),
-        warnings=doubts + announce(_accuracy_notes(error, design, settings), comm),
+        unknowns=discretisation.mesh.unknowns(discretisation.degree),
+        warnings=doubts
+        + announce(_accuracy_notes(error, discretisation, settings), comm),
         _lattice=lattice,
-        _model=design.model,
+        _model=discretisation.model,
         _symmetries=diagram.symmetries,
         _accuracy=max(error, TIGHTEST) if settings.estimate else settings.tolerance,
     )
@@ -154,9 +161,13 @@ def _given_path(
     return found
 
 
-def _first_design(cell: BandCell, count: int, settings: CellSettings) -> BandDesign:
-    design = BandDesign.first(cell, count, settings)
-    permittivity = cell.permittivity(rule_on(design.mesh, design.degree))
+def _first_discretisation(
+    cell: BandCell, count: int, settings: CellSettings
+) -> BandDiscretisation:
+    discretisation = BandDiscretisation.first(cell, count, settings)
+    permittivity = cell.permittivity(
+        rule_on(discretisation.mesh, discretisation.degree)
+    )
     if (permittivity.imag > _ROUNDING * abs(permittivity)).any():
         raise InputError(
             "a lossy crystal has no real bands; leave out the imaginary part of the "
@@ -167,46 +178,64 @@ def _first_design(cell: BandCell, count: int, settings: CellSettings) -> BandDes
             f"real bands need a positive permittivity, not a metal's; {_COMPLEX_BANDS}"
         )
     if settings.is_fixed:
-        return design
-    design = design.guessed()
-    return design.adapted(cell.zone.landmarks) if settings.estimate else design
+        return discretisation
+    discretisation = discretisation.guessed()
+    return (
+        discretisation.adapted(cell.zone.landmarks)
+        if settings.estimate
+        else discretisation
+    )
 
 
 def _to_tolerance(
-    design: BandDesign, given: Path | None, settings: CellSettings, comm: Comm
-) -> tuple[BandDesign, _Diagram]:
+    discretisation: BandDiscretisation,
+    given: Path | None,
+    settings: CellSettings,
+    comm: Comm,
+) -> tuple[BandDiscretisation, _Diagram]:
     """Refine for the worst Bloch vectors, until every value meets the tolerance."""
 
-    def solved(design: BandDesign) -> tuple[_Diagram, float]:
-        diagram = _diagram(design, given, settings, comm)
+    def solved(discretisation: BandDiscretisation) -> tuple[_Diagram, float]:
+        diagram = _diagram(discretisation, given, settings, comm)
         return diagram, diagram.errors.max()
 
-    def refined(design: BandDesign, diagram: _Diagram) -> BandDesign | None:
+    def refined(
+        discretisation: BandDiscretisation, diagram: _Diagram
+    ) -> BandDiscretisation | None:
         vectors = np.vstack([diagram.path.vectors, _edges(diagram.gaps)])
         worst = vectors[np.unique(diagram.errors.argmax(axis=0))]
-        finer = on_root(comm, partial(design.adapted, worst), [design.cell])
-        return finer if len(finer.mesh) > len(design.mesh) else None
+        finer = on_root(
+            comm, partial(discretisation.adapted, worst), [discretisation.cell]
+        )
+        return finer if len(finer.mesh) > len(discretisation.mesh) else None
 
     passes = 0 if settings.is_fixed else _MOST_PASSES
-    return adapt(design, solved, refined, max(settings.tolerance, TIGHTEST), passes)
+    return adapt(
+        discretisation, solved, refined, max(settings.tolerance, TIGHTEST), passes
+    )
 
 
 def _diagram(
-    design: BandDesign, given: Path | None, settings: CellSettings, comm: Comm
+    discretisation: BandDiscretisation,
+    given: Path | None,
+    settings: CellSettings,
+    comm: Comm,
 ) -> _Diagram:
-    zone = design.cell.zone
+    zone = discretisation.cell.zone
 
     def solve(vector: Array) -> Array:
         if settings.estimate:
-            return design.estimated(vector)
-        return np.array([design.model.wavenumbers(vector), np.zeros(design.count)])
+            return discretisation.estimated(vector)
+        return np.array(
+            [discretisation.model.wavenumbers(vector), np.zeros(discretisation.count)]
+        )
 
     def survey() -> tuple[Array, list[Gap], float]:
         # A mesh's own error must not pass for an asymmetry, or for a gap.
         errors = [solve(vector)[1].max() for vector in zone.landmarks]
         blur = max(settings.tolerance, TIGHTEST, *errors)
-        symmetries = zone.symmetries(design.model.wavenumbers, blur / 2)
-        return symmetries, Survey(design.model, symmetries, blur).gaps(), blur
+        symmetries = zone.symmetries(discretisation.model.wavenumbers, blur / 2)
+        return symmetries, Survey(discretisation.model, symmetries, blur).gaps(), blur
 
     symmetries, gaps, blur = on_root(comm, survey)
     stops = zone.stops(zone.tour(symmetries))
@@ -238,10 +267,13 @@ def _missed(gaps: list[Gap], ks: Array, blur: float) -> list[tuple[str, Array]]:
     return [(f"e{number}", vector) for number, vector in enumerate(missed, 1)]
 
 
-def _materials(design: BandDesign) -> tuple[float, float | None]:
+def _materials(discretisation: BandDiscretisation) -> tuple[float, float | None]:
     """The contrast of the mean permittivities, and the host's if that is uniform."""
-    rule, in_rod = rule_on(design.mesh, design.degree), design.mesh.regions == ROD
-    real = design.cell.permittivity(rule).real
+    rule, in_rod = (
+        rule_on(discretisation.mesh, discretisation.degree),
+        discretisation.mesh.regions == ROD,
+    )
+    real = discretisation.cell.permittivity(rule).real
     rod, host = (
         float(np.average(real[part], weights=rule.weights[part])) if part.any() else 1
         for part in (in_rod, ~in_rod)
@@ -250,11 +282,11 @@ def _materials(design: BandDesign) -> tuple[float, float | None]:
 
 
 def _accuracy_notes(
-    error: float, design: BandDesign, settings: CellSettings
+    error: float, discretisation: BandDiscretisation, settings: CellSettings
 ) -> list[Warning]:
     if error <= settings.tolerance:
         return []
-    cure = JUMP if design.sampled.has_jump else "it is out of reach; loosen it"
+    cure = JUMP if discretisation.sampled.has_jump else "it is out of reach; loosen it"
     if settings.is_fixed:
         cure = "the fixed mesh is obeyed; refine it, or leave it out"
     text = f"the bands' error is up to {error:.1e}, above the tolerance"

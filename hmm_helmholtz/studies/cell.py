@@ -83,7 +83,10 @@ def solve_cell(
         a_eff=solved.a,
         mu_eff=solved.mu,
         error_estimate=solved.error if solver.estimate else None,
-        unknowns=max(design.mesh.unknowns(design.degree) for design in family.designs),
+        unknowns=max(
+            discretisation.mesh.unknowns(discretisation.degree)
+            for discretisation in family.discretisations
+        ),
         resonances=bands.resonances,
         mean_zero_modes=bands.mean_zero_modes,
         band_gaps=bands.band_gaps,

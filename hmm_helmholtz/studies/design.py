@@ -24,7 +24,7 @@ from hmm_helmholtz.runtime.parallel import WORLD, Comm, on_root, one_scipy_threa
 from hmm_helmholtz.runtime.progress import Progress, forewarn
 from hmm_helmholtz.studies.design_objective import DesignObjective
 from hmm_helmholtz.studies.objective import Objective
-from hmm_helmholtz.studies.optimiser import Climb
+from hmm_helmholtz.studies.optimiser import Optimiser
 from hmm_helmholtz.studies.solve import solve_quietly
 
 ITERATIONS = 100
@@ -97,18 +97,18 @@ def design(
             on_step(objective.problem(x))
 
     with one_scipy_thread():
-        climb = Climb(objective, sign, solver.tolerance, path, tell, comm)
+        optimiser = Optimiser(objective, sign, solver.tolerance, path, tell, comm)
         try:
-            climb.run(count)
+            optimiser.run(count)
             found, notes = _confirmed(
-                objective, climb, sign, error, solver, probes, comm
+                objective, optimiser, sign, error, solver, probes, comm
             )
         except KeyboardInterrupt as signal:
-            signal.best = objective.problem(climb.best.x)  # type: ignore[attr-defined]
+            signal.best = objective.problem(optimiser.best.x)  # type: ignore[attr-defined]
             raise
     if count > 0 and len(found.history) == 1:
         notes.append(_unmoved(found.quantity))
-    texts = announce([*comm.bcast(climb.notes), *notes], comm)
+    texts = announce([*comm.bcast(optimiser.notes), *notes], comm)
     return replace(found, warnings=[*objective.warnings, *texts])
 
 
@@ -133,7 +133,7 @@ def _checked_error(given: float) -> float:
 
 def _confirmed(
     objective: Objective,
-    climb: Climb,
+    optimiser: Optimiser,
     sign: int,
     error: float,
     solver: Solver,
@@ -141,7 +141,7 @@ def _confirmed(
     comm: Comm,
 ) -> tuple[Design, list[Warning]]:
     """The best rods, solved afresh: the optimiser exploits any error of its model."""
-    best, goal = climb.best, objective.goal
+    best, goal = optimiser.best, objective.goal
     problem = objective.problem(best.x)
     tighter = replace(solver, tolerance=solver.tolerance / 2)  # the value is a square
     probes = np.vstack([probes, goal.points])

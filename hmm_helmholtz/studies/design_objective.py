@@ -22,7 +22,7 @@ class DesignObjective(Objective):
     def mark(self, tolerance: float) -> str:
         """The digest of all that the optimiser's steps depend on; for one rank."""
         goal, ks = self.goal, np.sort(self.wavenumbers).tolist()
-        quantity = self._ratings(ks) if callable(goal.quantity) else goal.quantity
+        quantity = self._objectives(ks) if callable(goal.quantity) else goal.quantity
         asked = quantity, goal.points, goal.angles, self.bounds, tolerance
         return ProblemDigest(self._layout, self.waves, ks[0], asked).mark(ks)
 
@@ -33,7 +33,7 @@ class DesignObjective(Objective):
         check_design(task, keeps_solutions=True)
         return task
 
-    def _ratings(self, ks: list[float]) -> list[tuple[float, Array]]:
+    def _objectives(self, ks: list[float]) -> list[tuple[float, Array]]:
         """A user's objective, by its values and slopes at random readings.
 
         Its variables cannot stand for it, since it may well keep a log of its calls.

@@ -88,8 +88,8 @@ class Objective:
             self._layout = layout = task.layout
             self._model = model = varied_rods(task, solver.method)
             with together(comm):
-                freedom.check(layout.crystal, model.anchors)
-                self.start = freedom.start(layout.crystal, model.anchors).ravel()
+                freedom.check(layout.crystal, model.cell_centres)
+                self.start = freedom.start(layout.crystal, model.cell_centres).ravel()
                 coated = self._coated(task.ks)
                 self._reach = self._with_margin(coated, min(margin, _MOST_MARGIN))
             model.prepare(self._reach, self.goal)
@@ -118,10 +118,13 @@ class Objective:
         """The problem with the rods x, in its crystal's `table`."""
         layout, freedom, table = self._layout, self.freedom, self._table
         assert layout.placement is not None
-        anchors = layout.placement.anchors.points
-        free = freedom.values_of(layout.crystal, anchors)
+        cell_centres = layout.placement.cell_centres.points
+        free = freedom.values_of(layout.crystal, cell_centres)
         free[self._model.rows] = self._by_rod(x)
-        numbers = {**table.numbers, **freedom.columns(free, layout.crystal, anchors)}
+        numbers = {
+            **table.numbers,
+            **freedom.columns(free, layout.crystal, cell_centres),
+        }
         rods = RodTable(table.centers, **numbers)  # type: ignore[arg-type]
         return replace(
             layout.problem, crystal=replace(layout.problem.crystal, table=rods)
@@ -160,7 +163,7 @@ class Objective:
         coated = with_coatings(freedom.largest(layout.crystal), *survey)
         if not coated.interfaces:  # copies of the outline fit the first rods only
             coated = with_coatings(layout.crystal, *survey)
-        if not keeps_clear(freedom, coated, self._model.anchors, LEAST_GAP):
+        if not keeps_clear(freedom, coated, self._model.cell_centres, LEAST_GAP):
             raise InputError(
                 "within the bounds, the rod's outline would meet one of its holes, an "
                 "interface or a jump of its permittivity; narrow them, to keep "
@@ -169,7 +172,7 @@ class Objective:
         return coated
 
     def _with_margin(self, crystal: Crystal, margin: float) -> Freedom:
-        room = crystal, self._model.anchors, _GAP_OF_MARGIN
+        room = crystal, self._model.cell_centres, _GAP_OF_MARGIN
         for _ in range(_MARGIN_TRIES if margin > 0 else 0):
             wider = self.freedom.widened(margin)
             if wider.fits(*room) and keeps_clear(wider, *room):

@@ -31,7 +31,7 @@ class Best:
     history: list[float]
 
 
-class Climb:
+class Optimiser:
     """`sign` is 1 to maximise and −1 to minimise. All calls are collective.
 
     After each iteration, `on_step` gets the best x, on the first rank.

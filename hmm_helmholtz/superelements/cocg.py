@@ -12,7 +12,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.linear import Factorisation, Options
 from hmm_helmholtz.fem.sparse import distributed
-from hmm_helmholtz.fem.unassembled import TiledMatrix, Tiles
+from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.runtime.parallel import Comm
 from hmm_helmholtz.superelements.nested_dissection import Step, coarsen
 
@@ -73,7 +73,7 @@ class TiledSolver:
         """That of the matrix with `vector`. Collective."""
         return self._matrix.product(vector, self._comm)
 
-    def far_reaching(self, load: Array) -> Array:
+    def coarse_solve(self, load: Array) -> Array:
         """The part of the response to `load` that is not local."""
         vector = load.copy()
         asides = [step.reduce(vector) for step in self._steps]
@@ -84,16 +84,16 @@ class TiledSolver:
             step.expand(vector, asides.pop())
         return vector
 
-    def roughly(self, load: Array) -> Array:
+    def two_level_step(self, load: Array) -> Array:
         """The response to `load`, to a digit: the local part, then what that causes."""
         vector = np.zeros_like(load)
         self._relax(load, vector)
-        vector += self.far_reaching(load - self.product(vector))
+        vector += self.coarse_solve(load - self.product(vector))
         return vector
 
-    def approximate(self, load: Array) -> Array:
+    def precondition(self, load: Array) -> Array:
         """A symmetric approximation of the inverse, applied to `load`."""
-        vector = self.roughly(load)
+        vector = self.two_level_step(load)
         self._relax(load - self.product(vector), vector)
         return vector
 
@@ -110,16 +110,16 @@ class TiledSolver:
         A `guess` of the solution saves iterations.
         """
         if guess is None:
-            vector = self.approximate(load)
+            vector = self.precondition(load)
         else:
-            vector = guess + self.approximate(load - self.product(guess))
+            vector = guess + self.precondition(load - self.product(guess))
         measure = measure_for(vector)
         residual = load - self.product(vector)
         direction, previous = np.zeros_like(vector), 1 + 0j
         steps_left = _MOST_ITERATIONS
         while True:
             steps_left -= 1
-            correction = self.approximate(residual)
+            correction = self.precondition(residual)
             error = self._comm.bcast(measure(correction))
             product = residual @ correction
             if not (error > tolerance and product != 0 and steps_left):
@@ -159,7 +159,7 @@ def _coarsened(matrix: TiledMatrix, is_global: Array) -> tuple[TiledMatrix, list
         sparse = sparse.multiply(kept).multiply(kept[:, None]).tocoo()
         sparse.eliminate_zeros()
         touches[np.unique(sparse.row)] += 1
-    coarse: list[Tiles] = []
+    coarse: list[Superelements] = []
     steps: list[Step] = []
     while restricted:
         more_tiles, more_steps = coarsen(restricted.pop(), touches)

@@ -12,17 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.surrogate import Part
+from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm
 from hmm_helmholtz.exterior.green import flat
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.fem.serial import assemble_serial
-from hmm_helmholtz.macro.probes import NO_ECHO, Echo, ProbeValues
+from hmm_helmholtz.macro.probes import NO_REFLECTION, ProbeValues, Reflection
 from hmm_helmholtz.superelements.cocg import Iterated, TiledSolver
 from hmm_helmholtz.superelements.sampling import Sampler
-from hmm_helmholtz.superelements.system import Lighting, TiledSystem
+from hmm_helmholtz.superelements.system import TiledExcitation, TiledSystem
 
 _SAFETY = 2.0  # at a corner, one degree removes only about half of the error
-_FRAME_SAFETY = 5.0  # the crystal may magnify what the frame sends back
+_PML_SAFETY = 5.0  # the crystal may magnify what the frame sends back
 _ROUNDING_SPREAD = 10.0  # how far rounding may lift the sum of all errors over its own
 _ALIKE = 0.1  # the share of those errors that adds up
 _NEGLIGIBLE = 1e-3  # of the tolerance; a smaller bound on rounding saves a solve
@@ -45,8 +45,8 @@ class Errors:
     inside_cells: float
     interpolation: float
     edges: float
-    rest: float
-    frame: float
+    meshed: float
+    pml: float
     rounding: float
 
     @property
@@ -60,28 +60,28 @@ class Errors:
         return sum(vars(self).values()) + ROUNDING
 
 
-class Outputs:
+class OutputMaps:
     """The linear maps from a vector to what users are given, for all waves at one k."""
 
     def __init__(self, system: TiledSystem, probes: Array) -> None:
-        self.system, frame = system, system.frame
+        self.system, pml = system, system.pml
         self.probes = probes[:: 1 + len(probes) // _MOST_PROBES]
-        self.sampler = Sampler(system.space, frame, system.k, self.probes, False)
-        if frame is not None:
-            listeners = frame.box.corner + _LISTENERS * frame.box.size @ frame.box.axes
+        self.sampler = Sampler(system.space, pml, system.k, self.probes, False)
+        if pml is not None:
+            listeners = pml.box.corner + _LISTENERS * pml.box.size @ pml.box.axes
             targets = np.vstack([listeners, self.probes[self.sampler.beyond]])
-            self._kernel = frame.contour.kernel(targets)
-            self._far_field = frame.contour.far_field(frame.contour.all_round())
+            self._kernel = pml.contour.kernel(targets)
+            self._far_field = pml.contour.far_field(pml.contour.all_round())
 
     def __call__(
         self, vector: Array, on_box: Array | float = 0.0
     ) -> tuple[Array, Array, Array]:
         """The values at the probes, F all round, and the frame's echo."""
-        frame = self.system.frame
-        if frame is None:
+        pml = self.system.pml
+        if pml is None:
             return self.sampler(vector, None)[0], np.empty(0), np.empty(0)
-        outgoing = vector[frame.dofs] - on_box
-        sources = frame.sources(outgoing)
+        outgoing = vector[pml.dofs] - on_box
+        sources = pml.sources(outgoing)
         values, radiated = (
             self.sampler(vector, outgoing)[0],
             self._kernel @ flat(sources),
@@ -90,57 +90,63 @@ class Outputs:
         # Inside the box, Green's formula leaves only what travels inwards.
         return values, self._far_field(sources), radiated[: len(_LISTENERS)]
 
-    def gradients(self, rows: Array, vector: Array, lighting: Lighting) -> Array:
+    def gradients(
+        self, rows: Array, vector: Array, excitation: TiledExcitation
+    ) -> Array:
         """∇u (2, n) at some `rows` of the probes; 0 far from the box."""
         system, points = self.system, self.probes[rows]
-        sampler = Sampler(system.space, system.frame, system.k, points, True)
+        sampler = Sampler(system.space, system.pml, system.k, points, True)
         outgoing = None
-        if system.frame is not None:
-            outgoing = vector[system.frame.dofs] - lighting.on_box
-        jet = sampler(vector, outgoing) + lighting.known_part(sampler, points, system.k)
+        if system.pml is not None:
+            outgoing = vector[system.pml.dofs] - excitation.on_box
+        jet = sampler(vector, outgoing) + excitation.known_part(
+            sampler, points, system.k
+        )
         jet[:, sampler.beyond] = 0
         return jet[1:]
 
 
-class Measure:
+class ErrorNorm:
     """Takes an error to the largest relative change that it makes in any output.
 
     Attributes:
         scattering, absorption: the solution's widths; 0 without open space.
         values: its field at the probes of the outputs.
-        echo: the wave that comes back from the frame.
+        reflection: the wave that comes back from the frame.
         far_excess, probe_excess: how many times the far field, and the worst probe, lie
             under the floor that their errors are held against; else 0.
     """
 
-    def __init__(self, outputs: Outputs, vector: Array, lighting: Lighting) -> None:
+    def __init__(
+        self, outputs: OutputMaps, vector: Array, excitation: TiledExcitation
+    ) -> None:
         self._outputs, system = outputs, outputs.system
         self._space = space = system.space
         self._norm = np.sqrt(space.squared_norm(vector))
         self._mean = self._norm / np.sqrt(space.area)
-        values, self._far, returned = outputs(vector, lighting.on_box)
-        values += lighting.known_part(outputs.sampler, outputs.probes, system.k)[0]
+        values, self._far, returned = outputs(vector, excitation.on_box)
+        values += excitation.known_part(outputs.sampler, outputs.probes, system.k)[0]
         self.values = values
         self._at_probes = probes = ProbeValues(values, self._mean)
-        self._faint_sizes, self.echo = np.empty(0), NO_ECHO
+        self._faint_sizes, self.reflection = np.empty(0), NO_REFLECTION
         self.scattering = self.absorption = self.far_excess = self.probe_excess = 0.0
         if len(probes.faint):
-            gradients = outputs.gradients(probes.faint, vector, lighting)
+            gradients = outputs.gradients(probes.faint, vector, excitation)
             length = min(space.tiling.lattice.period / 2, 1 / system.k)
             self._faint_sizes = probes.floors(gradients, length)
             self.probe_excess = _excess(self._faint_sizes, probes.sizes[probes.faint])
-        if system.frame is None:
+        if system.pml is None:
             return
         self.scattering = float(2 * np.pi * np.mean(abs(self._far) ** 2))
         on_box = abs(vector[np.vstack(space.box_dofs)[:, 0]])
         shadow = np.quantile(on_box, _IN_SHADOW) + np.finfo(float).tiny
-        self.echo = Echo(
+        self.reflection = Reflection(
             float(abs(returned).max()), float(abs(returned).max() / shadow)
         )
-        size = min(system.k * system.frame.contour.radius, 1)
+        size = min(system.k * system.pml.contour.radius, 1)
         floor = _FAR_FLOOR * self._mean * size**2 * np.sqrt(len(self._far) / system.k)
         # Users get F without a source's own, and the power with it.
-        own = lighting.own_far_field(system.frame.contour.all_round(), system.k)
+        own = excitation.own_far_field(system.pml.contour.all_round(), system.k)
         sizes = np.linalg.norm([self._far, self._far - own], axis=1)
         self._far_size = max(sizes.min(), floor)
         self.far_excess = _excess(np.array(floor), sizes[1])
@@ -162,11 +168,11 @@ class Measure:
             changes.append(abs(change) / self.absorption)
         return float(max(changes))
 
-    def in_rest(self, nodal: Array) -> float:
+    def in_meshed(self, nodal: Array) -> float:
         """For an error at the rest's own nodes."""
-        assert self._space.rest is not None
-        change = np.sqrt(self._space.rest.areas @ abs(nodal) ** 2) / self._norm
-        values = self._outputs.sampler.read_rest(nodal)
+        assert self._space.meshed is not None
+        change = np.sqrt(self._space.meshed.areas @ abs(nodal) ** 2) / self._norm
+        values = self._outputs.sampler.read_meshed(nodal)
         if values.size:
             change = max(change, self._of_probes(values[0]))
         return float(change)
@@ -185,9 +191,9 @@ class Measure:
         return float(max(changes))
 
     @property
-    def reflection(self) -> float:
+    def of_reflection(self) -> float:
         """The wave that comes back from the frame, relative to the field."""
-        amplitude, in_shadow = self.echo
+        amplitude, in_shadow = self.reflection
         at_faint = amplitude / self._faint_sizes.min(initial=np.inf)
         return float(max(amplitude / self._mean, min(at_faint, in_shadow)))
 
@@ -196,7 +202,7 @@ def estimate(
     system: TiledSystem,
     solver: TiledSolver,
     iterated: Iterated,
-    measure: Measure,
+    measure: ErrorNorm,
     tolerance: float,
 ) -> tuple[Errors, Array]:
     """The errors of an `iterated` solution, and their sum as a vector like its own."""
@@ -209,27 +215,27 @@ def estimate(
     def carried(residual: Array) -> float:
         """For a matrix that is off by what gives this `residual` on the solution."""
         more_loss = -complex(np.vdot(vector, residual)).imag / system.k
-        return counted(solver.roughly(-residual), more_loss)
+        return counted(solver.two_level_step(-residual), more_loss)
 
-    def by_cells(part: Part, safety: float) -> float:
+    def by_cells(part: MatrixTerm, safety: float) -> float:
         residual = system.change(part, vector)
         return carried(safety * residual) if residual.any() else 0.0
 
-    in_rest = 0.0
-    if system.space.rest is not None:
-        surplus, of_degree, of_sampling = _rest_residuals(system, vector)
-        in_rest = measure.in_rest(surplus) + counted(
-            solver.roughly(_SAFETY * of_degree)
+    in_meshed = 0.0
+    if system.space.meshed is not None:
+        surplus, of_degree, of_sampling = _meshed_residuals(system, vector)
+        in_meshed = measure.in_meshed(surplus) + counted(
+            solver.two_level_step(_SAFETY * of_degree)
         )
-        in_rest += 0.0 if of_sampling is None else carried(_SAFETY * of_sampling)
+        in_meshed += 0.0 if of_sampling is None else carried(_SAFETY * of_sampling)
     errors = Errors(
         iteration=iterated.error,
-        cell_mesh=by_cells(Part.MESH_ERROR, _SAFETY),
+        cell_mesh=by_cells(MatrixTerm.MESH_ERROR, _SAFETY),
         inside_cells=_inside_cells(system, vector),
-        interpolation=by_cells(Part.INTERPOLATION_ERROR, 1.0),
+        interpolation=by_cells(MatrixTerm.INTERPOLATION_ERROR, 1.0),
         edges=counted(_without_last_modes(system, solver, vector)),
-        rest=in_rest,
-        frame=_FRAME_SAFETY * measure.reflection,
+        meshed=in_meshed,
+        pml=_PML_SAFETY * measure.of_reflection,
         rounding=_by_rounding(system, solver, vector, measure, tolerance),
     )
     return errors, summed
@@ -243,7 +249,7 @@ def _excess(floors: Array, sizes: Array) -> float:
 
 def _inside_cells(system: TiledSystem, vector: Array) -> float:
     space, sums = system.space, np.zeros(2)
-    for model, _ in space.served:
+    for model, _ in space.cell_groups:
         cells, unknowns = space.some_cells(model, vector, system.k)
         sums += model.squared_norms(cells, unknowns).sum(axis=1)
     return float(np.sqrt(sums[0] / (sums[1] + np.finfo(float).tiny)))
@@ -253,21 +259,23 @@ def _by_rounding(
     system: TiledSystem,
     solver: TiledSolver,
     vector: Array,
-    measure: Measure,
+    measure: ErrorNorm,
     tolerance: float,
 ) -> float:
     """The effect of the false mass that rounding gives each cell."""
     space = system.space
-    mass = sum(model.design.rounding * len(tiles) for model, tiles in space.served)
-    if system.rest_matrix is not None:
+    mass = sum(
+        model.discretisation.rounding * len(tiles) for model, tiles in space.cell_groups
+    )
+    if system.meshed_matrix is not None:
         # Its sums are not mended, and all its triangles round alike.
-        entries = system.rest_matrix.data
+        entries = system.meshed_matrix.data
         mass += _ALIKE * np.finfo(float).eps * abs(entries).sum()
     if measure.of_false_mass(mass) < _NEGLIGIBLE * tolerance:
         return 0.0
     residual, corners = np.zeros_like(vector), len(space.tiling.skeleton.vertices)
     residual[:corners] = mass / corners * vector[:corners]
-    return measure(solver.far_reaching(residual))
+    return measure(solver.coarse_solve(residual))
 
 
 def _without_last_modes(
@@ -279,26 +287,26 @@ def _without_last_modes(
     dropped[last] = vector[last]
     residual = solver.product(dropped)
     residual[last] = 0
-    return solver.far_reaching(residual) - dropped
+    return solver.coarse_solve(residual) - dropped
 
 
-def _rest_residuals(
+def _meshed_residuals(
     system: TiledSystem, vector: Array
 ) -> tuple[Array, Array, Array | None]:
     """The rest's nodal values that one degree less could not hold, and two residuals.
 
     The first is what that degree leaves, and the second what rough materials may.
     """
-    rest, sampled = system.space.rest, system.rest_sampled
-    assert rest is not None and sampled is not None
+    meshed, sampled = system.space.meshed, system.meshed_sampled
+    assert meshed is not None and sampled is not None
 
     def in_unknowns(load: Array) -> Array:
-        return np.pad(rest.nodal.T @ load, (0, len(vector) - rest.size))
+        return np.pad(meshed.nodal.T @ load, (0, len(vector) - meshed.size))
 
-    nodal = system.space.rest_values(vector)
-    surplus = nodal - rest.lowering @ nodal
-    of_degree = in_unknowns(rest.lowering.T @ (system.rest_matrix @ surplus))
+    nodal = system.space.meshed_values(vector)
+    surplus = nodal - meshed.lowering @ nodal
+    of_degree = in_unknowns(meshed.lowering.T @ (system.meshed_matrix @ surplus))
     if sampled.perturbation is None:
         return surplus, of_degree, None
-    missed = assemble_serial(rest.mesh, rest.degree, sampled.perturbation.entries)
+    missed = assemble_serial(meshed.mesh, meshed.degree, sampled.perturbation.entries)
     return surplus, of_degree, in_unknowns(missed @ nodal)

@@ -68,7 +68,7 @@ class SingularPart:
         return jet
 
 
-class Rest:
+class MeshedRegion:
     """A Lagrange space whose nodes on the `exposed` edges of a skeleton follow those.
 
     Attributes:

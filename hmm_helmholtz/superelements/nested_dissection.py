@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
-from hmm_helmholtz.fem.unassembled import Tiles
+from hmm_helmholtz.fem.unassembled import Superelements
 
 _FEWEST_BLOCKS = 4
 # Two squares have 1.5 times the border of one. A strip gains nothing beyond that.
@@ -100,7 +100,9 @@ class _Pair:
             self.matrix[own[:, None], own] += blocks.matrix
 
 
-def coarsen(tiles: Tiles, touches: Array) -> tuple[list[Tiles], list[Step]]:
+def coarsen(
+    tiles: Superelements, touches: Array
+) -> tuple[list[Superelements], list[Step]]:
     """Fewer and larger tiles, and the steps that lead to their unknowns.
 
     `touches` counts, for each global unknown, the parts of the matrix that hold it.
@@ -112,7 +114,7 @@ def coarsen(tiles: Tiles, touches: Array) -> tuple[list[Tiles], list[Step]]:
     blocks = _Blocks(tiles.matrices[0], tiles.dofs, places, own)
     # This balances the work on the blocks' borders against that on the crystal's.
     fewest = max(np.sqrt(len(places)) / 3, _FEWEST_BLOCKS)
-    left: list[Tiles] = []
+    left: list[Superelements] = []
     steps: list[Step] = []
     axis, failures = 0, 0
     while failures < 2:
@@ -121,7 +123,7 @@ def coarsen(tiles: Tiles, touches: Array) -> tuple[list[Tiles], list[Step]]:
         if merged is not None:
             blocks, single, step = merged
             if len(single.dofs):
-                left.append(Tiles(single.matrix[None], single.dofs))
+                left.append(Superelements(single.matrix[None], single.dofs))
             steps.append(step)
             failures = 0
     compressed, more = _compress(blocks, touches)
@@ -171,7 +173,9 @@ def _away_from_poles(matrix: Array, inner: Array) -> tuple[Array, Array]:
     return inner, np.zeros((0, 0))
 
 
-def _compress(blocks: _Blocks, touches: Array) -> tuple[list[Tiles], list[Step]]:
+def _compress(
+    blocks: _Blocks, touches: Array
+) -> tuple[list[Superelements], list[Step]]:
     """Keep on each edge between two blocks only what the rest of them can excite."""
     steps: list[Step] = []
     sides: list[tuple[Array, Array]] = []
@@ -213,7 +217,7 @@ def _edge_shapes(matrix: Array, edge: Array) -> tuple[Array, Array]:
     return shapes, others @ np.linalg.solve(others.T @ block @ others, others.T)
 
 
-def _with_shapes(blocks: _Blocks, sides: list[tuple[Array, Array]]) -> Tiles:
+def _with_shapes(blocks: _Blocks, sides: list[tuple[Array, Array]]) -> Superelements:
     matrix = blocks.matrix.copy()
     is_kept = np.ones(len(matrix), dtype=bool)
     for columns, shapes in sides:
@@ -221,4 +225,4 @@ def _with_shapes(blocks: _Blocks, sides: list[tuple[Array, Array]]) -> Tiles:
         matrix[:, leading] = matrix[:, columns] @ shapes
         matrix[leading] = shapes.T @ matrix[columns]
         is_kept[columns[shapes.shape[1] :]] = False
-    return Tiles(matrix[is_kept][:, is_kept][None], blocks.dofs[:, is_kept])
+    return Superelements(matrix[is_kept][:, is_kept][None], blocks.dofs[:, is_kept])

@@ -5,7 +5,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.exterior.green import flat
 from hmm_helmholtz.superelements.sampling import Sampler
-from hmm_helmholtz.superelements.system import Lighting, TiledSystem
+from hmm_helmholtz.superelements.system import TiledExcitation, TiledSystem
 
 
 class Readings:
@@ -13,35 +13,35 @@ class Readings:
 
     def __init__(self, system: TiledSystem, points: Array, radians: Array) -> None:
         self._system, self._points, self._radians = system, points, radians
-        self._frame = frame = system.frame
-        self._sampler = Sampler(system.space, frame, system.k, points, False)
-        if frame is not None:
-            self._kernel = frame.contour.kernel(points[self._sampler.beyond])
-            self._far_field = frame.contour.far_field(radians)
+        self._pml = pml = system.pml
+        self._sampler = Sampler(system.space, pml, system.k, points, False)
+        if pml is not None:
+            self._kernel = pml.contour.kernel(points[self._sampler.beyond])
+            self._far_field = pml.contour.far_field(radians)
 
-    def __call__(self, vector: Array, lighting: Lighting) -> Array:
+    def __call__(self, vector: Array, excitation: TiledExcitation) -> Array:
         """Those (n + m,) of a solution."""
-        frame, sampler, k = self._frame, self._sampler, self._system.k
-        known = lighting.known_part(sampler, self._points, k)[0]
-        if frame is None:
+        pml, sampler, k = self._pml, self._sampler, self._system.k
+        known = excitation.known_part(sampler, self._points, k)[0]
+        if pml is None:
             return sampler(vector, None)[0] + known
-        outgoing = vector[frame.dofs] - lighting.on_box
-        sources = frame.sources(outgoing)
+        outgoing = vector[pml.dofs] - excitation.on_box
+        sources = pml.sources(outgoing)
         field = sampler(vector, outgoing)[0]
         field[sampler.beyond] = self._kernel @ flat(sources)
-        far = self._far_field(sources) - lighting.own_far_field(self._radians, k)
+        far = self._far_field(sources) - excitation.own_far_field(self._radians, k)
         return np.r_[field + known, far]
 
     def transposed(self, weights: Array) -> Array:
         """The load c for which c·du is `weights` times the change of the readings."""
-        frame, sampler = self._frame, self._sampler
+        pml, sampler = self._pml, self._sampler
         at_points, at_angles = np.split(weights, [len(self._points)])
         load = np.zeros(self._system.matrix.size, dtype=complex)
-        outgoing = np.zeros(0 if frame is None else len(frame.dofs), dtype=complex)
+        outgoing = np.zeros(0 if pml is None else len(pml.dofs), dtype=complex)
         sampler.transposed(at_points, load, outgoing)
-        if frame is not None:
+        if pml is not None:
             strengths = at_points[sampler.beyond] @ self._kernel
             strengths += self._far_field.transposed(at_angles)
-            outgoing += frame.sources_transposed(frame.contour.unflattened(strengths))
-            load[frame.dofs] += outgoing
+            outgoing += pml.sources_transposed(pml.contour.unflattened(strengths))
+            load[pml.dofs] += outgoing
         return load

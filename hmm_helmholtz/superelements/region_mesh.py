@@ -10,7 +10,7 @@ from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.trace import Trace
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.meshing import refine
-from hmm_helmholtz.meshing.gmsh.drawing import Layer, mesh_layers
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay, mesh_layers
 from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.problem.geometry.figures import Combination, Figure, Outline
 from hmm_helmholtz.superelements.tiling import Tiling
@@ -19,7 +19,7 @@ _TRIANGLES_TO_SOURCE_RADIUS = 4.5
 _FEWEST_ACROSS = 4  # triangles, since even a static field varies on the scale of G
 
 
-def rest_mesh(
+def region_mesh(
     tiling: Tiling, rods: RealRods, degree: int, tolerance: float
 ) -> Mesh | None:
     """The first mesh, for elements of `degree`; None if the tiles leave nothing."""
@@ -111,10 +111,10 @@ def mesh_faces(
 ) -> Mesh:
     """The mesh of the faces, with the host in them and the rods at `centres` (n, 2)."""
     layout = rods.layout
-    layers = [Layer(face, AIR) for face in faces]
+    layers = [Overlay(face, AIR) for face in faces]
     if not layout.medium.host_is_background:
-        layers.append(Layer(layout.scatterer, HOST))
-        layers += [Layer(piece, None) for piece in layout.host_pieces]
+        layers.append(Overlay(layout.scatterer, HOST))
+        layers += [Overlay(piece, None) for piece in layout.host_pieces]
     layers += rods.layers(centres)
     return mesh_layers(layers, sizes, layout.curving, bounding=len(faces), coarse=True)
 

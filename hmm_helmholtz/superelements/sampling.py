@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.exterior.pml import Frame
+from hmm_helmholtz.exterior.pml import PML
 from hmm_helmholtz.macro.wavefield import outside_domain
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.superelements.space import TiledSpace
@@ -16,7 +16,7 @@ class Sampler:
     """Finds points (n, 2) once, for any number of vectors.
 
     Attributes:
-        in_rest: the indices of the points in the rest, their triangles and places.
+        in_meshed: the indices of the points in the rest, their triangles and places.
         outside: those of the points outside the box.
         beyond: those of them that are beyond the frame's strip of vacuum too.
     """
@@ -24,7 +24,7 @@ class Sampler:
     def __init__(
         self,
         space: TiledSpace,
-        frame: Frame | None,
+        pml: PML | None,
         k: float,
         points: Array,
         derivatives: bool,
@@ -34,25 +34,25 @@ class Sampler:
         tiles, in_cell = space.tiling.locate(points)
         self._in_tiles = self._tile_terms(np.flatnonzero(tiles >= 0), tiles, in_cell, k)
         left = np.flatnonzero(tiles < 0)
-        self.in_rest = left[:0], left[:0], np.empty((0, 2))
-        self._in_rest: list[_Term] = []
-        if space.rest is not None and len(left):
-            triangles, reference = space.rest.mesh.locator(points[left])
+        self.in_meshed = left[:0], left[:0], np.empty((0, 2))
+        self._in_meshed: list[_Term] = []
+        if space.meshed is not None and len(left):
+            triangles, reference = space.meshed.mesh.locator(points[left])
             found = triangles >= 0
-            self.in_rest = left[found], triangles[found], reference[found]
-            self._in_rest.append(self._rest_term())
+            self.in_meshed = left[found], triangles[found], reference[found]
+            self._in_meshed.append(self._meshed_term())
             left = left[~found]
         self.outside = self.beyond = left
-        self._in_frame: list[_Term] = []
+        self._in_pml: list[_Term] = []
         if len(left) == 0:
             return
-        if frame is None:
+        if pml is None:
             raise outside_domain(points[left])
-        in_strip = frame.box.beyond(points[left]).max(axis=1) <= frame.depth
+        in_strip = pml.box.beyond(points[left]).max(axis=1) <= pml.depth
         self.beyond, left = left[~in_strip], left[in_strip]
         if len(left):
-            for rows, dofs, factors in frame.rows(points[left], derivatives):
-                self._in_frame.append((left[rows], dofs, factors))
+            for rows, dofs, factors in pml.rows(points[left], derivatives):
+                self._in_pml.append((left[rows], dofs, factors))
 
     def __call__(self, vector: Array, outgoing: Array | None) -> Array:
         """The jet (1 or 3, n) of a vector, whose frame holds the wave `outgoing`.
@@ -61,27 +61,27 @@ class Sampler:
         """
         jet = np.zeros(self._shape, dtype=complex)
         _add(jet, self._in_tiles, vector)
-        if self._in_rest:
-            _add(jet, self._in_rest, self._space.rest_values(vector))
+        if self._in_meshed:
+            _add(jet, self._in_meshed, self._space.meshed_values(vector))
         if outgoing is not None:
-            _add(jet, self._in_frame, outgoing)
+            _add(jet, self._in_pml, outgoing)
         return jet
 
     def transposed(self, weights: Array, load: Array, outgoing: Array) -> None:
         """Add to both vectors what gives the values' product with `weights` (n,)."""
         _spread(weights, self._in_tiles, load)
-        if self._in_rest:
-            rest = self._space.rest
-            assert rest is not None
-            nodal = np.zeros(rest.nodal.shape[0], dtype=complex)
-            _spread(weights, self._in_rest, nodal)
-            load[: rest.size] += rest.nodal.T @ nodal
-        _spread(weights, self._in_frame, outgoing)
+        if self._in_meshed:
+            meshed = self._space.meshed
+            assert meshed is not None
+            nodal = np.zeros(meshed.nodal.shape[0], dtype=complex)
+            _spread(weights, self._in_meshed, nodal)
+            load[: meshed.size] += meshed.nodal.T @ nodal
+        _spread(weights, self._in_pml, outgoing)
 
-    def read_rest(self, nodal: Array) -> Array:
+    def read_meshed(self, nodal: Array) -> Array:
         """The jet of values at the rest's nodes; zero elsewhere."""
         jet = np.zeros(self._shape, dtype=complex)
-        _add(jet, self._in_rest, nodal)
+        _add(jet, self._in_meshed, nodal)
         return jet
 
     def _tile_terms(
@@ -89,7 +89,7 @@ class Sampler:
     ) -> list[_Term]:
         space, terms = self._space, []
         groups, members = space.places[tiles[points]].T
-        for model, _ in space.served:
+        for model, _ in space.cell_groups:
             own = [n for n, group in enumerate(space.groups) if group.model is model]
             chosen = np.flatnonzero(np.isin(groups, own))
             if len(chosen) == 0:
@@ -101,16 +101,16 @@ class Sampler:
                 group, here = space.groups[number], groups[chosen] == number
                 dofs = group.dofs[members[chosen[here]]]
                 terms.append(
-                    (points[chosen[here]], dofs, rows[:, here] @ group.tie.basis)
+                    (points[chosen[here]], dofs, rows[:, here] @ group.coupling.basis)
                 )
         return terms
 
-    def _rest_term(self) -> _Term:
-        rest, (points, triangles, reference) = self._space.rest, self.in_rest
-        assert rest is not None
-        nodes = rest.mesh.nodes[triangles] if self._derivatives else None
-        table = triangle.jets(rest.degree, reference, nodes)
-        return points, rest.dofs[triangles], table
+    def _meshed_term(self) -> _Term:
+        meshed, (points, triangles, reference) = self._space.meshed, self.in_meshed
+        assert meshed is not None
+        nodes = meshed.mesh.nodes[triangles] if self._derivatives else None
+        table = triangle.jets(meshed.degree, reference, nodes)
+        return points, meshed.dofs[triangles], table
 
 
 def _add(jet: Array, terms: list[_Term], vector: Array) -> None:

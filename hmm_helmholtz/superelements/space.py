@@ -14,13 +14,13 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.cell.condensed.materials import Cells, Kind
-from hmm_helmholtz.cell.condensed.model import CellModel, Tie
+from hmm_helmholtz.cell.condensed.model import CellModel, TraceCoupling
 from hmm_helmholtz.cell.condensed.port_reduction import EdgeModes
 from hmm_helmholtz.fem.trace import EdgeBasis
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.meshing.skeleton import Numbering
-from hmm_helmholtz.superelements.meshed_region import Rest
+from hmm_helmholtz.superelements.meshed_region import MeshedRegion
 from hmm_helmholtz.superelements.tiling import EdgeKind, Tiling
 
 _RIM_MODES = 2  # more than in the bulk, that reach far
@@ -30,36 +30,36 @@ _MODE_AREA = 0.15  # ∫|mode|² over its two cells, against that of a vertex's 
 
 
 @dataclass(frozen=True, kw_only=True)
-class EdgeAims:
+class EdgeTolerances:
     """Modes are sized as in `EdgeModes`.
 
     Attributes:
         smallest: the size of the smallest mode on an edge amid rods.
-        far_reaching: that of the smallest whose error would add up along the crystal.
+        coarse: that of the smallest whose error would add up along the crystal.
         plain_degree: that of the polynomials on an edge far from all rods.
-        plain_reaching: the degree up to which those reach far.
-        rim_surplus: the modes at the rim beyond those amid rods; None for all.
+        plain_coarse: the degree up to which those reach far.
+        rim_extra: the modes at the rim beyond those amid rods; None for all.
     """
 
     smallest: float
-    far_reaching: float
+    coarse: float
     plain_degree: int
-    plain_reaching: int
-    rim_surplus: int | None = None
+    plain_coarse: int
+    rim_extra: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeSet:
-    """Edges with one `basis`, of whose modes the first few are `far_reaching`."""
+    """Edges with one `basis`, of whose modes the first few are `coarse`."""
 
     kind: EdgeKind
     edges: Array
     basis: EdgeBasis
-    far_reaching: int
+    coarse: int
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class TileGroup:
     """n tiles with one model, and with the same bases on their sides.
 
     Attributes:
@@ -69,29 +69,29 @@ class Group:
     """
 
     model: CellModel
-    tie: Tie
+    coupling: TraceCoupling
     tiles: Array
     dofs: Array
     edges: list[EdgeBasis]
 
 
 class TiledSpace:
-    """Plain data. `served` pairs each model with the numbers of its tiles."""
+    """Plain data. `cell_groups` pairs each model with the numbers of its tiles."""
 
     def __init__(
         self,
         tiling: Tiling,
         rods: RealRods,
-        served: list[tuple[CellModel, Array]],
+        cell_groups: list[tuple[CellModel, Array]],
         modes: list[EdgeModes],
-        aims: EdgeAims,
-        rest_mesh: Mesh | None,
-        rest_degree: int,
+        tolerances: EdgeTolerances,
+        region_mesh: Mesh | None,
+        meshed_degree: int,
     ) -> None:
-        self.tiling, self.rods, self.served = tiling, rods, served
+        self.tiling, self.rods, self.cell_groups = tiling, rods, cell_groups
         skeleton = tiling.skeleton
         self.edge_sets = [
-            each for each in _edge_sets(tiling, modes, aims) if len(each.edges)
+            each for each in _edge_sets(tiling, modes, tolerances) if len(each.edges)
         ]
         self._set_of = np.empty(len(skeleton.edges), dtype=np.int8)
         counts = np.empty(len(skeleton.edges), dtype=np.int16)
@@ -99,24 +99,24 @@ class TiledSpace:
             self._set_of[edge_set.edges] = number
             counts[edge_set.edges] = edge_set.basis.modes
         self.numbering = Numbering(skeleton, counts)
-        self.groups: list[Group] = []
+        self.groups: list[TileGroup] = []
         self.size = self.numbering.size
-        for model, tiles in served:
+        for model, tiles in cell_groups:
             if len(tiles):
                 self._add_groups(model, tiles)
         self._lattice_size = self.size
-        self.rest = None
-        if rest_mesh is not None:
-            self.rest = Rest(
-                rest_mesh,
-                rest_degree,
+        self.meshed = None
+        if region_mesh is not None:
+            self.meshed = MeshedRegion(
+                region_mesh,
+                meshed_degree,
                 rods,
                 self.numbering,
                 tiling.exposed,
                 self._basis_of,
                 self.size,
             )
-            self.size = self.rest.size
+            self.size = self.meshed.size
 
     def _basis_of(self, edge: int) -> EdgeBasis:
         return self.edge_sets[self._set_of[edge]].basis
@@ -132,21 +132,27 @@ class TiledSpace:
                 [self.numbering.of_cells(members), own.reshape(len(members), -1)]
             )
             edges = [self._basis_of(edge) for edge in sides[example]]
-            self.groups.append(Group(model, model.tie(edges), members, dofs, edges))
+            self.groups.append(
+                TileGroup(model, model.coupling(edges), members, dofs, edges)
+            )
 
-    def without_rods(self) -> tuple[Self, list[Group]]:
+    def without_rods(self) -> tuple[Self, list[TileGroup]]:
         """The same unknowns with the rods' tiles left open, and the groups of those."""
         bare = copy(self)
-        bare.served = [p for p in self.served if p[0].filling.kind != Kind.ROD]
-        bare.groups = [g for g in self.groups if g.model.filling.kind != Kind.ROD]
+        bare.cell_groups = [
+            p for p in self.cell_groups if p[0].materials.kind != Kind.ROD
+        ]
+        bare.groups = [g for g in self.groups if g.model.materials.kind != Kind.ROD]
         return bare, [group for group in self.groups if group not in bare.groups]
 
     def cells(self, model: CellModel, tiles: Array, k: float) -> Cells:
         """Those of the given tiles at k."""
         centres = self.tiling.lattice.centres(self.tiling.indices[tiles])
-        if not model.filling.is_uniform:
-            return model.filling.describe(centres, k)
-        cells = model.filling.describe(centres[:1], k)[np.zeros(len(tiles), dtype=int)]
+        if not model.materials.is_uniform:
+            return model.materials.describe(centres, k)
+        cells = model.materials.describe(centres[:1], k)[
+            np.zeros(len(tiles), dtype=int)
+        ]
         return replace(cells, centres=centres)
 
     def some_cells(
@@ -162,7 +168,9 @@ class TiledSpace:
                 some = slice(None, None, 1 + len(group.tiles) // _SAMPLED_CELLS)
                 tiles.append(group.tiles[some])
                 weight = np.sqrt(len(group.tiles) / len(tiles[-1]))
-                unknowns.append(weight * vector[group.dofs[some]] @ group.tie.basis.T)
+                unknowns.append(
+                    weight * vector[group.dofs[some]] @ group.coupling.basis.T
+                )
         return self.cells(model, np.concatenate(tiles), k), np.vstack(unknowns)
 
     @cached_property
@@ -183,7 +191,7 @@ class TiledSpace:
         """The modes that act only nearby, in sets (n, m) that are solved together."""
         sets = []
         for edge_set in self.edge_sets:
-            dofs = self.numbering.modes(edge_set.edges)[:, edge_set.far_reaching :]
+            dofs = self.numbering.modes(edge_set.edges)[:, edge_set.coarse :]
             # Amid rods the modes were made orthogonal in the matrix's own product.
             sets.append(dofs.reshape(-1, 1) if edge_set.kind == EdgeKind.BULK else dofs)
         return sets
@@ -199,10 +207,10 @@ class TiledSpace:
                 found.append(dofs[:, -_TELLING_MODES:].ravel())
         return np.concatenate(found)
 
-    def rest_values(self, vector: Array) -> Array:
+    def meshed_values(self, vector: Array) -> Array:
         """Those that a vector has at the nodes of the rest."""
-        assert self.rest is not None
-        return self.rest.nodal @ vector[: self.size]
+        assert self.meshed is not None
+        return self.meshed.nodal @ vector[: self.size]
 
     def squared_norm(self, vector: Array) -> float:
         """About ∫|u|² over the tiles and the rest."""
@@ -210,31 +218,31 @@ class TiledSpace:
         corners, modes = vector[:vertices], vector[vertices : self._lattice_size]
         total = np.vdot(corners, corners).real + _MODE_AREA * np.vdot(modes, modes).real
         total *= self.tiling.lattice.cell_area
-        if self.rest is not None:
-            total += self.rest.areas @ abs(self.rest_values(vector)) ** 2
+        if self.meshed is not None:
+            total += self.meshed.areas @ abs(self.meshed_values(vector)) ** 2
         return float(total)
 
     @property
     def area(self) -> float:
         """That of the tiles and the rest."""
         tiles = len(self.tiling.indices) * self.tiling.lattice.cell_area
-        return tiles + (0.0 if self.rest is None else float(self.rest.areas.sum()))
+        return tiles + (0.0 if self.meshed is None else float(self.meshed.areas.sum()))
 
 
 def _edge_sets(
-    tiling: Tiling, modes: list[EdgeModes], aims: EdgeAims
+    tiling: Tiling, modes: list[EdgeModes], tolerances: EdgeTolerances
 ) -> Iterator[EdgeSet]:
     plain = np.flatnonzero(tiling.edge_kinds == EdgeKind.PLAIN)
-    polynomials = EdgeBasis.polynomials(aims.plain_degree)
-    yield EdgeSet(EdgeKind.PLAIN, plain, polynomials, aims.plain_reaching - 1)
+    polynomials = EdgeBasis.polynomials(tolerances.plain_degree)
+    yield EdgeSet(EdgeKind.PLAIN, plain, polynomials, tolerances.plain_coarse - 1)
     for direction, own in enumerate(modes):
         runs_along = tiling.skeleton.directions == direction
-        reaching = max(own.above(aims.far_reaching), 1)
-        count = max(own.above(aims.smallest), reaching) + _TELLING_MODES
+        coarse_count = max(own.above(tolerances.coarse), 1)
+        count = max(own.above(tolerances.smallest), coarse_count) + _TELLING_MODES
         bulk = np.flatnonzero(runs_along & (tiling.edge_kinds == EdgeKind.BULK))
-        yield EdgeSet(EdgeKind.BULK, bulk, own.basis.leading(count), reaching)
+        yield EdgeSet(EdgeKind.BULK, bulk, own.basis.leading(count), coarse_count)
         rim = np.flatnonzero(runs_along & (tiling.edge_kinds == EdgeKind.RIM))
         basis = own.basis
-        if aims.rim_surplus is not None:
-            basis = basis.leading(count + aims.rim_surplus)
-        yield EdgeSet(EdgeKind.RIM, rim, basis, reaching + _RIM_MODES)
+        if tolerances.rim_extra is not None:
+            basis = basis.leading(count + tolerances.rim_extra)
+        yield EdgeSet(EdgeKind.RIM, rim, basis, coarse_count + _RIM_MODES)

@@ -160,7 +160,7 @@ class _Census:
             self._find_cut_cells(centres)
         self.loose = np.empty((0, 2))
         if (placement := layout.placement) is not None:
-            self.loose = placement.anchors.points[placement.is_loose]
+            self.loose = placement.cell_centres.points[placement.is_loose]
             for box in placement.boxes[placement.is_loose]:
                 self._make_room_in(box)
 

@@ -84,7 +84,7 @@ def export_rods(
     unit, layout = units.length_unit(unit), layout_of(problem)
     limits.check_count(layout.rod_count, limits.EXPORTED_RODS, "rods in a drawing")
     forewarn(path.name, _SECONDS_PER_ROD * layout.rod_count)
-    if not (rods := rod_copies(layout, _anchors(layout))):
+    if not (rods := rod_copies(layout, _cell_centres(layout))):
         raise InputError(NO_RODS)
     if isinstance(layout.crystal.rod, MeshFile):
         rods = _joined(layout, *rods)
@@ -95,13 +95,13 @@ def export_rods(
             _write_gds(layout, rods, unit, _grid(layout, rods, unit, grid), scratch)
 
 
-def _anchors(layout: Layout) -> Array:
+def _cell_centres(layout: Layout) -> Array:
     """Those (n, 2) of all rods, or of one period of a slab, from the site upwards."""
-    anchors, lattice = layout.rod_centres(), layout.lattice
+    cell_centres, lattice = layout.rod_centres(), layout.lattice
     if not isinstance(layout.problem.scatterer, Slab):
-        return anchors
-    heights = (anchors[:, 1] - lattice.site[1]) / pitch_of(lattice)
-    return anchors[np.floor(heights + _SEAM) == 0]
+        return cell_centres
+    heights = (cell_centres[:, 1] - lattice.site[1]) / pitch_of(lattice)
+    return cell_centres[np.floor(heights + _SEAM) == 0]
 
 
 def _joined(layout: Layout, copies: Copies) -> list[Copies]:
@@ -111,7 +111,9 @@ def _joined(layout: Layout, copies: Copies) -> list[Copies]:
     if parts.distance(cell.boundary) > _SEAM:
         return [copies]
     parts = parts.buffer(_SEAM, join_style="mitre")
-    placed = [shapely.affinity.translate(parts, *at) for at in copies.anchors / period]
+    placed = [
+        shapely.affinity.translate(parts, *at) for at in copies.cell_centres / period
+    ]
     joined = []
     for rod in shapely.get_parts(shapely.union_all(placed)):
         rings = shapely.get_rings(rod)
@@ -137,25 +139,32 @@ def _write_dxf(layout: Layout, rods: list[Copies], unit: str, path: Path) -> Non
         drawing.layers.add(name)
     for copies in rods:
         for layer, figure in _layered(copies):
-            size, anchors = scale * layout.crystal.period, scale * copies.anchors
+            size, cell_centres = (
+                scale * layout.crystal.period,
+                scale * copies.cell_centres,
+            )
             _draw(
-                drawing.modelspace(), figure, size, anchors, {"layer": _LAYERS[layer]}
+                drawing.modelspace(),
+                figure,
+                size,
+                cell_centres,
+                {"layer": _LAYERS[layer]},
             )
     drawing.saveas(path)
 
 
 def _draw(
-    space: Any, figure: Figure, size: float, anchors: Array, style: dict[str, str]
+    space: Any, figure: Figure, size: float, cell_centres: Array, style: dict[str, str]
 ) -> None:
     """Circles and ellipses as such, and all else as closed polylines."""
     if not isinstance(figure, Oval):
         for ring in (ring for area in areas(figure, _CHORD_ERROR) for ring in area):
-            for anchor in anchors:
-                points = (anchor + size * ring).tolist()
+            for cell_centre in cell_centres:
+                points = (cell_centre + size * ring).tolist()
                 space.add_lwpolyline(points, close=True, dxfattribs=style)
         return
     (minor, major), axes = np.linalg.eigh(size * figure.stretch)
-    for centre in (anchors + size * figure.center).tolist():
+    for centre in (cell_centres + size * figure.center).tolist():
         if major - minor <= _ROUND * major:
             space.add_circle(centre, major, dxfattribs=style)
         else:
@@ -184,7 +193,7 @@ def _write_gds(
                     grid / _MICROMETRE,
                     layer + 1,
                 )
-        places = (scale * copies.anchors).tolist()
+        places = (scale * copies.cell_centres).tolist()
         if len(places) < _FEWEST_REFERENCED:
             top.add(*(p.copy().translate(place) for place in places for p in polygons))
         else:

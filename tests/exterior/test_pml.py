@@ -12,7 +12,7 @@ from setups import deviation
 import hmm_helmholtz as hh
 from hmm_helmholtz.exterior.box import SIDES, Box
 from hmm_helmholtz.exterior.green import Contour, Radiation, Sources, flat
-from hmm_helmholtz.exterior.pml import Absorption, Frame
+from hmm_helmholtz.exterior.pml import PML, PMLSettings
 from hmm_helmholtz.fem.unassembled import TiledMatrix
 
 K, DEGREE = 2.0, 8
@@ -62,10 +62,10 @@ def numbered_edges():
 def solved_layer(strength):
     """The layer, and its wave that equals the point source's on the box."""
     edges, first = numbered_edges()
-    layer = Frame(BOX, edges, first, K, Absorption(strength, K, K))
+    layer = PML(BOX, edges, first, K, PMLSettings(strength, K, K))
     rows, columns, values = TiledMatrix(layer.size, layer.tiles).entries()
     matrix = sparse.csc_array((values, (rows, columns)))
-    wave = layer.lit_by(hh.LineSource(tuple(SOURCE)))[1]
+    wave = layer.excited_by(hh.LineSource(tuple(SOURCE)))[1]
     wave[first:] = spsolve(
         matrix[first:, first:], -matrix[first:, :first] @ wave[:first]
     )

@@ -69,7 +69,9 @@ def test_thin_wires(method):
 def test_rounding_ends_the_refinement_at_once_and_its_cure_works(monkeypatch):
     problem, k = block((2, 3), 0.25, 8 + 1j), 2e-6
     exact = Multipoles(k, square_block(2, 3), 0.25, 8 + 1j, 6).far_field(ANGLES)
-    monkeypatch.delattr("hmm_helmholtz.methods.condensed.discretisation.Plan.finer")
+    monkeypatch.delattr(
+        "hmm_helmholtz.methods.condensed.discretisation.LatticeDiscretisation.finer"
+    )
     with pytest.warns(hh.AccuracyWarning, match="rounding is the limit.*meshed"):
         solution = hh.solve(problem, k, REAL)
     assert deviation(solution.far_field(ANGLES), exact) < solution.error_estimate

@@ -10,7 +10,7 @@ from setups import cli
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.methods.inverse.model import VariedRods
-from hmm_helmholtz.studies.optimiser import Climb
+from hmm_helmholtz.studies.optimiser import Optimiser
 
 K, FOCUS = 1.3, [(4, 0)]
 VARY = {"radius": (0.15, 0.36)}
@@ -80,15 +80,15 @@ def test_a_design_on_a_sharp_resonance_is_called_fragile():
 def test_an_interrupt_keeps_the_best_rods_and_the_next_run_goes_on(
     tmp_path, monkeypatch
 ):
-    save = Climb._save
+    save = Optimiser._save
 
-    def interrupt(climb):
-        save(climb)
-        if len(climb.best.history) > 3:
+    def interrupt(optimiser):
+        save(optimiser)
+        if len(optimiser.best.history) > 3:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Climb, "_save", interrupt)
+        patch.setattr(Optimiser, "_save", interrupt)
         hh.run_case(CASE, tmp_path, "design", json_only=True)
     (checkpoint,) = tmp_path.glob("unfinished-design-*.json")
     kept = json.loads(checkpoint.read_text())

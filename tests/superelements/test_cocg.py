@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from setups import deviation
 
-from hmm_helmholtz.fem.unassembled import TiledMatrix, Tiles
+from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.superelements.cocg import TiledSolver
 
@@ -23,7 +23,7 @@ def bilinear(places, squared_k, rng):
         corners @ [1, 1000], return_inverse=True, return_counts=True
     )
     losses = sparse.diags_array(-1j * rng.random(len(counts)) * (counts < 4)).tocsr()
-    tiles = Tiles((STIFFNESS - squared_k * MASS + 0j)[None], dofs, places)
+    tiles = Superelements((STIFFNESS - squared_k * MASS + 0j)[None], dofs, places)
     return TiledMatrix(len(counts), [tiles], losses)
 
 

@@ -10,7 +10,7 @@ from hmm_helmholtz.exterior.green import FarField, flat
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.layout import Layout
-from hmm_helmholtz.methods.condensed.discretisation import Plan
+from hmm_helmholtz.methods.condensed.discretisation import LatticeDiscretisation
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.superelements.readings import Readings
@@ -35,8 +35,8 @@ def system_of(kind):
     layout, ks = Layout(problem, K, Curving.for_tolerance(TOLERANCE), None), np.r_[K]
     tiling, rods = Tiling.of(layout, np.empty((0, 2)), K), RealRods.of(layout, ks, SELF)
     settings = Settings.of(hh.Solver(tolerance=TOLERANCE), 1)
-    plan = Plan.first(tiling, rods, ks, settings, SELF)
-    return TiledSystem(plan.space(SELF), K, plan.absorption, SELF)
+    discretisation = LatticeDiscretisation.first(tiling, rods, ks, settings, SELF)
+    return TiledSystem(discretisation.space(SELF), K, discretisation.absorption, SELF)
 
 
 def points_for(kind):
@@ -59,7 +59,7 @@ def assert_agree(forward, backward):
 
 @pytest.mark.parametrize("kind", OPEN)
 def test_the_far_field_has_its_transpose(kind):
-    contour = system_of(kind).frame.contour
+    contour = system_of(kind).pml.contour
     far_field = FarField(contour, ANGLES)
     strengths, weights = noise(1, strength_count(contour)), noise(2, len(ANGLES))
     assert_agree(
@@ -70,7 +70,7 @@ def test_the_far_field_has_its_transpose(kind):
 
 @pytest.mark.parametrize("kind", OPEN)
 def test_the_sources_on_the_box_have_their_transpose(kind):
-    layer = system_of(kind).frame
+    layer = system_of(kind).pml
     wave, weights = noise(1, len(layer.dofs)), noise(2, strength_count(layer.contour))
     assert_agree(
         weights @ flat(layer.sources(wave)),
@@ -81,14 +81,14 @@ def test_the_sources_on_the_box_have_their_transpose(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_sampling_at_points_has_its_transpose(kind):
     system, points = system_of(kind), points_for(kind)
-    sampler = Sampler(system.space, system.frame, K, points, False)
-    in_rest = len(sampler.in_rest[0])
-    assert in_rest + len(sampler.outside) < len(points)
-    assert (in_rest > 0) == (kind != "square")
+    sampler = Sampler(system.space, system.pml, K, points, False)
+    in_meshed = len(sampler.in_meshed[0])
+    assert in_meshed + len(sampler.outside) < len(points)
+    assert (in_meshed > 0) == (kind != "square")
     assert (len(sampler.outside) > len(sampler.beyond) > 0) == (kind in OPEN)
 
     vector, weights = noise(1, system.matrix.size), noise(2, len(points))
-    outgoing = noise(3, len(system.frame.dofs) if kind in OPEN else 0)
+    outgoing = noise(3, len(system.pml.dofs) if kind in OPEN else 0)
     load, on_layer = np.zeros_like(vector), np.zeros_like(outgoing)
     sampler.transposed(weights, load, on_layer)
     assert_agree(
@@ -101,8 +101,8 @@ def test_the_change_of_the_readings_has_its_transpose(kind):
     system, points = system_of(kind), points_for(kind)
     angles = ANGLES if kind in OPEN else ANGLES[:0]
     readings = Readings(system, points, angles)
-    lighting = system.lit_by(hh.PlaneWave(20))[1]
+    excitation = system.excited_by(hh.PlaneWave(20))[1]
     start, step = noise(1, system.matrix.size), noise(2, system.matrix.size)
     weights = noise(3, len(points) + len(angles))
-    change = readings(start + step, lighting) - readings(start, lighting)
+    change = readings(start + step, excitation) - readings(start, excitation)
     assert_agree(weights @ change, readings.transposed(weights) @ step)

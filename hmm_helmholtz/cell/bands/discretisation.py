@@ -10,8 +10,8 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.bands.craig_bampton import reduced
 from hmm_helmholtz.cell.bands.model import BandModel
 from hmm_helmholtz.cell.bands.zone import Zone
-from hmm_helmholtz.cell.condensed.discretisation import Aims, meshes_for
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances, meshes_for
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells, Kind
 from hmm_helmholtz.cell.periodic import periodic_constraint
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import InputError
@@ -59,35 +59,37 @@ class BandCell:
         return Zone(lattice_of(self.crystal))
 
     @property
-    def _filling(self) -> Filling:
+    def _materials(self) -> CellMaterials:
         period = self.crystal.period
-        return Filling(self.crystal, Kind.ROD, self.k, period, self.polarization)
+        return CellMaterials(self.crystal, Kind.ROD, self.k, period, self.polarization)
 
     def coarsest_mesh(self, tolerance: float) -> Mesh:
         """One that follows the rod closely enough for the relative `tolerance`."""
         corners = lattice_of(self.crystal).cell
-        aims = Aims(corners=corners, degree=1, field=tolerance, matrix=tolerance)
-        cells = self._filling.describe(self.position, self.k)
-        return next(meshes_for(self._filling, cells, aims))[0]
+        tolerances = CellTolerances(
+            corners=corners, degree=1, field=tolerance, matrix=tolerance
+        )
+        cells = self._materials.describe(self.position, self.k)
+        return next(meshes_for(self._materials, cells, tolerances))[0]
 
     def permittivity(self, rule: Quadrature) -> Array:
         """Complex ε (triangles, points) at the points of a rule."""
-        cell = self._filling.describe(self.position, self.k)
+        cell = self._materials.describe(self.position, self.k)
         return self._permittivity(cell, rule.points, rule.mesh.regions == ROD)
 
     def coefficients(self, rule: Quadrature) -> Sampled:
         """a and m = −ρ in −div(a∇u) = k²ρu, from the real part of ε."""
-        filling, in_rod = self._filling, rule.mesh.regions == ROD
-        cell = filling.describe(self.position, self.k)
+        materials, in_rod = self._materials, rule.mesh.regions == ROD
+        cell = materials.describe(self.position, self.k)
 
         def material_at(rows: Array, points: Array) -> Material:
             real = self._permittivity(cell, points, in_rod[rows]).real
-            return filling.medium.uniform(real + 0j, 1.0)
+            return materials.medium.uniform(real + 0j, 1.0)
 
-        return sample_material(rule, material_at, filling.varies(rule.mesh), 1.0)
+        return sample_material(rule, material_at, materials.varies(rule.mesh), 1.0)
 
     def _permittivity(self, cell: Cells, points: Array, in_rod: Array) -> Array:
-        a, m = self._filling.material(cell, points, in_rod)
+        a, m = self._materials.material(cell, points, in_rod)
         return -m / a / (self.k * self.crystal.period) ** 2
 
 
@@ -97,7 +99,7 @@ def rule_on(mesh: Mesh, degree: int) -> Quadrature:
 
 
 @dataclass(frozen=True, eq=False)
-class BandDesign:
+class BandDiscretisation:
     """The lowest `count` bands on a mesh, which aims at a relative `tolerance`."""
 
     cell: BandCell
@@ -166,21 +168,29 @@ class BandDesign:
         """Refined until the tolerance holds at the `vectors` (n, 2), or cannot."""
         aim = _AIM * max(self.tolerance, resolution.TIGHTEST)
 
-        def estimated(design: Self) -> tuple[Array, float]:
-            errors = np.array([design.estimated(vector)[1] for vector in vectors])
+        def estimated(discretisation: Self) -> tuple[Array, float]:
+            errors = np.array(
+                [discretisation.estimated(vector)[1] for vector in vectors]
+            )
             return errors, errors.max()
 
-        def finer(design: Self, errors: Array) -> Self | None:
-            shares = design.shares(vectors[errors.argmax(axis=0)], errors.max(axis=0))
+        def finer(discretisation: Self, errors: Array) -> Self | None:
+            shares = discretisation.shares(
+                vectors[errors.argmax(axis=0)], errors.max(axis=0)
+            )
             gain = min(2 * errors.max() / aim, _MOST_GAIN)
-            step = resolution.refinement(gain, self.degree - 1, design.sampled.has_kink)
-            mesh = refine.adapted(design.mesh, shares, *step, periodic=True)
+            step = resolution.refinement(
+                gain, self.degree - 1, discretisation.sampled.has_kink
+            )
+            mesh = refine.adapted(discretisation.mesh, shares, *step, periodic=True)
             most: float = _MOST_UNKNOWNS
-            if design.sampled.has_jump:
+            if discretisation.sampled.has_jump:
                 most = resolution.most_unknowns_at_jumps()
-            if mesh.unknowns(self.degree) > most or len(mesh) == len(design.mesh):
+            if mesh.unknowns(self.degree) > most or len(mesh) == len(
+                discretisation.mesh
+            ):
                 return None
-            return replace(design, mesh=mesh)
+            return replace(discretisation, mesh=mesh)
 
         return adapt(self, estimated, finer, aim)[0]
 

@@ -3,7 +3,11 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.bands.discretisation import BandCell, BandDesign, rule_on
+from hmm_helmholtz.cell.bands.discretisation import (
+    BandCell,
+    BandDiscretisation,
+    rule_on,
+)
 from hmm_helmholtz.cell.bands.search import Survey
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime.parallel import one_scipy_thread
@@ -35,7 +39,9 @@ def true_gaps(
     by_weyl = (high * period) ** 2 * (rule.weights * real).sum() / (4 * np.pi)
     count = int(by_weyl) + _SPARE_BANDS
     while count <= _MOST_BANDS:
-        model = BandDesign(cell, mesh, _DEGREE, count, _TOLERANCE).guessed().model
+        model = (
+            BandDiscretisation(cell, mesh, _DEGREE, count, _TOLERANCE).guessed().model
+        )
         symmetries = cell.zone.symmetries(model.wavenumbers, _TOLERANCE)
         survey = Survey(model, symmetries, _TOLERANCE)
         if survey.grid[..., -1].max() > high * period:  # any further gap lies above

@@ -9,21 +9,21 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.condensation import ends_first
 from hmm_helmholtz.cell.condensed.materials import Cells
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.surrogate import Part
+from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.meshing.skeleton import side_ends, translates
 from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.runtime.parallel import SELF
 
-TWIN_STEP = 0.1
+COMPARISON_STEP = 0.1
 """How far to go towards a rougher twin's matrix, which itself may be singular."""
 
 _INSET = 1 - 1e-6  # takes a point of the border into the cell
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class NodalSide:
     """One side of the cell, in periods.
 
     Attributes:
@@ -52,10 +52,12 @@ class NodalCell:
     def __init__(self, model: CellModel, traces: list[Trace]) -> None:
         self.model = model
         corners = model.space.corners
-        tie = model.tie([EdgeBasis(t, ends_first(np.eye(t.size))) for t in traces])
-        self.basis, self._penalty = tie.basis, tie.penalty
-        self.points = np.zeros((len(tie.penalty), 2))
-        self.sides: list[Side] = []
+        coupling = model.coupling(
+            [EdgeBasis(t, ends_first(np.eye(t.size))) for t in traces]
+        )
+        self.basis, self._penalty = coupling.basis, coupling.penalty
+        self.points = np.zeros((len(coupling.penalty), 2))
+        self.sides: list[NodalSide] = []
         first = len(corners)
         for number, (trace, ends) in enumerate(zip(traces, side_ends(corners))):
             nodes = np.r_[ends[0], first : first + trace.size - 2, ends[1]]
@@ -63,13 +65,13 @@ class NodalCell:
             along = np.column_stack([1 - trace.nodes, trace.nodes])
             self.points[nodes] = along @ corners[ends]
             x, y = corners[(number + 1) % len(corners)] - corners[number]
-            self.sides.append(Side(trace, nodes, np.array([y, -x])))
+            self.sides.append(NodalSide(trace, nodes, np.array([y, -x])))
 
-    def matrices(self, cells: Cells, part: Part = Part.MATRIX) -> Array:
+    def matrices(self, cells: Cells, part: MatrixTerm = MatrixTerm.MATRIX) -> Array:
         """(n, m, m), or the step to a rougher twin's; on this rank alone."""
-        self.model.patch.prepare(cells, SELF)
-        matrices = self.model.patch.matrices(cells, self.basis, part)
-        return matrices + self._penalty if part is Part.MATRIX else matrices
+        self.model.surrogate.prepare(cells, SELF)
+        matrices = self.model.surrogate.matrices(cells, self.basis, part)
+        return matrices + self._penalty if part is MatrixTerm.MATRIX else matrices
 
 
 class PeriodicCell(NodalCell):

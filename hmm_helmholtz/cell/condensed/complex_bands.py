@@ -49,9 +49,9 @@ class Ray:
             inside = [q for q in roots if abs(q.real) <= self._edge + _SAME]
             if inside and min(q.imag for q in inside) < level + _SPACING / 2:
                 least = min(q.imag for q in inside)
-                ties = [q for q in inside if q.imag <= least + _SAME * abs(q)]
+                couplings = [q for q in inside if q.imag <= least + _SAME * abs(q)]
                 # Without loss −conj(q) is a root too; rounding must not choose.
-                return min(ties, key=lambda q: abs(q) - _SAME**0.5 * q.real)
+                return min(couplings, key=lambda q: abs(q) - _SAME**0.5 * q.real)
             if level > _MOST_DAMPING:
                 break
         raise SolveError(

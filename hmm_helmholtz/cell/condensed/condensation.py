@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.linear import Factorisation
@@ -114,7 +114,7 @@ class CellSpace:
 
 
 class Condenser:
-    """Condenses the cells whose rods a mesh can be moved to from the `anchor`.
+    """Condenses the cells whose rods a mesh can be moved to from the `reference_rod`.
 
     The modes that it keeps are those of `softest`, a cell that resonates first.
     Unless it `compares`, nobody asks for the error of its mesh.
@@ -122,13 +122,13 @@ class Condenser:
 
     def __init__(
         self,
-        filling: Filling,
+        materials: CellMaterials,
         space: CellSpace,
-        anchor: Array,
+        reference_rod: Array,
         softest: Cells | None,
         compares: bool = True,
     ) -> None:
-        self.filling, self.space, self.anchor = filling, space, anchor
+        self.materials, self.space, self.reference_rod = materials, space, reference_rod
         self.compares = compares
         self._moments = np.empty((space.dofs.max() + 1, 0))
         if softest is not None:
@@ -148,7 +148,7 @@ class Condenser:
 
     def mesh_of(self, cell: Cells) -> Mesh:
         """The mesh, moved to the rod of one cell."""
-        return self.space.mesh.moved(cell.geometry[0] - self.anchor)
+        return self.space.mesh.moved(cell.geometry[0] - self.reference_rod)
 
     def rule(self, cell: Cells) -> Quadrature:
         """The quadrature of the form, on one cell's mesh."""
@@ -175,7 +175,7 @@ class Condenser:
     def solve(self, cell: Cells) -> Condensed:
         """Assemble and condense one cell."""
         rule = self.rule(cell)
-        material = self.filling.sampled(cell, rule).material
+        material = self.materials.sampled(cell, rule).material
         return self.condense(self.assemble(rule, material))
 
     def condense_lower(self, cell: Assembled) -> Condensed:
@@ -203,7 +203,7 @@ class Condenser:
         """Columns (nodes, modes) that measure the amplitudes of the kept modes."""
         rule = self.rule(cell)
         mesh, degree, inner = rule.mesh, self.space.degree, self.space.inner
-        material = self.filling.material(cell, rule.points, mesh.regions == ROD)
+        material = self.materials.material(cell, rule.points, mesh.regions == ROD)
         count = min(
             int(_KEPT_BELOW * mode_count(rule, material)) + _SPARE_MODES, len(inner)
         )

@@ -13,7 +13,7 @@ from hmm_helmholtz.cell.condensed.condensation import (
     Condenser,
     mode_count,
 )
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells, Kind
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.field import Field
@@ -33,7 +33,7 @@ _MODEST_GAIN = 3.0  # asked if that gives too large a mesh
 # The aims leave room for resonances. At a jump that is dear, so a solution must ask.
 _EXCESS_AT_JUMPS = 5.0
 _THIN_SKIN = 20.0  # decay per period; refinement finds the skin of a better conductor
-_PILOTS = 3
+_TRAINING_CELLS = 3
 _UNMOVED = 1e-13
 _CURVE_ORDER = 6
 _TRIALS, _LENIENT_TRIALS = 32, 200
@@ -41,7 +41,7 @@ _FINER = 1.7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aims:
+class CellTolerances:
     """What is asked of a cell.
 
     Attributes:
@@ -65,7 +65,7 @@ class Aims:
     is_lenient: bool = False
 
 
-class Compared(NamedTuple):
+class TrainingCell(NamedTuple):
     """One cell, condensed at the full degree and at one less.
 
     The lower degree has the perturbed coefficients, so it shows their error too.
@@ -93,11 +93,11 @@ class Misfit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """A condenser, and its `pilots`: the most unlike of the cells that it serves."""
+class CellDiscretisation:
+    """A condenser, and its `training_cells`: the most unlike of its cells."""
 
     condenser: Condenser
-    pilots: list[Compared]
+    training_cells: list[TrainingCell]
 
     @property
     def mesh(self) -> Mesh:
@@ -107,122 +107,183 @@ class Design:
     @property
     def rounding(self) -> float:
         """The false mass ∫ m that rounding adds to a cell."""
-        return resolution.false_mass(self.pilots[0].full.matrix)
+        return resolution.false_mass(self.training_cells[0].full.matrix)
 
     @property
     def has_jump(self) -> bool:
         """Whether a material jumps inside a triangle."""
-        return any(pilot.sampled.has_jump for pilot in self.pilots)
+        return any(
+            training_cell.sampled.has_jump for training_cell in self.training_cells
+        )
 
 
 def meshes_for(
-    filling: Filling, cells: Cells, aims: Aims
+    materials: CellMaterials, cells: Cells, tolerances: CellTolerances
 ) -> Iterator[tuple[Mesh, Array, Array]]:
     """Meshes, each with its anchor and with the rows of the rods it can be moved to."""
-    curving = replace(Curving.for_tolerance(aims.field), order=_CURVE_ORDER)
+    curving = replace(Curving.for_tolerance(tolerances.field), order=_CURVE_ORDER)
     waiting = [np.arange(len(cells))]
     while waiting:
         rows = waiting.pop()
         geometry = cells.geometry[rows]
         middle = (geometry.min(axis=0) + geometry.max(axis=0)) / 2
-        anchor = geometry[np.linalg.norm(geometry - middle, axis=1).argmin()]
-        mesh = coarsest_cell_mesh(filling.crystal, anchor, curving)
-        if abs(geometry - anchor).max(initial=0) > _UNMOVED:
-            drawing = cell_figures(filling.crystal, anchor)
+        reference_rod = geometry[np.linalg.norm(geometry - middle, axis=1).argmin()]
+        mesh = coarsest_cell_mesh(materials.crystal, reference_rod, curving)
+        if abs(geometry - reference_rod).max(initial=0) > _UNMOVED:
+            drawing = cell_figures(materials.crystal, reference_rod)
             # With less margin, more rods must be tried.
-            count = _LENIENT_TRIALS if aims.is_lenient else _TRIALS
+            count = _LENIENT_TRIALS if tolerances.is_lenient else _TRIALS
             extremes = geometry[Landmarks(geometry, count).indices]
-            moves = drawing, extremes - anchor, aims.matrix, aims.is_lenient
+            moves = (
+                drawing,
+                extremes - reference_rod,
+                tolerances.matrix,
+                tolerances.is_lenient,
+            )
             moving = morph(mesh, *moves)
-            if moving is None and aims.is_lenient:  # shorter edges fold over later
-                finer = coarsest_cell_mesh(filling.crystal, anchor, curving, _FINER)
+            if (
+                moving is None and tolerances.is_lenient
+            ):  # shorter edges fold over later
+                finer = coarsest_cell_mesh(
+                    materials.crystal, reference_rod, curving, _FINER
+                )
                 moving = morph(finer, *moves)
             if moving is None:
                 side = halves(geometry)
                 waiting += [rows[side], rows[~side]]
                 continue
             mesh = moving
-        yield mesh, anchor, rows
+        yield mesh, reference_rod, rows
 
 
-def first_design(
-    filling: Filling, mesh: Mesh, anchor: Array, cells: Cells, aims: Aims
-) -> Design:
+def first_discretisation(
+    materials: CellMaterials,
+    mesh: Mesh,
+    reference_rod: Array,
+    cells: Cells,
+    tolerances: CellTolerances,
+) -> CellDiscretisation:
     """The mesh refined until the aims hold for simple fields, or stop coming closer."""
-    pilots = _pilots(filling, mesh, anchor, cells)
-    if filling.kind == Kind.ROD:
-        mesh = _for_wavelength(filling, mesh, anchor, pilots, aims)
-        rounds = resolution.corner_rounds(aims.degree, aims.matrix)
-        if not filling.medium.kinks:
+    training_cells = _training_cells(materials, mesh, reference_rod, cells)
+    if materials.kind == Kind.ROD:
+        mesh = _for_wavelength(
+            materials, mesh, reference_rod, training_cells, tolerances
+        )
+        rounds = resolution.corner_rounds(tolerances.degree, tolerances.matrix)
+        if not materials.medium.kinks:
             rounds //= 3
         mesh = refine.graded(mesh, rounds, periodic=True)
-    design = _design(filling, mesh, anchor, pilots, aims)
+    discretisation = _discretisation(
+        materials, mesh, reference_rod, training_cells, tolerances
+    )
 
-    def measured(design: Design) -> tuple[tuple[Array, float], float]:
+    def measured(
+        discretisation: CellDiscretisation,
+    ) -> tuple[tuple[Array, float], float]:
         misfits = [
-            misfit(design.condenser, pilot, column[:, None])
-            for pilot in design.pilots
-            for column in _simple_fields(design.condenser, pilot).T
+            misfit(discretisation.condenser, training_cell, column[:, None])
+            for training_cell in discretisation.training_cells
+            for column in _simple_fields(discretisation.condenser, training_cell).T
         ]
-        excess, shares = excess_of(misfits, aims.field, aims.matrix)
-        allowed = _EXCESS_AT_JUMPS if design.has_jump else 1
-        return (shares, 2 * excess), aims.matrix * excess / allowed
+        excess, shares = excess_of(misfits, tolerances.field, tolerances.matrix)
+        allowed = _EXCESS_AT_JUMPS if discretisation.has_jump else 1
+        return (shares, 2 * excess), tolerances.matrix * excess / allowed
 
-    if not aims.adapts:
-        return design
+    if not tolerances.adapts:
+        return discretisation
     return adapt(
-        design, measured, lambda own, step: refined(own, *step, aims), aims.matrix
+        discretisation,
+        measured,
+        lambda own, step: refined(own, *step, tolerances),
+        tolerances.matrix,
     )[0]
 
 
-def design_on(
-    filling: Filling, mesh: Mesh, anchor: Array, cells: Cells, aims: Aims
-) -> Design:
+def discretised_on(
+    materials: CellMaterials,
+    mesh: Mesh,
+    reference_rod: Array,
+    cells: Cells,
+    tolerances: CellTolerances,
+) -> CellDiscretisation:
     """For the `cells`, on the mesh as it is."""
-    return _design(filling, mesh, anchor, _pilots(filling, mesh, anchor, cells), aims)
+    return _discretisation(
+        materials,
+        mesh,
+        reference_rod,
+        _training_cells(materials, mesh, reference_rod, cells),
+        tolerances,
+    )
 
 
-def refined(design: Design, shares: Array, gain: float, aims: Aims) -> Design | None:
+def refined(
+    discretisation: CellDiscretisation,
+    shares: Array,
+    gain: float,
+    tolerances: CellTolerances,
+) -> CellDiscretisation | None:
     """With the triangles' squared errors `gain` times smaller, if it fits."""
     most: float = _MOST_UNKNOWNS
-    if design.has_jump and gain * design.mesh.unknowns(aims.degree) > 2 * most:
+    if (
+        discretisation.has_jump
+        and gain * discretisation.mesh.unknowns(tolerances.degree) > 2 * most
+    ):
         most = resolution.most_unknowns_at_jumps()  # the aim is out of reach anyway
-    has_kink = any(pilot.sampled.has_kink for pilot in design.pilots)
-    condenser, pilots = design.condenser, [pilot.cell for pilot in design.pilots]
+    has_kink = any(
+        training_cell.sampled.has_kink
+        for training_cell in discretisation.training_cells
+    )
+    condenser, training_cells = (
+        discretisation.condenser,
+        [training_cell.cell for training_cell in discretisation.training_cells],
+    )
     for wanted in (min(gain, _MOST_GAIN), min(gain, _MODEST_GAIN)):
-        step = resolution.refinement(wanted, aims.degree - 1, has_kink)
-        mesh = refine.adapted(design.mesh, shares, *step, periodic=True)
-        if len(design.mesh) < len(mesh) and mesh.unknowns(aims.degree) <= most:
-            return _design(condenser.filling, mesh, condenser.anchor, pilots, aims)
+        step = resolution.refinement(wanted, tolerances.degree - 1, has_kink)
+        mesh = refine.adapted(discretisation.mesh, shares, *step, periodic=True)
+        if (
+            len(discretisation.mesh) < len(mesh)
+            and mesh.unknowns(tolerances.degree) <= most
+        ):
+            return _discretisation(
+                condenser.materials,
+                mesh,
+                condenser.reference_rod,
+                training_cells,
+                tolerances,
+            )
     return None
 
 
-def compare(condenser: Condenser, cell: Cells) -> Compared:
+def compare(condenser: Condenser, cell: Cells) -> TrainingCell:
     """Condense one cell at both degrees."""
     rule = condenser.rule(cell)
-    sampled = condenser.filling.sampled(cell, rule)
+    sampled = condenser.materials.sampled(cell, rule)
     assembled = condenser.assemble(rule, sampled.material)
     full = condenser.condense(assembled)
     if not condenser.compares:
-        return Compared(cell, full, full, sampled)
+        return TrainingCell(cell, full, full, sampled)
     if sampled.perturbation is not None:
         assembled = condenser.assemble(rule, sampled.perturbed)
-    return Compared(cell, full, condenser.condense_lower(assembled), sampled)
+    return TrainingCell(cell, full, condenser.condense_lower(assembled), sampled)
 
 
-def misfit(condenser: Condenser, pilot: Compared, unknowns: Array) -> Misfit:
+def misfit(
+    condenser: Condenser, training_cell: TrainingCell, unknowns: Array
+) -> Misfit:
     """For the fields that the columns of `unknowns` (b, m) give, taken together."""
-    rule, material = condenser.rule(pilot.cell), pilot.sampled.material
+    rule, material = condenser.rule(training_cell.cell), training_cell.sampled.material
     weights = rule.weights * np.array([abs(material.m), *[abs(material.a)] * 2])
-    full = pilot.full.extension @ unknowns
+    full = training_cell.full.extension @ unknowns
     field, energy = np.zeros((2, 2, len(rule.cells)))
-    for row, nodal in enumerate((full - pilot.lower.extension @ unknowns, full)):
+    for row, nodal in enumerate(
+        (full - training_cell.lower.extension @ unknowns, full)
+    ):
         for column in nodal.T:
             squares = abs(rule.jet(Field(rule.mesh, column[condenser.space.dofs]))) ** 2
             field[row] += (rule.weights * squares[0]).sum(axis=1)
             energy[row] += (weights * squares).sum(axis=(0, 2))
             if nodal is full:
-                energy[0] += pilot.sampled.missed_energy(rule, squares)
+                energy[0] += training_cell.sampled.missed_energy(rule, squares)
     tiny = np.finfo(float).tiny
     return Misfit(
         float(np.sqrt(field[0].sum() / (field[1].sum() + tiny))),
@@ -242,45 +303,62 @@ def excess_of(
     return max(excesses), np.array(excesses) @ np.array(shares)
 
 
-def _design(
-    filling: Filling, mesh: Mesh, anchor: Array, pilots: list[Cells], aims: Aims
-) -> Design:
-    space = CellSpace(mesh, aims.degree, aims.corners)
+def _discretisation(
+    materials: CellMaterials,
+    mesh: Mesh,
+    reference_rod: Array,
+    training_cells: list[Cells],
+    tolerances: CellTolerances,
+) -> CellDiscretisation:
+    space = CellSpace(mesh, tolerances.degree, tolerances.corners)
     condenser = Condenser(
-        filling, space, anchor, pilots[0] if aims.keeps_modes else None, aims.adapts
+        materials,
+        space,
+        reference_rod,
+        training_cells[0] if tolerances.keeps_modes else None,
+        tolerances.adapts,
     )
-    return Design(condenser, [compare(condenser, pilot) for pilot in pilots])
+    return CellDiscretisation(
+        condenser,
+        [compare(condenser, training_cell) for training_cell in training_cells],
+    )
 
 
-def _pilots(filling: Filling, mesh: Mesh, anchor: Array, cells: Cells) -> list[Cells]:
+def _training_cells(
+    materials: CellMaterials, mesh: Mesh, reference_rod: Array, cells: Cells
+) -> list[Cells]:
     """The cell with the most modes, and then the most unlike others."""
-    candidates = [cells[[index]] for index in Landmarks(cells.cloud).indices]
+    candidates = [cells[[index]] for index in Landmarks(cells.parameters).indices]
     if len(candidates) == 1:
         return candidates
     counts = []
     for cell in candidates:
-        moved = mesh.moved(cell.geometry[0] - anchor)
+        moved = mesh.moved(cell.geometry[0] - reference_rod)
         rule = Quadrature(moved, np.arange(len(mesh)), 2)
-        material = filling.material(cell, rule.points, mesh.regions == ROD)
+        material = materials.material(cell, rule.points, mesh.regions == ROD)
         counts.append(mode_count(rule, material))
     softest = candidates.pop(int(np.argmax(counts)))
-    return [softest, *candidates[: _PILOTS - 1]]
+    return [softest, *candidates[: _TRAINING_CELLS - 1]]
 
 
 def _for_wavelength(
-    filling: Filling, mesh: Mesh, anchor: Array, pilots: list[Cells], aims: Aims
+    materials: CellMaterials,
+    mesh: Mesh,
+    reference_rod: Array,
+    training_cells: list[Cells],
+    tolerances: CellTolerances,
 ) -> Mesh:
-    size = resolution.element_size(1.0, 0.0, aims.degree - 1, aims.field)
+    size = resolution.element_size(1.0, 0.0, tolerances.degree - 1, tolerances.field)
     levels = np.zeros(len(mesh))
-    for cell in pilots:
-        moved = mesh.moved(cell.geometry[0] - anchor)
-        a, m = filling.material(cell, moved.centroids[:, None], mesh.regions == ROD)
+    for cell in training_cells:
+        moved = mesh.moved(cell.geometry[0] - reference_rod)
+        a, m = materials.material(cell, moved.centroids[:, None], mesh.regions == ROD)
         kappa = np.sqrt(-m / a)[:, 0]
         decays = abs(kappa.imag) > np.maximum(_THIN_SKIN, 0.3 * abs(kappa))
         wavenumbers = np.where(decays, _THIN_SKIN, abs(kappa))
         levels = np.maximum(levels, moved.sizes * wavenumbers / size)
         limits.check_unknowns(
-            ((aims.degree * levels) ** 2).sum() / 2,
+            ((tolerances.degree * levels) ** 2).sum() / 2,
             f"the wave inside a rod ({wavenumbers.max() / (2 * np.pi):.3g} "
             "wavelengths to a period)",
             "check the units of the wavenumber and the permittivity",
@@ -289,7 +367,7 @@ def _for_wavelength(
     return refine.limited(mesh, mesh.sizes / levels, periodic=True)
 
 
-def _simple_fields(condenser: Condenser, pilot: Compared) -> Array:
+def _simple_fields(condenser: Condenser, training_cell: TrainingCell) -> Array:
     """Unknowns (b, m): 1, x and y on the border, modes at rest, and each mode."""
     space, border = condenser.space, len(condenser.space.border)
     points = np.empty((space.dofs.max() + 1, 2))
@@ -297,7 +375,7 @@ def _simple_fields(condenser: Condenser, pilot: Compared) -> Array:
     fields = np.zeros((condenser.size, 3 + condenser.own), dtype=complex)
     fields[:border, :3] = np.column_stack([np.ones(border), points[space.border]])
     fields[border:, 3:] = np.eye(condenser.own)
-    matrix = pilot.full.matrix[border:]
+    matrix = training_cell.full.matrix[border:]
     if condenser.own:
         fields[border:, :3] = np.linalg.lstsq(
             matrix[:, border:], -matrix @ fields[:, :3]

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed import discretisation as designs
-from hmm_helmholtz.cell.condensed.discretisation import Aims, Design
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling
+from hmm_helmholtz.cell.condensed import discretisation as discretisations
+from hmm_helmholtz.cell.condensed.discretisation import (
+    CellDiscretisation,
+    CellTolerances,
+)
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.reduction.polynomial import Landmarks
 from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
@@ -19,10 +22,10 @@ _WIDEST_RANGE = 2.2  # the ratio of wavenumbers that share meshes and modes
 
 
 @dataclass(frozen=True, eq=False)
-class Served:
+class CellGroup:
     """A design, the numbers of its tiles, and a sample of their cells over all k."""
 
-    design: Design
+    discretisation: CellDiscretisation
     tiles: Array
     sample: Cells
 
@@ -34,14 +37,14 @@ def ranges_of(ks: Array) -> Iterator[Array]:
     return filter(len, np.split(ks, np.searchsorted(ks, ends)))
 
 
-def serve(
-    filling: Filling,
+def group_cells(
+    materials: CellMaterials,
     centres: Array,
     ks: Array,
-    aims: Aims,
+    tolerances: CellTolerances,
     comm: Comm,
     given: Mesh | None = None,
-) -> list[Served]:
+) -> list[CellGroup]:
     """Designs for the cells at `centres` (n, 2), with rows as tiles. Collective.
 
     They start from the `given` mesh, if there is one.
@@ -50,25 +53,33 @@ def serve(
     def meshes() -> list[tuple[Mesh, Array, Array]]:
         if given is not None:
             return [(given, np.empty(0), np.arange(len(centres)))]
-        cells = filling.describe(centres, ks[-1])
-        return list(designs.meshes_for(filling, cells, aims))
+        cells = materials.describe(centres, ks[-1])
+        return list(discretisations.meshes_for(materials, cells, tolerances))
 
-    def design(item: tuple[Mesh, Array, Array]) -> Served:
-        mesh, anchor, rows = item
-        sample = _sample(filling, centres[rows], ks)
-        return Served(
-            designs.first_design(filling, mesh, anchor, sample, aims), rows, sample
+    def discretisation(item: tuple[Mesh, Array, Array]) -> CellGroup:
+        mesh, reference_rod, rows = item
+        sample = _sample(materials, centres[rows], ks)
+        return CellGroup(
+            discretisations.first_discretisation(
+                materials, mesh, reference_rod, sample, tolerances
+            ),
+            rows,
+            sample,
         )
 
-    return spread(comm, design, on_root(comm, meshes), "cell meshes", [filling.crystal])
+    return spread(
+        comm, discretisation, on_root(comm, meshes), "cell meshes", [materials.crystal]
+    )
 
 
-def _sample(filling: Filling, centres: Array, ks: Array) -> Cells:
+def _sample(materials: CellMaterials, centres: Array, ks: Array) -> Cells:
     """All pairs of a centre and a wavenumber, or the extreme ones and many others."""
     if len(ks) == 1 or len(centres) * len(ks) <= _SAMPLED_PAIRS:
         everywhere = np.tile(centres, (len(ks), 1))
-        return filling.describe(everywhere, np.repeat(ks, len(centres)))
-    extremes = centres[Landmarks(filling.describe(centres, ks[-1]).cloud).indices]
+        return materials.describe(everywhere, np.repeat(ks, len(centres)))
+    extremes = centres[
+        Landmarks(materials.describe(centres, ks[-1]).parameters).indices
+    ]
     levels = np.linspace(0, 1, _SAMPLED_WAVENUMBERS)
     some_ks = np.quantile(ks, levels, method="nearest")
     rng = np.random.default_rng(0)
@@ -77,4 +88,4 @@ def _sample(filling: Filling, centres: Array, ks: Array) -> Cells:
         rng.choice(centres, _SAMPLED_PAIRS),
     ]
     wavenumbers = [np.repeat(some_ks, len(extremes)), rng.choice(ks, _SAMPLED_PAIRS)]
-    return filling.describe(np.vstack(positions), np.concatenate(wavenumbers))
+    return materials.describe(np.vstack(positions), np.concatenate(wavenumbers))

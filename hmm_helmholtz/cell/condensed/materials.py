@@ -40,14 +40,14 @@ class Cells:
         centres: (n, 2), in the problem's length unit.
         k: (n,).
         geometry: the rod's parameters (n, g), in periods.
-        cloud: all that the matrix depends on (n, c), in units over which it changes
-            by about itself.
+        parameters: all that the matrix depends on (n, c), in units over which it
+            changes by about itself.
     """
 
     centres: Array
     k: Array
     geometry: Array
-    cloud: Array
+    parameters: Array
 
     def __len__(self) -> int:
         return len(self.k)
@@ -58,15 +58,15 @@ class Cells:
     @property
     def key(self) -> bytes:
         """Equal for single cells that are equal."""
-        return (self.cloud.round(_DIGITS) + 0.0).tobytes()
+        return (self.parameters.round(_DIGITS) + 0.0).tobytes()
 
     def distinct(self) -> tuple[Array, Array]:
         """One of each set of equal cells, and the set of each cell."""
-        return distinct_rows(self.cloud.round(_DIGITS))
+        return distinct_rows(self.parameters.round(_DIGITS))
 
 
 @dataclass(frozen=True, eq=False)
-class Filling:
+class CellMaterials:
     """The cells of one kind, for wavenumbers near `k` in a crystal `width` across.
 
     A rod takes its numbers at its cell's centre, and the host where it stands.

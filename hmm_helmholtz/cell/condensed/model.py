@@ -7,9 +7,9 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.condensation import CellSpace
-from hmm_helmholtz.cell.condensed.discretisation import Design
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling
-from hmm_helmholtz.cell.condensed.surrogate import Patch, nearest_pilot
+from hmm_helmholtz.cell.condensed.discretisation import CellDiscretisation
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells
+from hmm_helmholtz.cell.condensed.surrogate import CellSurrogate, nearest_training_cell
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import isotropic
 from hmm_helmholtz.fem.serial import assemble_serial
@@ -21,7 +21,7 @@ from hmm_helmholtz.meshing.skeleton import side_ends
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
+class TraceCoupling:
     """How a cell follows the m unknowns of the edges around it, and its own.
 
     Attributes:
@@ -37,33 +37,36 @@ class Tie:
 class CellModel:
     """The cells of one design. Each has b unknowns, of which `own` are its own."""
 
-    design: Design
-    patch: Patch
+    discretisation: CellDiscretisation
+    surrogate: CellSurrogate
 
     @property
     def space(self) -> CellSpace:
         """The finite elements of the anchor."""
-        return self.design.condenser.space
+        return self.discretisation.condenser.space
 
     @property
-    def filling(self) -> Filling:
+    def materials(self) -> CellMaterials:
         """What its cells hold."""
-        return self.design.condenser.filling
+        return self.discretisation.condenser.materials
 
     @property
     def own(self) -> int:
         """The number of modes that stay unknowns."""
-        return self.design.condenser.own
+        return self.discretisation.condenser.own
 
     @cached_property
     def stiffness(self) -> float:
         """About the a that the cell has along its border."""
         inner = np.concatenate([slots[1:-1] for slots in self.space.side_slots])
         energy = sum(np.trace(trace.energy) for trace in self.space.traces)
-        ratio = self.design.pilots[0].full.matrix[inner, inner].sum() / energy
+        ratio = (
+            self.discretisation.training_cells[0].full.matrix[inner, inner].sum()
+            / energy
+        )
         return float(np.copysign(abs(ratio), ratio.real))
 
-    def tie(self, edges: list[EdgeBasis]) -> Tie:
+    def coupling(self, edges: list[EdgeBasis]) -> TraceCoupling:
         """For the bases on its sides."""
         pairs = list(zip(self.space.traces, edges))
         seen = [trace.projection(edge.trace) @ edge.shapes for trace, edge in pairs]
@@ -78,7 +81,7 @@ class CellModel:
             unseen = (edge.shapes - edge.trace.projection(trace) @ own)[1:-1]
             energy = unseen.T @ edge.trace.energy @ unseen
             penalty[columns[:, None], columns] += self.stiffness * energy
-        return Tie(basis, penalty)
+        return TraceCoupling(basis, penalty)
 
     def rows(self, cells: Cells, points: Array, derivatives: bool) -> Array:
         """What each unknown gives at n points, each in its own of the n `cells`.
@@ -86,16 +89,19 @@ class CellModel:
         Returns:
             Values (1, n, b), or with the derivatives by the place in periods (3, n, b).
         """
-        mesh, changes = self.space.mesh, cells.geometry - self.design.condenser.anchor
+        mesh, changes = (
+            self.space.mesh,
+            cells.geometry - self.discretisation.condenser.reference_rod,
+        )
         triangles, reference = locate_moved(mesh, changes, points)
         nodes = None
         if derivatives:
             nodes = moved_nodes(mesh, triangles, mesh.amplitudes(changes))
         table = triangle.jets(self.space.degree, reference, nodes)
         result = np.empty(
-            (len(table), len(points), self.design.condenser.size), complex
+            (len(table), len(points), self.discretisation.condenser.size), complex
         )
-        for rows, weights, stack in self.patch.extensions(cells):
+        for rows, weights, stack in self.surrogate.extensions(cells):
             order = np.argsort(triangles[rows])
             cuts = np.flatnonzero(np.diff(triangles[rows[order]])) + 1
             for members in np.split(order, cuts):
@@ -114,14 +120,14 @@ class CellModel:
         """The field of n cells with the `unknowns` (n, b), on their meshes in place."""
         mesh, dofs = self.space.mesh, self.space.dofs
         nodal = np.zeros((len(cells), dofs.max() + 1), dtype=complex)
-        for rows, weights, stack in self.patch.extensions(cells):
+        for rows, weights, stack in self.surrogate.extensions(cells):
             for weight, extension in zip(weights.T, stack):
                 nodal[rows] += (weight[:, None] * unknowns[rows]) @ extension.T
         nodes = np.broadcast_to(mesh.nodes, (len(cells), *mesh.nodes.shape))
         if mesh.motion is not None:
-            changes = cells.geometry - self.design.condenser.anchor
+            changes = cells.geometry - self.discretisation.condenser.reference_rod
             nodes = nodes + np.moveaxis(mesh.motion @ mesh.amplitudes(changes).T, -1, 0)
-        nodes = self.filling.crystal.period * nodes + cells.centres[:, None, None]
+        nodes = self.materials.crystal.period * nodes + cells.centres[:, None, None]
         first_vertex = len(mesh.vertices) * np.arange(len(cells))[:, None, None]
         placed = Mesh(
             (first_vertex + mesh.triangles).reshape(-1, 3),
@@ -133,7 +139,7 @@ class CellModel:
     def squared_norms(self, cells: Cells, unknowns: Array) -> Array:
         """The lower degree's squared L² error and the squared norm (2, n cells)."""
         result = np.empty((2, len(cells)))
-        nearest = nearest_pilot(self.design, cells)
+        nearest = nearest_training_cell(self.discretisation, cells)
         for index, grams in enumerate(self._grams):
             own = unknowns[nearest == index]
             result[:, nearest == index] = ((own.conj() @ grams) * own).sum(axis=2).real
@@ -142,8 +148,8 @@ class CellModel:
     @cached_property
     def _grams(self) -> list[Array]:
         grams = []
-        for cell, full, lower, _ in self.design.pilots:
-            mesh = self.design.condenser.mesh_of(cell)
+        for cell, full, lower, _ in self.discretisation.training_cells:
+            mesh = self.discretisation.condenser.mesh_of(cell)
             density = isotropic(0, np.ones((len(mesh), 1)))
             mass = assemble_serial(mesh, self.space.degree, density)
             fields = (full.extension - lower.extension, full.extension)

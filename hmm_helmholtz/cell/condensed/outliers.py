@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
-from hmm_helmholtz.cell.condensed.discretisation import Design
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import CellDiscretisation
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells, Kind
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.problem import crystal as crystals
@@ -28,15 +28,15 @@ _GOLDEN = (5**0.5 - 1) / 2
 _MOST_REMEMBERED = 1_000_000
 
 
-def may_have_outliers(filling: Filling) -> bool:
+def may_have_outliers(materials: CellMaterials) -> bool:
     """Whether a material varies in the cell, and also with the position or with k."""
-    crystal = filling.crystal
-    materials = crystal.host_permittivity, crystals.rod_material(crystal)[1]
-    is_used = filling.kind != Kind.VACUUM, filling.kind == Kind.ROD
+    crystal = materials.crystal
+    given = crystal.host_permittivity, crystals.rod_material(crystal)[1]
+    is_used = materials.kind != Kind.VACUUM, materials.kind == Kind.ROD
     return any(
         used and varies and values.variables_of(material) - values.IN_CELL
         for used, varies, material in zip(
-            is_used, crystals.varying_materials(crystal), materials
+            is_used, crystals.varying_materials(crystal), given
         )
     )
 
@@ -50,13 +50,17 @@ class Outliers:
 
     def __init__(
         self,
-        design: Design,
+        discretisation: CellDiscretisation,
         polynomials: LejaInterpolation,
         nodes: Cells,
         rougher_count: int,
         cell_count: int,
     ) -> None:
-        self._design, self._polynomials, self._nodes = design, polynomials, nodes
+        self._discretisation, self._polynomials, self._nodes = (
+            discretisation,
+            polynomials,
+            nodes,
+        )
         self._rougher_count = rougher_count
         self._count = int(
             np.clip(_ALL_POINTS // cell_count, _FEWEST_POINTS, _MOST_POINTS)
@@ -64,11 +68,13 @@ class Outliers:
 
     def __call__(self, cells: Cells) -> Array:
         """Whether each of the cells (n,) is one."""
-        known, crystal = self._known, self._design.condenser.filling.crystal
+        known, crystal = self._known, self._discretisation.condenser.materials.crystal
         if len(known) > _MOST_REMEMBERED:
             known.clear()
         is_dispersive = "k" in crystals.material_variables(crystal)
-        keys = [row.tobytes() for row in cells.cloud[:, 0 if is_dispersive else 1 :]]
+        keys = [
+            row.tobytes() for row in cells.parameters[:, 0 if is_dispersive else 1 :]
+        ]
         new = list({key: n for n, key in enumerate(keys) if key not in known}.values())
         for part in chunks(len(new), 1 + _POINTS_AT_ONCE // self._count):
             misfits = self._misfits(cells[new[part]], len(self._nodes))
@@ -88,7 +94,8 @@ class Outliers:
         """The mean errors (n,) of a and m from `count` nodes, relative, added."""
         truth = self._materials(cells)
         guess = (
-            self._polynomials.weights(cells.cloud, count) @ self._at_nodes[:, :count]
+            self._polynomials.weights(cells.parameters, count)
+            @ self._at_nodes[:, :count]
         )
         return (abs(guess - truth).sum(axis=2) / abs(truth).sum(axis=2)).sum(axis=0)
 
@@ -100,13 +107,18 @@ class Outliers:
         """a and δ²m (2, cells, points), at points that move with each cell's rod."""
         points, in_rod = self._points
         return np.array(
-            self._design.condenser.filling.at_points(cells, points(cells), in_rod)
+            self._discretisation.condenser.materials.at_points(
+                cells, points(cells), in_rod
+            )
         )
 
     @cached_property
     def _points(self) -> tuple[Callable[[Cells], Array], Array]:
         """A lattice in the cell, as a function of the rod, and its part in the rod."""
-        mesh, anchor = self._design.mesh, self._design.condenser.anchor
+        mesh, reference_rod = (
+            self._discretisation.mesh,
+            self._discretisation.condenser.reference_rod,
+        )
         numbers = np.arange(self._count) + 0.5
         square = np.column_stack([numbers / self._count, numbers * _GOLDEN % 1])
         points = mesh.vertices.min(axis=0) + square * np.ptp(mesh.vertices, axis=0)
@@ -122,7 +134,7 @@ class Outliers:
         def moved(cells: Cells) -> Array:
             if motion is None:
                 return np.broadcast_to(points, (len(cells), *points.shape))
-            amplitudes = mesh.amplitudes(cells.geometry - anchor)
+            amplitudes = mesh.amplitudes(cells.geometry - reference_rod)
             return points + np.moveaxis(motion @ amplitudes.T, -1, 0)
 
         return moved, mesh.regions[triangles] == ROD

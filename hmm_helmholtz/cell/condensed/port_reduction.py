@@ -14,7 +14,7 @@ from hmm_helmholtz.cell.condensed.condensation import ends_first
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
-from hmm_helmholtz.fem.unassembled import TiledMatrix, Tiles
+from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.meshing.skeleton import Numbering, Skeleton
 from hmm_helmholtz.problem.geometry.lattice import Lattice
 
@@ -60,9 +60,11 @@ def train(
     nodal = [EdgeBasis(trace, ends_first(np.eye(trace.size))) for trace in traces]
     examples = []
     for model in rods[:: 1 + len(rods) // _BLOCK**2]:
-        tie = model.tie(2 * nodal)
-        for matrix in model.patch.examples():
-            examples.append(tie.basis.T @ matrix @ tie.basis + tie.penalty)
+        coupling = model.coupling(2 * nodal)
+        for matrix in model.surrogate.examples():
+            examples.append(
+                coupling.basis.T @ matrix @ coupling.basis + coupling.penalty
+            )
     stiffness = abs(rods[0].stiffness)
     block = _Block(lattice, traces, stiffness)
     norms = [_norm(examples[0], traces, d, stiffness) for d in range(half)]
@@ -139,12 +141,14 @@ class _Block:
         from scipy.sparse import coo_array
 
         size = self._numbering.size
-        tiles = [Tiles(self._absorption[:, None, None], np.arange(size)[:, None])]
+        tiles = [
+            Superelements(self._absorption[:, None, None], np.arange(size)[:, None])
+        ]
         for dofs, matrix in zip(
             self._numbering.of_cells(np.arange(_BLOCK**2)), matrices
         ):
             own = np.arange(size, size + len(matrix) - len(dofs))
-            tiles.append(Tiles(matrix[None], np.r_[dofs, own][None]))
+            tiles.append(Superelements(matrix[None], np.r_[dofs, own][None]))
             size += len(own)
         rows, columns, values = TiledMatrix(size, tiles).entries()
         loads = np.zeros((size, data.shape[1]), dtype=complex)

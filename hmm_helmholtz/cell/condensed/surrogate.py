@@ -9,7 +9,11 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.condensation import Condensed
-from hmm_helmholtz.cell.condensed.discretisation import Aims, Design, compare
+from hmm_helmholtz.cell.condensed.discretisation import (
+    CellDiscretisation,
+    CellTolerances,
+    compare,
+)
 from hmm_helmholtz.cell.condensed.materials import Cells
 from hmm_helmholtz.cell.condensed.outliers import Outliers, may_have_outliers
 from hmm_helmholtz.cell.condensed.stacks import Mismatch, in_norm, projected, weighted
@@ -24,7 +28,7 @@ _MOST_SPLITS = 3
 _KEPT_EXTENSIONS = 24  # of cells that are solved one by one; others are solved again
 
 
-class Part(Enum):
+class MatrixTerm(Enum):
     """A cell's matrix, or the step from it to a rougher one, which shows its error."""
 
     MATRIX = auto()
@@ -36,7 +40,7 @@ type Extensions = Iterator[tuple[Array, Array, Array]]
 """Rows of cells, their weights (rows, j), and the extensions (j, nodes, b) to weigh."""
 
 
-class Patch(Protocol):
+class CellSurrogate(Protocol):
     """Serves cells that share a mesh. They have b unknowns."""
 
     @property
@@ -50,10 +54,10 @@ class Patch(Protocol):
     def prepare(self, cells: Cells, comm: Comm) -> None:
         """Do, over the ranks, what `matrices` will need for these cells."""
 
-    def has(self, part: Part) -> bool:
+    def has(self, part: MatrixTerm) -> bool:
         """Whether that part can be other than zero."""
 
-    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+    def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
         """(n, m, m), in the real columns of `basis` (b, m)."""
 
     def extensions(self, cells: Cells) -> Extensions:
@@ -63,31 +67,35 @@ class Patch(Protocol):
         """The matrices (b, b) of some unlike cells."""
 
 
-def patch_for(
-    design: Design, cells: Cells, aims: Aims, comm: Comm, splits: int = _MOST_SPLITS
-) -> Patch:
+def surrogate_for(
+    discretisation: CellDiscretisation,
+    cells: Cells,
+    tolerances: CellTolerances,
+    comm: Comm,
+    splits: int = _MOST_SPLITS,
+) -> CellSurrogate:
     """The cheapest patch that meets the aims at `cells`, a sample of those to come."""
     cells = cells[cells.distinct()[0]]
-    if len(cells) <= _FEW_CELLS or not aims.interpolates:
-        return OneByOne(design)
-    interpolated = Interpolated(design, cells)
-    if interpolated.converge(aims.matrix, comm):
-        if not may_have_outliers(design.condenser.filling):
+    if len(cells) <= _FEW_CELLS or not tolerances.interpolates:
+        return OneByOne(discretisation)
+    interpolated = Interpolated(discretisation, cells)
+    if interpolated.converge(tolerances.matrix, comm):
+        if not may_have_outliers(discretisation.condenser.materials):
             return interpolated
         return _Either(
-            interpolated.outliers(len(cells)), interpolated, OneByOne(design)
+            interpolated.outliers(len(cells)), interpolated, OneByOne(discretisation)
         )
     if splits == 0 or len(cells) < 3 * _MOST_NODES:
-        return OneByOne(design)
-    middle = (cells.cloud.min(axis=0) + cells.cloud.max(axis=0)) / 2
-    centred = cells.cloud - cells.cloud.mean(axis=0)
+        return OneByOne(discretisation)
+    middle = (cells.parameters.min(axis=0) + cells.parameters.max(axis=0)) / 2
+    centred = cells.parameters - cells.parameters.mean(axis=0)
     axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
     plane = _Plane(middle, axis)
     beyond = plane(cells)
     if beyond.all() or not beyond.any():
-        return OneByOne(design)
+        return OneByOne(discretisation)
     low, high = (
-        patch_for(design, cells[side], aims, comm, splits - 1)
+        surrogate_for(discretisation, cells[side], tolerances, comm, splits - 1)
         for side in (~beyond, beyond)
     )
     return _Either(plane, low, high)
@@ -96,25 +104,33 @@ def patch_for(
 class OneByOne:
     """Solves each distinct cell that is asked for."""
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        self.mismatch, self.has_jump = 0.0, design.has_jump
+    def __init__(self, discretisation: CellDiscretisation) -> None:
+        self._discretisation = discretisation
+        self.mismatch, self.has_jump = 0.0, discretisation.has_jump
         self._solved: dict[bytes, tuple[Array, Array]] = {}
         self._extensions: dict[bytes, Array] = {}
-        for cell, full, lower, _ in design.pilots:
+        for cell, full, lower, _ in discretisation.training_cells:
             self._solved[cell.key] = full.matrix, lower.matrix - full.matrix
             self._extensions[cell.key] = full.extension
 
     def prepare(self, cells: Cells, comm: Comm) -> None:
         """Solve the new ones among the cells, and forget all others."""
         wanted = {cells[[i]].key: cells[[i]] for i in cells.distinct()[0]}
-        kept = {*wanted, *(pilot.cell.key for pilot in self._design.pilots)}
+        kept = {
+            *wanted,
+            *(
+                training_cell.cell.key
+                for training_cell in self._discretisation.training_cells
+            ),
+        }
         self._solved = {key: self._solved[key] for key in kept & self._solved.keys()}
         new = comm.bcast([key for key in wanted if key not in self._solved])
         keeps_fields = len(wanted) <= _KEPT_EXTENSIONS
 
         def solve(key: bytes) -> tuple[Array, Array, Array | None, bool]:
-            _, full, lower, sampled = compare(self._design.condenser, wanted[key])
+            _, full, lower, sampled = compare(
+                self._discretisation.condenser, wanted[key]
+            )
             extension = full.extension if keeps_fields else None
             return full.matrix, lower.matrix - full.matrix, extension, sampled.has_jump
 
@@ -125,12 +141,12 @@ class OneByOne:
             if field is not None:
                 self._remember(key, field)
 
-    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+    def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
         """(n, m, m), in the real columns of `basis` (b, m)."""
-        if part is Part.INTERPOLATION_ERROR:
+        if part is MatrixTerm.INTERPOLATION_ERROR:
             return np.zeros((len(cells), basis.shape[1], basis.shape[1]), dtype=complex)
         first, inverse = cells.distinct()
-        which = 0 if part is Part.MATRIX else 1
+        which = 0 if part is MatrixTerm.MATRIX else 1
         stack = np.array([self._solved[cells[[i]].key][which] for i in first])
         return projected(stack, basis)[inverse]
 
@@ -138,20 +154,23 @@ class OneByOne:
         """One for each distinct cell."""
         first, inverse = cells.distinct()
         members = np.split(np.argsort(inverse), np.cumsum(np.bincount(inverse))[:-1])
-        condenser = self._design.condenser
+        condenser = self._discretisation.condenser
         for index, rows in zip(first, members):
             cell = cells[[index]]
             if cell.key not in self._extensions:
                 self._remember(cell.key, condenser.solve(cell).extension)
             yield rows, np.ones((len(rows), 1)), self._extensions[cell.key][None]
 
-    def has(self, part: Part) -> bool:
+    def has(self, part: MatrixTerm) -> bool:
         """Nothing is interpolated."""
-        return part is not Part.INTERPOLATION_ERROR
+        return part is not MatrixTerm.INTERPOLATION_ERROR
 
     def examples(self) -> list[Array]:
         """Those of the pilots."""
-        return [pilot.full.matrix for pilot in self._design.pilots]
+        return [
+            training_cell.full.matrix
+            for training_cell in self._discretisation.training_cells
+        ]
 
     def _remember(self, key: bytes, extension: Array) -> None:
         if len(self._extensions) >= _KEPT_EXTENSIONS:
@@ -166,14 +185,19 @@ class Interpolated:
     has no `extensions`, which take most of the memory.
     """
 
-    def __init__(self, design: Design, cells: Cells, keeps_fields: bool = True) -> None:
-        self._design, self._keeps_fields = design, keeps_fields
+    def __init__(
+        self,
+        discretisation: CellDiscretisation,
+        cells: Cells,
+        keeps_fields: bool = True,
+    ) -> None:
+        self._discretisation, self._keeps_fields = discretisation, keeps_fields
         some = np.arange(0, len(cells), 1 + len(cells) // _TRAINING_POINTS)
-        self._training = cells[np.union1d(some, Landmarks(cells.cloud).indices)]
-        self._polynomials = LejaInterpolation(self._training.cloud)
+        self._training = cells[np.union1d(some, Landmarks(cells.parameters).indices)]
+        self._polynomials = LejaInterpolation(self._training.parameters)
         self._matrices = self._extensions = np.empty(0)
         self._rougher_count = 0
-        self.mismatch, self.has_jump = np.inf, design.has_jump
+        self.mismatch, self.has_jump = np.inf, discretisation.has_jump
 
     def converge(
         self, accuracy: float, comm: Comm, measure: Mismatch = in_norm
@@ -205,7 +229,7 @@ class Interpolated:
         """The test for cells that it misses, among about `cell_count`."""
         polynomials, rougher = self._polynomials, self._rougher_count
         nodes = self._training[polynomials.nodes]
-        return Outliers(self._design, polynomials, nodes, rougher, cell_count)
+        return Outliers(self._discretisation, polynomials, nodes, rougher, cell_count)
 
     @property
     def nodes(self) -> Array:
@@ -219,19 +243,21 @@ class Interpolated:
     def prepare(self, cells: Cells, comm: Comm) -> None:
         """Nothing is left to do."""
 
-    def has(self, part: Part) -> bool:
+    def has(self, part: MatrixTerm) -> bool:
         """It has all parts."""
         return True
 
-    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+    def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
         """(n, m, m), in the real columns of `basis` (b, m)."""
-        if part is Part.MESH_ERROR:
-            pilots = self._design.pilots
-            stack = np.array([p.lower.matrix - p.full.matrix for p in pilots])
-            weights = np.eye(len(pilots))[nearest_pilot(self._design, cells)]
+        if part is MatrixTerm.MESH_ERROR:
+            training_cells = self._discretisation.training_cells
+            stack = np.array([p.lower.matrix - p.full.matrix for p in training_cells])
+            weights = np.eye(len(training_cells))[
+                nearest_training_cell(self._discretisation, cells)
+            ]
         else:
             stack, weights = self._matrices, self._weights(cells, len(self._matrices))
-        if part is Part.INTERPOLATION_ERROR:
+        if part is MatrixTerm.INTERPOLATION_ERROR:
             weights = -weights
             weights[:, : self._rougher_count] += self._weights(
                 cells, self._rougher_count
@@ -254,13 +280,13 @@ class Interpolated:
         return list(self._matrices[:_FEW_CELLS])
 
     def _weights(self, cells: Cells, count: int) -> Array:
-        return self._polynomials.weights(cells.cloud, count)
+        return self._polynomials.weights(cells.parameters, count)
 
     def _solve(self, cell: Cells) -> Condensed:
-        for pilot in self._design.pilots:
-            if pilot.cell.key == cell.key:
-                return pilot.full
-        return self._design.condenser.solve(cell)
+        for training_cell in self._discretisation.training_cells:
+            if training_cell.cell.key == cell.key:
+                return training_cell.full
+        return self._discretisation.condenser.solve(cell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -271,7 +297,7 @@ class _Plane:
     axis: Array
 
     def __call__(self, cells: Cells) -> Array:
-        return (cells.cloud - self.middle) @ self.axis > 0
+        return (cells.parameters - self.middle) @ self.axis > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,8 +305,8 @@ class _Either:
     """Two patches, of which `high` serves the cells that `is_beyond` marks."""
 
     is_beyond: Callable[[Cells], Array]
-    low: Patch
-    high: Patch
+    low: CellSurrogate
+    high: CellSurrogate
 
     @property
     def mismatch(self) -> float:
@@ -290,35 +316,40 @@ class _Either:
     def has_jump(self) -> bool:
         return self.low.has_jump or self.high.has_jump
 
-    def _split(self, cells: Cells) -> Iterator[tuple[Patch, Array]]:
+    def _split(self, cells: Cells) -> Iterator[tuple[CellSurrogate, Array]]:
         beyond = self.is_beyond(cells)
-        for patch, side in ((self.low, ~beyond), (self.high, beyond)):
+        for surrogate, side in ((self.low, ~beyond), (self.high, beyond)):
             if side.any():
-                yield patch, np.flatnonzero(side)
+                yield surrogate, np.flatnonzero(side)
 
     def prepare(self, cells: Cells, comm: Comm = SELF) -> None:
-        for patch, rows in self._split(cells):
-            patch.prepare(cells[rows], comm)
+        for surrogate, rows in self._split(cells):
+            surrogate.prepare(cells[rows], comm)
 
-    def matrices(self, cells: Cells, basis: Array, part: Part) -> Array:
+    def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
         result = np.empty((len(cells), basis.shape[1], basis.shape[1]), dtype=complex)
-        for patch, rows in self._split(cells):
-            result[rows] = patch.matrices(cells[rows], basis, part)
+        for surrogate, rows in self._split(cells):
+            result[rows] = surrogate.matrices(cells[rows], basis, part)
         return result
 
     def extensions(self, cells: Cells) -> Extensions:
-        for patch, rows in self._split(cells):
-            for members, weights, stack in patch.extensions(cells[rows]):
+        for surrogate, rows in self._split(cells):
+            for members, weights, stack in surrogate.extensions(cells[rows]):
                 yield rows[members], weights, stack
 
-    def has(self, part: Part) -> bool:
+    def has(self, part: MatrixTerm) -> bool:
         return self.low.has(part) or self.high.has(part)
 
     def examples(self) -> list[Array]:
         return self.low.examples() + self.high.examples()
 
 
-def nearest_pilot(design: Design, cells: Cells) -> Array:
+def nearest_training_cell(discretisation: CellDiscretisation, cells: Cells) -> Array:
     """The index (n,) of the pilot that is most like each cell."""
-    clouds = np.vstack([pilot.cell.cloud for pilot in design.pilots])
-    return np.linalg.norm(cells.cloud[:, None] - clouds, axis=2).argmin(axis=1)
+    parameters = np.vstack(
+        [
+            training_cell.cell.parameters
+            for training_cell in discretisation.training_cells
+        ]
+    )
+    return np.linalg.norm(cells.parameters[:, None] - parameters, axis=2).argmin(axis=1)

@@ -11,9 +11,12 @@ from itertools import islice, product
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed import discretisation as designs
-from hmm_helmholtz.cell.condensed.discretisation import Aims, Design
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling
+from hmm_helmholtz.cell.condensed import discretisation as discretisations
+from hmm_helmholtz.cell.condensed.discretisation import (
+    CellDiscretisation,
+    CellTolerances,
+)
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.stacks import in_norm
 from hmm_helmholtz.cell.condensed.surrogate import Interpolated
@@ -40,35 +43,35 @@ class FreeCells(Cells):
 
 
 @dataclass(frozen=True, eq=False)
-class _FreeFilling(Filling):
+class _FreeMaterials(CellMaterials):
     def material(self, cell: Cells, points: Array, in_rod: Array) -> Material:
         """With the cell's own permittivity, which its position does not tell."""
         assert isinstance(cell, FreeCells)
-        filling, own = self, complex(cell.permittivity[0])
+        materials, own = self, complex(cell.permittivity[0])
         if not np.isnan(own):
             crystal = replace(self.crystal, permittivity=own, scaled_permittivity=None)
-            filling = replace(self, crystal=crystal)
-        return Filling.material(filling, cell, points, in_rod)
+            materials = replace(self, crystal=crystal)
+        return CellMaterials.material(materials, cell, points, in_rod)
 
 
 @dataclass(frozen=True, eq=False)
 class FreeRods:
-    """The rods of a `filling`, with the `freedom` to change."""
+    """The rods of a `materials`, with the `freedom` to change."""
 
-    filling: Filling
+    materials: CellMaterials
     freedom: Freedom
 
-    def cells(self, free: Array, anchors: Array, k: Array | float) -> FreeCells:
-        """Those at the `anchors` (n, 2) with the values (n, d)."""
-        crystal = self.freedom.applied(free, self.filling.crystal, anchors)
-        cells = replace(self.filling, crystal=crystal).describe(anchors, k)
-        columns = self.freedom.columns(free, self.filling.crystal, anchors)
+    def cells(self, free: Array, cell_centres: Array, k: Array | float) -> FreeCells:
+        """Those at the `cell_centres` (n, 2) with the values (n, d)."""
+        crystal = self.freedom.applied(free, self.materials.crystal, cell_centres)
+        cells = replace(self.materials, crystal=crystal).describe(cell_centres, k)
+        columns = self.freedom.columns(free, self.materials.crystal, cell_centres)
         permittivity = columns.get("permittivity", np.full(len(free), np.nan))
         return FreeCells(
-            cells.centres, cells.k, cells.geometry, cells.cloud, permittivity
+            cells.centres, cells.k, cells.geometry, cells.parameters, permittivity
         )
 
-    def sample(self, anchors: Array, ks: Array) -> tuple[Filling, FreeCells]:
+    def sample(self, cell_centres: Array, ks: Array) -> tuple[CellMaterials, FreeCells]:
         """Cells all over the range, and a filling that can give their materials."""
         low, high = self.freedom.low, self.freedom.high
         rng = np.random.default_rng(0)
@@ -76,43 +79,53 @@ class FreeRods:
         inner = rng.uniform(-_OVERHANG, 1 + _OVERHANG, (count, len(low))).clip(0, 1)
         corners = np.repeat(list(product((0, 1), repeat=len(low))), 2, axis=0)
         free = low + (high - low) * np.vstack([corners, inner])
-        places = rng.choice(anchors, len(free))
+        places = rng.choice(cell_centres, len(free))
         at_corners = np.resize(ks[[0, -1]], len(corners))
         cells = self.cells(free, places, np.r_[at_corners, rng.choice(ks, count)])
-        own = self.filling
+        own = self.materials
         crystal = self.freedom.applied(free, own.crystal, places)
-        filling = _FreeFilling(crystal, own.kind, own.k, own.width, own.polarization)
-        return filling, cells[np.sort(cells.distinct()[0])]
+        materials = _FreeMaterials(
+            crystal, own.kind, own.k, own.width, own.polarization
+        )
+        return materials, cells[np.sort(cells.distinct()[0])]
 
 
 @dataclass(frozen=True, eq=False)
-class Leaf:
-    """Cells that share a `design` and an interpolation."""
+class SurrogateLeaf:
+    """Cells that share a `discretisation` and an interpolation."""
 
-    design: Design
-    patch: Interpolated
+    discretisation: CellDiscretisation
+    surrogate: Interpolated
 
     @property
     def model(self) -> CellModel:
         """For their ties and their fields."""
-        return CellModel(self.design, self.patch)
+        return CellModel(self.discretisation, self.surrogate)
 
 
-class _Part:
+class _Branch:
     """Of the range of one mesh: a leaf, or two halves if that is not good enough."""
 
     def __init__(
-        self, design: Design, sample: Cells, splits: int, keeps_fields: bool
+        self,
+        discretisation: CellDiscretisation,
+        sample: Cells,
+        splits: int,
+        keeps_fields: bool,
     ) -> None:
         self._keeps_fields = keeps_fields
-        self._design, self._sample, self._splits = design, sample, splits
-        self._leaf: Leaf | None = None
-        self._halves: list[_Part] = []
+        self._discretisation, self._sample, self._splits = (
+            discretisation,
+            sample,
+            splits,
+        )
+        self._leaf: SurrogateLeaf | None = None
+        self._halves: list[_Branch] = []
         self._axis = self._middle = np.empty(0)
 
     def leaves(
-        self, cloud: Array, rows: Array, accuracy: float, comm: Comm
-    ) -> Iterator[tuple[Leaf, Array]]:
+        self, parameters: Array, rows: Array, accuracy: float, comm: Comm
+    ) -> Iterator[tuple[SurrogateLeaf, Array]]:
         if len(rows) == 0:
             return
         if self._leaf is None and not self._halves:
@@ -120,74 +133,80 @@ class _Part:
         if self._leaf is not None:
             yield self._leaf, rows
             return
-        is_beyond = (cloud[rows] - self._middle) @ self._axis > 0
+        is_beyond = (parameters[rows] - self._middle) @ self._axis > 0
         for half, side in zip(self._halves, (~is_beyond, is_beyond)):
-            yield from half.leaves(cloud, rows[side], accuracy, comm)
+            yield from half.leaves(parameters, rows[side], accuracy, comm)
 
     def _mismatch(self, errors: Array, truth: Array) -> float:
         """No estimate follows, so the loss and the modes must be right on their own."""
         found = [in_norm(errors, truth)]
         if (loss := abs(truth.imag).max()) > _NO_LOSS * abs(truth).max():
             found.append(_OF_PARTS * abs(errors.imag).max() / loss)
-        if own := self._design.condenser.own:
+        if own := self._discretisation.condenser.own:
             modes = np.s_[:, -own:]
             found.append(_OF_PARTS * abs(errors[modes]).max() / abs(truth[modes]).max())
         return float(max(found))
 
     def _build(self, accuracy: float, comm: Comm) -> None:
         sample = self._sample
-        patch = Interpolated(self._design, sample, self._keeps_fields)
+        surrogate = Interpolated(self._discretisation, sample, self._keeps_fields)
         is_last = self._splits == 0 or len(sample) < _FEWEST_SAMPLES
-        if patch.converge(accuracy, comm, self._mismatch) or is_last:
-            self._leaf = Leaf(self._design, patch)
+        if surrogate.converge(accuracy, comm, self._mismatch) or is_last:
+            self._leaf = SurrogateLeaf(self._discretisation, surrogate)
             return
-        self._middle = sample.cloud.mean(axis=0)
-        centred = sample.cloud - self._middle
+        self._middle = sample.parameters.mean(axis=0)
+        centred = sample.parameters - self._middle
         self._axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
         is_beyond = centred @ self._axis > 0
         self._halves = [
-            _Part(self._design, sample[side], self._splits - 1, self._keeps_fields)
+            _Branch(
+                self._discretisation, sample[side], self._splits - 1, self._keeps_fields
+            )
             for side in (~is_beyond, is_beyond)
         ]
 
 
-class Catalogue:
-    """For the rods at the `anchors` (n, 2) and the rising `ks`. All is collective.
+class SurrogateTree:
+    """For the rods at the `cell_centres` (n, 2) and the rising `ks`. All is collective.
 
     Unless it `keeps_fields`, nothing can be read inside a cell.
 
     Attributes:
-        designs: one for each mesh.
+        discretisations: one for each mesh.
     """
 
     def __init__(
         self,
         rods: FreeRods,
-        anchors: Array,
+        cell_centres: Array,
         ks: Array,
-        aims: Aims,
+        tolerances: CellTolerances,
         keeps_fields: bool,
         comm: Comm,
     ) -> None:
         from scipy.spatial import KDTree
 
-        self._accuracy, self._comm = aims.matrix, comm
-        filling, sample = rods.sample(anchors, ks)
+        self._accuracy, self._comm = tolerances.matrix, comm
+        materials, sample = rods.sample(cell_centres, ks)
 
-        def design(item: tuple[Mesh, Array, Array]) -> Design:
-            mesh, anchor, rows = item
-            return designs.first_design(filling, mesh, anchor, sample[rows], aims)
+        def discretisation(item: tuple[Mesh, Array, Array]) -> CellDiscretisation:
+            mesh, reference_rod, rows = item
+            return discretisations.first_discretisation(
+                materials, mesh, reference_rod, sample[rows], tolerances
+            )
 
-        meshes = on_root(comm, lambda: _meshes(filling, sample, aims))
-        self.designs = spread(comm, design, meshes, "cell meshes", [filling.crystal])
+        meshes = on_root(comm, lambda: _meshes(materials, sample, tolerances))
+        self.discretisations = spread(
+            comm, discretisation, meshes, "cell meshes", [materials.crystal]
+        )
         self._parts = []
         self._mesh_of = np.zeros(len(sample), dtype=int)
-        for number, (own, (_, _, rows)) in enumerate(zip(self.designs, meshes)):
-            self._parts.append(_Part(own, sample[rows], _MOST_SPLITS, keeps_fields))
+        for number, (own, (_, _, rows)) in enumerate(zip(self.discretisations, meshes)):
+            self._parts.append(_Branch(own, sample[rows], _MOST_SPLITS, keeps_fields))
             self._mesh_of[rows] = number
         self._tree = KDTree(sample.geometry) if len(meshes) > 1 else None
 
-    def leaves(self, cells: Cells) -> list[tuple[Leaf, Array]]:
+    def leaves(self, cells: Cells) -> list[tuple[SurrogateLeaf, Array]]:
         """Those that serve the cells, each with its rows."""
         meshes = np.zeros(len(cells), dtype=int)
         if self._tree is not None:
@@ -196,7 +215,7 @@ class Catalogue:
             found
             for number, part in enumerate(self._parts)
             for found in part.leaves(
-                cells.cloud,
+                cells.parameters,
                 np.flatnonzero(meshes == number),
                 self._accuracy,
                 self._comm,
@@ -205,9 +224,13 @@ class Catalogue:
 
 
 def _meshes(
-    filling: Filling, sample: Cells, aims: Aims
+    materials: CellMaterials, sample: Cells, tolerances: CellTolerances
 ) -> list[tuple[Mesh, Array, Array]]:
-    meshes = list(islice(designs.meshes_for(filling, sample, aims), _MOST_MESHES + 1))
+    meshes = list(
+        islice(
+            discretisations.meshes_for(materials, sample, tolerances), _MOST_MESHES + 1
+        )
+    )
     if len(meshes) > _MOST_MESHES:
         raise InputError(
             f"rods within these bounds need over {_MOST_MESHES} meshes of the cell; "

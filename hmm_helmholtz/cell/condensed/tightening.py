@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.discretisation import Aims
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances
 from hmm_helmholtz.fem.adaptivity import adapt
 
 _MOST_ROUNDS = 3  # each builds the cells anew
 _OVERSHOOT = 4.0  # aims past the need, to save a round
 _MOST_GAIN = 100.0  # asked of one round; an estimate predicts no further
 
-type _Try = tuple[Aims, Array, float]
+type _Try = tuple[CellTolerances, Array, float]
 """What is asked of the cells, at which wavenumbers, and the error of the try before."""
 
 
 def tighten(
-    aims: Aims, ks: Array, solve: Callable[[Aims, Array], Array], tolerance: float
+    tolerances: CellTolerances,
+    ks: Array,
+    solve: Callable[[CellTolerances, Array], Array],
+    tolerance: float,
 ) -> None:
     """Call `solve` at the rising `ks`, and again at those that miss the `tolerance`.
 
@@ -30,11 +33,15 @@ def tighten(
         return errors, errors.max()
 
     def tighter(asked: _Try, errors: Array) -> _Try | None:
-        aims, ks, before = asked
+        tolerances, ks, before = asked
         if not errors.max() < before:
             return None
         gain = min(_OVERSHOOT * errors.max() / tolerance, _MOST_GAIN)
-        aims = replace(aims, matrix=aims.matrix / gain, field=aims.field / gain**0.5)
-        return aims, ks[errors > tolerance], errors.max()
+        tolerances = replace(
+            tolerances,
+            matrix=tolerances.matrix / gain,
+            field=tolerances.field / gain**0.5,
+        )
+        return tolerances, ks[errors > tolerance], errors.max()
 
-    adapt((aims, ks, np.inf), solved, tighter, tolerance, _MOST_ROUNDS)
+    adapt((tolerances, ks, np.inf), solved, tighter, tolerance, _MOST_ROUNDS)

@@ -7,8 +7,8 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.homogenized.correctors import Correctors
-from hmm_helmholtz.cell.homogenized.discretisation import Design
-from hmm_helmholtz.cell.homogenized.samples import Cells, Effective
+from hmm_helmholtz.cell.homogenized.discretisation import HomogenizedDiscretisation
+from hmm_helmholtz.cell.homogenized.samples import Effective, HomogenizedCells
 from hmm_helmholtz.cell.homogenized.system import CellSystem
 from hmm_helmholtz.runtime.parallel import Comm, spread
 
@@ -19,17 +19,19 @@ Groups = Iterator[tuple[Array, Array, Correctors]]
 class DirectCells:
     """True solves on one mesh, each done once and then remembered."""
 
-    def __init__(self, design: Design, system: CellSystem) -> None:
-        self.design, self.system = design, system
+    def __init__(
+        self, discretisation: HomogenizedDiscretisation, system: CellSystem
+    ) -> None:
+        self.discretisation, self.system = discretisation, system
         self._shared: dict[bytes, Array] = {}
         self._private: dict[bytes, Array] = {}
         self._last_correctors: tuple[bytes, Correctors] | None = None
 
-    def covers(self, cells: Cells) -> Array:
+    def covers(self, cells: HomogenizedCells) -> Array:
         """True (n,) for all cells, since nothing is interpolated."""
         return np.ones(len(cells), dtype=bool)
 
-    def effective(self, cells: Cells, comm: Comm) -> Effective:
+    def effective(self, cells: HomogenizedCells, comm: Comm) -> Effective:
         """The parameters of the cells, without the host's scale. Collective."""
         # Ranks must agree on what is left, so they count only their joint solves.
         alone = comm.size == 1
@@ -52,14 +54,14 @@ class DirectCells:
         result = Effective.without_errors(
             a=rows[:, :4].reshape(-1, 2, 2), mu=rows[:, 4], sensitivity=rows[:, 5]
         )
-        return self.design.with_errors(result)
+        return self.discretisation.with_errors(result)
 
-    def _solve(self, cell: Cells) -> Array:
+    def _solve(self, cell: HomogenizedCells) -> Array:
         """One row (6,): the entries of a_eff, then μ_eff and its sensitivity."""
         result = self.system.problems(cell).solve(cell.spectral)[0]
         return np.r_[result.a.ravel(), result.mu, result.sensitivity]
 
-    def correctors(self, cells: Cells) -> Groups:
+    def correctors(self, cells: HomogenizedCells) -> Groups:
         """One group for each distinct cell."""
         first, inverse = cells.distinct()
         order = np.argsort(inverse, kind="stable")
@@ -68,7 +70,7 @@ class DirectCells:
             slots = np.zeros(len(rows), dtype=int)
             yield rows, slots, self._correctors(cells[[index]])
 
-    def _correctors(self, cell: Cells) -> Correctors:
+    def _correctors(self, cell: HomogenizedCells) -> Correctors:
         if self._last_correctors is None or self._last_correctors[0] != _key(cell):
             field = self.system.problems(cell).correctors(cell.spectral[0])
             unmoved = np.zeros_like(cell.geometry)
@@ -77,5 +79,5 @@ class DirectCells:
         return self._last_correctors[1]
 
 
-def _key(cell: Cells) -> bytes:
+def _key(cell: HomogenizedCells) -> bytes:
     return cell.structure.tobytes() + cell.spectral.tobytes()

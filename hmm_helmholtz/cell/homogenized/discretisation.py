@@ -7,8 +7,8 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.homogenized.rod_waves import resolve_waves
 from hmm_helmholtz.cell.homogenized.samples import (
-    Cells,
     Effective,
+    HomogenizedCells,
     a_difference,
     pole_difference,
     sampled_profile,
@@ -40,15 +40,15 @@ _TINY = 1e-300  # keeps 0 / 0 at zero
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """A mesh of the unit cell for rods near the `anchor` parameters (m,), in periods.
+class HomogenizedDiscretisation:
+    """A mesh of the unit cell for rods near the `reference_rod` (m,), in periods.
 
     Its errors are as `Effective` defines them. `cuts_jump` says whether a permittivity
     jumps inside a triangle.
     """
 
     mesh: Mesh
-    anchor: Array
+    reference_rod: Array
     degree: int
     a_error: float = 0.0
     pole_error: float = 0.0
@@ -56,7 +56,7 @@ class Design:
 
     def system(self, crystal: Crystal, higher: int = 0) -> CellSystem:
         """The discrete problems on this mesh, with the degree raised by `higher`."""
-        return CellSystem(crystal, self.mesh, self.anchor, self.degree + higher)
+        return CellSystem(crystal, self.mesh, self.reference_rod, self.degree + higher)
 
     def error(self, a_slack: float) -> float:
         """The larger relative error, with that of a_eff divided by `a_slack`."""
@@ -69,90 +69,110 @@ class Design:
         return replace(result, a_error=a_error, pole_error=pole_error)
 
 
-def first_design(
-    crystal: Crystal, cells: Cells, settings: CellSettings, accuracy: float
-) -> Design | None:
+def first_discretisation(
+    crystal: Crystal, cells: HomogenizedCells, settings: CellSettings, accuracy: float
+) -> HomogenizedDiscretisation | None:
     """One mesh that can be moved to all `cells`; None if their rods differ too much."""
     middle = (cells.geometry.min(axis=0) + cells.geometry.max(axis=0)) / 2
-    anchor = cells.geometry[np.linalg.norm(cells.geometry - middle, axis=1).argmin()]
+    reference_rod = cells.geometry[
+        np.linalg.norm(cells.geometry - middle, axis=1).argmin()
+    ]
     tolerance = _RESONANCE_MARGIN * accuracy
     degree = settings.degree or resolution.default_degree(tolerance)
     if settings.degree is None and settings.divisions:
         degree = int(np.clip(_MOST_NODES_ACROSS // settings.divisions, 1, degree))
     curving = Curving.for_tolerance(tolerance)
     mesh = cell_mesh(
-        crystal, anchor, degree, curving, settings.size, settings.divisions
+        crystal, reference_rod, degree, curving, settings.size, settings.divisions
     )
-    changes = cells.geometry - anchor
+    changes = cells.geometry - reference_rod
     if abs(changes).max(initial=0) > _SAME_ROD:
-        moving = morph(mesh, cell_figures(crystal, anchor), changes, accuracy)
+        moving = morph(mesh, cell_figures(crystal, reference_rod), changes, accuracy)
         if moving is None:
             return None
         mesh = moving
-    return Design(mesh, anchor, degree)
+    return HomogenizedDiscretisation(mesh, reference_rod, degree)
 
 
 def adapted(
     crystal: Crystal,
-    design: Design,
-    pilots: Cells,
+    discretisation: HomogenizedDiscretisation,
+    training_cells: HomogenizedCells,
     settings: CellSettings,
     accuracy: float,
     a_slack: float,
-) -> Design:
-    """Refine until the errors of the `pilots` are below `accuracy`, or stop falling.
+) -> HomogenizedDiscretisation:
+    """Refine until the `training_cells` meet the `accuracy`, or come no closer.
 
     That of a_eff may be `a_slack` times as large.
     """
     if not settings.is_fixed:
         mesh = resolve_waves(
-            crystal, design.mesh, design.degree, pilots, accuracy, _FIRST_UNKNOWNS
+            crystal,
+            discretisation.mesh,
+            discretisation.degree,
+            training_cells,
+            accuracy,
+            _FIRST_UNKNOWNS,
         )
-        rounds = resolution.corner_rounds(design.degree, a_slack * accuracy)
-        design = replace(design, mesh=refine.graded(mesh, rounds, periodic=True))
+        rounds = resolution.corner_rounds(discretisation.degree, a_slack * accuracy)
+        discretisation = replace(
+            discretisation, mesh=refine.graded(mesh, rounds, periodic=True)
+        )
     if not settings.estimate:
-        return design
+        return discretisation
 
-    def measured(design: Design) -> tuple[tuple[Design, Array], float]:
-        found = _measure(crystal, design, pilots, a_slack)
+    def measured(
+        discretisation: HomogenizedDiscretisation,
+    ) -> tuple[tuple[HomogenizedDiscretisation, Array], float]:
+        found = _measure(crystal, discretisation, training_cells, a_slack)
         return found, found[0].error(a_slack)
 
-    def finer(_: Design, found: tuple[Design, Array]) -> Design | None:
-        design, indicators = found
+    def finer(
+        _: HomogenizedDiscretisation, found: tuple[HomogenizedDiscretisation, Array]
+    ) -> HomogenizedDiscretisation | None:
+        discretisation, indicators = found
         if settings.is_fixed:
-            better = replace(design, degree=design.degree + 1)
+            better = replace(discretisation, degree=discretisation.degree + 1)
             if settings.degree is not None or better.degree >= limits.DEGREE:
                 return None
         else:
-            gain = min(_OVERSHOOT * design.error(a_slack) / accuracy, _MOST_GAIN)
-            step = resolution.refinement(gain, design.degree, design.cuts_jump)
-            mesh = refine.adapted(design.mesh, indicators, *step, periodic=True)
-            better = replace(design, mesh=mesh)
-        most = _MOST_UNKNOWNS_AT_JUMPS if design.cuts_jump else _MOST_UNKNOWNS
+            gain = min(
+                _OVERSHOOT * discretisation.error(a_slack) / accuracy, _MOST_GAIN
+            )
+            step = resolution.refinement(
+                gain, discretisation.degree, discretisation.cuts_jump
+            )
+            mesh = refine.adapted(discretisation.mesh, indicators, *step, periodic=True)
+            better = replace(discretisation, mesh=mesh)
+        most = _MOST_UNKNOWNS_AT_JUMPS if discretisation.cuts_jump else _MOST_UNKNOWNS
         return better if better.mesh.unknowns(better.degree + 1) <= most else None
 
-    _, (design, _) = adapt(design, measured, finer, accuracy)
-    return design
+    _, (discretisation, _) = adapt(discretisation, measured, finer, accuracy)
+    return discretisation
 
 
 def _measure(
-    crystal: Crystal, design: Design, pilots: Cells, a_slack: float
-) -> tuple[Design, Array]:
+    crystal: Crystal,
+    discretisation: HomogenizedDiscretisation,
+    training_cells: HomogenizedCells,
+    a_slack: float,
+) -> tuple[HomogenizedDiscretisation, Array]:
     """The design with its errors, and each triangle's share of them."""
-    systems = design.system(crystal), design.system(crystal, higher=1)
+    systems = discretisation.system(crystal), discretisation.system(crystal, higher=1)
     errors, of_sampling = np.zeros((2, 2))
-    indicators = np.zeros(len(design.mesh))
+    indicators = np.zeros(len(discretisation.mesh))
     cuts_jump = False
-    for pilot in pilots.singles():
-        coarse, fine = (system.problems(pilot) for system in systems)
-        low, low_field = _solve(coarse, pilot)
-        high, high_field = _solve(fine, pilot)
+    for training_cell in training_cells.singles():
+        coarse, fine = (system.problems(training_cell) for system in systems)
+        low, low_field = _solve(coarse, training_cell)
+        high, high_field = _solve(fine, training_cell)
         a_error = a_difference(low.a[0], high.a[0])
         pole_error = pole_difference(low, high)[0]
         errors = np.maximum(errors, [a_error, pole_error])
         mesh = coarse.mesh
-        rule = Quadrature(mesh, np.arange(len(mesh)), 2 * design.degree)
-        missed, has_jump = _missed(crystal, rule, pilot, low_field)
+        rule = Quadrature(mesh, np.arange(len(mesh)), 2 * discretisation.degree)
+        missed, has_jump = _missed(crystal, rule, training_cell, low_field)
         a_missed, pole_missed = missed.sum(axis=1)
         of_sampling = np.maximum(of_sampling, [a_missed, pole_missed])
         indicators += missed[0] / a_slack + missed[1]
@@ -162,13 +182,13 @@ def _measure(
             indicators += error * shares / max(shares.sum(), _TINY)
         cuts_jump |= has_jump
     a_error, pole_error = _SAFETY * errors + of_sampling + resolution.ROUNDING
-    design = replace(
-        design, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump
+    discretisation = replace(
+        discretisation, a_error=a_error, pole_error=pole_error, cuts_jump=cuts_jump
     )
-    return design, indicators
+    return discretisation, indicators
 
 
-def _solve(problems: CellProblems, cell: Cells) -> tuple[Effective, Field]:
+def _solve(problems: CellProblems, cell: HomogenizedCells) -> tuple[Effective, Field]:
     """The parameters, and the three functions k²w, w₁ and w₂."""
     result, monopole = problems.solve(cell.spectral)
     host = problems.host_correctors
@@ -195,7 +215,7 @@ def _squared_differences(
 
 
 def _missed(
-    crystal: Crystal, rule: Quadrature, cell: Cells, fields: Field
+    crystal: Crystal, rule: Quadrature, cell: HomogenizedCells, fields: Field
 ) -> tuple[Array, bool]:
     """What the sampling of 1/ε leaves in doubt, and whether that jumps in a triangle.
 

@@ -9,9 +9,13 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.cell.homogenized.contrast import leakage
 from hmm_helmholtz.cell.homogenized.direct import DirectCells, Groups
-from hmm_helmholtz.cell.homogenized.discretisation import Design, adapted, first_design
+from hmm_helmholtz.cell.homogenized.discretisation import (
+    HomogenizedDiscretisation,
+    adapted,
+    first_discretisation,
+)
 from hmm_helmholtz.cell.homogenized.reduced import ReducedCells
-from hmm_helmholtz.cell.homogenized.samples import Cells, Effective, describe
+from hmm_helmholtz.cell.homogenized.samples import Effective, HomogenizedCells, describe
 from hmm_helmholtz.cell.homogenized.system import CellSystem
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.fem.resolution import TIGHTEST
@@ -25,7 +29,7 @@ _FEW_CELLS = 8  # so few are solved faster than a reduced model is built
 _MANY_STRUCTURES = 500  # enough to repay a second try on each half
 _MOST_SPLITS = 2  # each failed model wastes its true solves
 _TIMED_MESHES = 20  # a family that needs so many may need one for each cell
-_PILOTS = 3  # the first landmarks, which are the extreme cells
+_TRAINING_CELLS = 3  # the first landmarks, which are the extreme cells
 _LEAST_SPREAD = 1e-9  # keeps a constant column from dividing by zero
 _FINEST = TIGHTEST / 10  # rounding allows no better accuracy
 # Room for a resonance to magnify the error is cheap at a high degree only.
@@ -38,17 +42,17 @@ _MOST_GAIN = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class _Patch:
+class _Group:
     landmarks: Landmarks
     model: Model
     ranks: int
     """How many ranks built it together, and so have it."""
 
-    def covers(self, cells: Cells) -> Array:
-        return self.landmarks.near(_cloud(cells)) & self.model.covers(cells)
+    def covers(self, cells: HomogenizedCells) -> Array:
+        return self.landmarks.near(_parameters(cells)) & self.model.covers(cells)
 
 
-def _cloud(cells: Cells) -> Array:
+def _parameters(cells: HomogenizedCells) -> Array:
     """One point for each cell, such that near points make similar problems."""
     size = np.log(abs(cells.spectral))
     return np.column_stack([cells.structure, size, np.angle(cells.spectral)])
@@ -75,19 +79,19 @@ class CellFamily:
             margin = _MARGIN_AT_LOW_DEGREE if settings.degree in (1, 2) else _MARGIN
             accuracy = settings.tolerance / margin
         self.accuracy = max(accuracy, _FINEST)
-        self._patches: list[_Patch] = []
+        self._groups: list[_Group] = []
         self._is_graded = is_graded(crystal)
         self._uniform: dict[float, tuple[Effective, int]] = {}
 
     @property
-    def designs(self) -> list[Design]:
+    def discretisations(self) -> list[HomogenizedDiscretisation]:
         """The mesh of each patch built so far, with its errors."""
-        return [patch.model.design for patch in self._patches]
+        return [group.model.discretisation for group in self._groups]
 
     @property
     def cuts_rods(self) -> bool:
         """Whether the cell's border runs through a rod."""
-        return any(patch.model.system.shifts.any() for patch in self._patches)
+        return any(group.model.system.shifts.any() for group in self._groups)
 
     def fresh(self) -> "CellFamily":
         """A family with the same aims that has built nothing yet."""
@@ -97,16 +101,18 @@ class CellFamily:
         """A family on the same meshes that solves every distinct cell."""
         settings = replace(self.settings, reduces=False)
         family = CellFamily(self.crystal, settings, self.accuracy)
-        family.adopt_meshes(self._patches)
+        family.adopt_meshes(self._groups)
         return family
 
-    def adopt_meshes(self, patches: list[_Patch]) -> None:
-        """Serve the cells of another family's `patches` by true solves."""
+    def adopt_meshes(self, others: list[_Group]) -> None:
+        """Serve the cells of another family's `others` by true solves."""
         models: dict[int, DirectCells] = {}
-        for patch in patches:
-            design, system = patch.model.design, patch.model.system
-            model = models.setdefault(id(design), DirectCells(design, system))
-            self._patches.append(replace(patch, model=model))
+        for group in others:
+            discretisation, system = group.model.discretisation, group.model.system
+            model = models.setdefault(
+                id(discretisation), DirectCells(discretisation, system)
+            )
+            self._groups.append(replace(group, model=model))
 
     def tightened(
         self, excess: float, pole_error: float | None = None
@@ -116,13 +122,16 @@ class CellFamily:
         With `pole_error`, only that error is to fall: a resonance does not magnify
         the error of a_eff.
         """
-        reached = max(design.error(self._a_slack) for design in self.designs)
+        reached = max(
+            discretisation.error(self._a_slack)
+            for discretisation in self.discretisations
+        )
         pinned = self.settings.is_fixed and self.settings.degree is not None
         if pinned or reached > self.accuracy or self.accuracy <= _FINEST:
             return None
         if pole_error:
             start = min(pole_error, self.accuracy)
-        elif any(isinstance(patch.model, ReducedCells) for patch in self._patches):
+        elif any(isinstance(group.model, ReducedCells) for group in self._groups):
             start = self.accuracy
         else:
             start = reached
@@ -133,7 +142,9 @@ class CellFamily:
             a_slack *= self.accuracy / accuracy
         return CellFamily(self.crystal, self.settings, accuracy, a_slack)
 
-    def describe(self, positions: Array, k: Array | float, comm: Comm) -> Cells:
+    def describe(
+        self, positions: Array, k: Array | float, comm: Comm
+    ) -> HomogenizedCells:
         """The cells as numbers; just one if they are all alike."""
         with together(comm):
             if np.ndim(k) == 0 and not self._is_graded:
@@ -159,11 +170,11 @@ class CellFamily:
         order = np.concatenate([rows for _, rows in groups])
         return Effective.join(parts)[np.argsort(order)]
 
-    def _scaled(self, model: Model, cells: Cells, comm: Comm) -> Effective:
+    def _scaled(self, model: Model, cells: HomogenizedCells, comm: Comm) -> Effective:
         result = model.effective(cells, comm)
         a = result.a * cells.host_scale[:, None, None]
         with together(comm):
-            leaked = leakage(self.crystal, model.design, cells, a)
+            leaked = leakage(self.crystal, model.discretisation, cells, a)
         return replace(result, a=a, leakage=leaked)
 
     def to_tolerance(
@@ -203,16 +214,18 @@ class CellFamily:
                 else:
                     yield rows[members], slots, correctors
 
-    def assign(self, cells: Cells, comm: Comm) -> Iterator[tuple[Model, Array]]:
+    def assign(
+        self, cells: HomogenizedCells, comm: Comm
+    ) -> Iterator[tuple[Model, Array]]:
         """Models, each with the indices of the cells that it serves."""
         rows = np.arange(len(cells))
-        shared = [patch for patch in self._patches if patch.ranks >= comm.size]
-        for patch in shared:
-            covered = patch.covers(cells[rows])
+        shared = [group for group in self._groups if group.ranks >= comm.size]
+        for group in shared:
+            covered = group.covers(cells[rows])
             if comm.size > 1:  # ranks on unlike processors may round differently
                 covered = comm.bcast(covered)
             if covered.any():
-                yield patch.model, rows[covered]
+                yield group.model, rows[covered]
             rows = rows[~covered]
             if len(rows) == 0:
                 return
@@ -225,47 +238,60 @@ class CellFamily:
             yield model, own
 
     def _build(
-        self, cells: Cells, rows: Array, comm: Comm
+        self, cells: HomogenizedCells, rows: Array, comm: Comm
     ) -> Iterator[tuple[Model, Array]]:
         """Split the cells until one mesh can be moved to all of a part."""
         part = cells[rows]
-        landmarks = Landmarks(_cloud(part))
-        design = on_root(comm, lambda: self._design(part, landmarks))
-        if design is None:
+        landmarks = Landmarks(_parameters(part))
+        discretisation = on_root(comm, lambda: self._discretisation(part, landmarks))
+        if discretisation is None:
             side = comm.bcast(halves(part.geometry))
             yield from self._build(cells, rows[side], comm)
             yield from self._build(cells, rows[~side], comm)
             return
         with together(comm):
-            system = design.system(self.crystal)
-        yield from self._model(design, system, cells, rows, comm, _MOST_SPLITS)
+            system = discretisation.system(self.crystal)
+        yield from self._model(discretisation, system, cells, rows, comm, _MOST_SPLITS)
 
-    def _design(self, cells: Cells, landmarks: Landmarks) -> Design | None:
+    def _discretisation(
+        self, cells: HomogenizedCells, landmarks: Landmarks
+    ) -> HomogenizedDiscretisation | None:
         extremes = cells[Landmarks(cells.geometry).indices]
-        design = first_design(self.crystal, extremes, self.settings, self.accuracy)
-        if design is None:
+        discretisation = first_discretisation(
+            self.crystal, extremes, self.settings, self.accuracy
+        )
+        if discretisation is None:
             return None
         shortest_wave = abs(cells.spectral).argmax()
-        pilots = cells[np.union1d(landmarks.indices[:_PILOTS], [shortest_wave])]
-        pilots = pilots[pilots.distinct()[0]]
+        training_cells = cells[
+            np.union1d(landmarks.indices[:_TRAINING_CELLS], [shortest_wave])
+        ]
+        training_cells = training_cells[training_cells.distinct()[0]]
         return adapted(
-            self.crystal, design, pilots, self.settings, self.accuracy, self._a_slack
+            self.crystal,
+            discretisation,
+            training_cells,
+            self.settings,
+            self.accuracy,
+            self._a_slack,
         )
 
     def _model(
         self,
-        design: Design,
+        discretisation: HomogenizedDiscretisation,
         system: CellSystem,
-        cells: Cells,
+        cells: HomogenizedCells,
         rows: Array,
         comm: Comm,
         splits: int,
     ) -> Iterator[tuple[Model, Array]]:
         """A reduced model where its check holds, on halves if need be; else direct."""
         part = cells[rows]
-        model: Model = DirectCells(design, system)
+        model: Model = DirectCells(discretisation, system)
         if self.settings.reduces and len(distinct := part.distinct()[0]) > _FEW_CELLS:
-            reduced = ReducedCells(design, system, part[distinct], self.accuracy)
+            reduced = ReducedCells(
+                discretisation, system, part[distinct], self.accuracy
+            )
             if reduced.build(part[distinct], comm):
                 model = reduced
             elif splits and len(distinct_rows(part.structure)[0]) > _MANY_STRUCTURES:
@@ -273,8 +299,8 @@ class CellFamily:
                 side = comm.bcast(halves(part.structure / spreads))
                 for half in (side, ~side):
                     yield from self._model(
-                        design, system, cells, rows[half], comm, splits - 1
+                        discretisation, system, cells, rows[half], comm, splits - 1
                     )
                 return
-        self._patches.append(_Patch(Landmarks(_cloud(part)), model, comm.size))
+        self._groups.append(_Group(Landmarks(_parameters(part)), model, comm.size))
         yield model, rows

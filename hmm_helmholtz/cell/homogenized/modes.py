@@ -9,7 +9,7 @@ from hmm_helmholtz.cell.homogenized.eigenpairs import eigenpairs
 from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.cell.homogenized.rod_waves import rod_wavenumber
 from hmm_helmholtz.cell.homogenized.samples import (
-    Cells,
+    HomogenizedCells,
     describe,
     is_metallic,
     varies_in_cell,
@@ -107,7 +107,9 @@ def rod_modes(
     bound = reach * abs(cell.spectral[0])
     guess = int(reach * _mode_count(family, cell))
     values, vectors = eigenpairs(problems, bound, least, guess)
-    strengths = _gather_means(problems.pencil, values, vectors, model.design.pole_error)
+    strengths = _gather_means(
+        problems.pencil, values, vectors, model.discretisation.pole_error
+    )
     peaks = np.take_along_axis(vectors, abs(vectors).argmax(axis=0)[None], axis=0)
     return RodModes(
         values, strengths / model.system.area, problems.field(vectors / peaks)
@@ -155,13 +157,13 @@ def check_mode_count(crystal: Crystal, position: Array, ks: Array) -> None:
     _refuse_many_modes(_count_on(mesh, crystal, top), top)
 
 
-def _shortest_wave(cells: Cells) -> Cells | None:
+def _shortest_wave(cells: HomogenizedCells) -> HomogenizedCells | None:
     """The cell with the most modes below its wavenumber; None for a metal."""
     sizes = np.where(is_metallic(cells.spectral), 0, abs(cells.spectral))
     return cells[[int(sizes.argmax())]] if sizes.any() else None
 
 
-def _refuse_many_modes(expected: float, cell: Cells) -> None:
+def _refuse_many_modes(expected: float, cell: HomogenizedCells) -> None:
     if expected > limits.MODES:
         raise InputError(
             f"the rod has about {expected:.0f} modes below {span(cell.k[0])}, more "
@@ -250,7 +252,9 @@ def near_mean_zero_mode(
     return near
 
 
-def _near_in_one_rod(family: CellFamily, cells: Cells, width: float) -> Array:
+def _near_in_one_rod(
+    family: CellFamily, cells: HomogenizedCells, width: float
+) -> Array:
     """`near_mean_zero_mode` for cells that differ in λ alone."""
     top = cells[[int(abs(cells.spectral).argmax())]]
     expected = _mode_count(family, top)
@@ -266,14 +270,16 @@ def _near_in_one_rod(family: CellFamily, cells: Cells, width: float) -> Array:
     return near
 
 
-def _mode_count(family: CellFamily, cell: Cells) -> float:
+def _mode_count(family: CellFamily, cell: HomogenizedCells) -> float:
     """Weyl's estimate of the number of modes up to the cell's wavenumber."""
     ((model, _),) = family.assign(cell, SELF)
-    mesh = model.design.mesh.moved(cell.geometry[0] - model.design.anchor)
+    mesh = model.discretisation.mesh.moved(
+        cell.geometry[0] - model.discretisation.reference_rod
+    )
     return _count_on(mesh, family.crystal, cell)
 
 
-def _count_on(mesh: Mesh, crystal: Crystal, cell: Cells) -> float:
+def _count_on(mesh: Mesh, crystal: Crystal, cell: HomogenizedCells) -> float:
     rod = np.flatnonzero(mesh.regions == ROD)
     area = Quadrature(mesh, rod, _AREA_RULE).weights.sum()
     return _weyl_count(rod_wavenumber(crystal, mesh, cell) ** 2, area)

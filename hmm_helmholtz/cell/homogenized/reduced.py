@@ -13,10 +13,10 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks, distinct_rows
 from hmm_helmholtz.cell.homogenized.correctors import Correctors
 from hmm_helmholtz.cell.homogenized.direct import Groups
-from hmm_helmholtz.cell.homogenized.discretisation import Design
+from hmm_helmholtz.cell.homogenized.discretisation import HomogenizedDiscretisation
 from hmm_helmholtz.cell.homogenized.samples import (
-    Cells,
     Effective,
+    HomogenizedCells,
     a_difference,
     pole_difference,
 )
@@ -96,9 +96,13 @@ class ReducedCells:
     """
 
     def __init__(
-        self, design: Design, system: CellSystem, cells: Cells, accuracy: float
+        self,
+        discretisation: HomogenizedDiscretisation,
+        system: CellSystem,
+        cells: HomogenizedCells,
+        accuracy: float,
     ) -> None:
-        self.design = design
+        self.discretisation = discretisation
         self.system = system
         self._accuracy = accuracy
         # The error of μ_eff is quadratic in that of the basis.
@@ -117,13 +121,13 @@ class ReducedCells:
         self._nodes: list[_Node] = []
         self._error = 0.0
 
-    def _coordinates(self, cells: Cells) -> Array:
+    def _coordinates(self, cells: HomogenizedCells) -> Array:
         return cells.structure / self._scale
 
-    def _weights(self, cells: Cells) -> Array:
+    def _weights(self, cells: HomogenizedCells) -> Array:
         return self._interpolation.weights(self._coordinates(cells), len(self._nodes))
 
-    def build(self, cells: Cells, comm: Comm) -> bool:
+    def build(self, cells: HomogenizedCells, comm: Comm) -> bool:
         """Add true solves until new ones confirm the model; False if they never do."""
         while len(self._nodes) <= _MOST_NODES:
             # Growing by a quarter keeps the number of projections small.
@@ -149,7 +153,7 @@ class ReducedCells:
         columns = [node.snapshots for node in self._nodes]
         return _Projection(self._nodes, loads, columns, self._threshold)
 
-    def _solve(self, cell: Cells) -> _Node:
+    def _solve(self, cell: HomogenizedCells) -> _Node:
         problems = self.system.problems(cell)
         pencil = problems.pencil
         load = pencil.mean[:, None]
@@ -158,10 +162,10 @@ class ReducedCells:
         static, dipole_loads = problems.dipoles
         return _Node(truth, pencil, columns, static, dipole_loads)
 
-    def _truth(self, cell: Cells) -> Effective:
+    def _truth(self, cell: HomogenizedCells) -> Effective:
         return self.system.problems(cell).solve(cell.spectral)[0]
 
-    def _check(self, cells: Cells, comm: Comm) -> float:
+    def _check(self, cells: HomogenizedCells, comm: Comm) -> float:
         """The error at the cell nearest to a resonance, and at three seeded ones."""
         shuffled = np.random.default_rng(0).permutation(len(cells))
         some = cells[shuffled[:_SEARCHED_CELLS]]
@@ -171,7 +175,7 @@ class ReducedCells:
         truths = spread(comm, self._truth, chosen.singles())
         return comm.bcast(self._mismatch(chosen, truths))
 
-    def _mismatch(self, cells: Cells, truths: list[Effective]) -> float:
+    def _mismatch(self, cells: HomogenizedCells, truths: list[Effective]) -> float:
         if not truths:
             return 0.0
         truth = Effective.join(truths)
@@ -180,7 +184,7 @@ class ReducedCells:
         in_a = map(a_difference, model.a, truth.a)
         return float(max(in_mu, *in_a))
 
-    def covers(self, cells: Cells) -> Array:
+    def covers(self, cells: HomogenizedCells) -> Array:
         """Whether the model interpolates at each cell, and does not extrapolate."""
         weights = abs(self._weights(cells))
         total = weights.sum(axis=1)
@@ -191,7 +195,7 @@ class ReducedCells:
             return inside & at_node
         return inside & (total <= _LEBESGUE_MARGIN * self._lebesgue)
 
-    def _evaluate(self, cells: Cells) -> Effective:
+    def _evaluate(self, cells: HomogenizedCells) -> Effective:
         tensors = np.array([node.truth.a[0] for node in self._nodes])
         parts = []
         for rows in chunks(len(cells), _CELLS_AT_ONCE):
@@ -212,11 +216,11 @@ class ReducedCells:
             parts.append(result)
         return Effective.join(parts)
 
-    def effective(self, cells: Cells, comm: Comm) -> Effective:
+    def effective(self, cells: HomogenizedCells, comm: Comm) -> Effective:
         """The parameters of the cells, without the host's scale. Collective."""
         tasks = list(chunks(len(cells), _CELLS_PER_TASK))
         parts = spread(comm, lambda rows: self._evaluate(cells[rows]), tasks)
-        return self.design.with_errors(Effective.join(parts), self._error)
+        return self.discretisation.with_errors(Effective.join(parts), self._error)
 
     @cached_property
     def _reconstruction(self) -> tuple[_Projection, Array, Field]:
@@ -232,9 +236,9 @@ class ReducedCells:
         static_basis = leading_directions(static_columns, self._threshold)
         dynamic = self.system.rod_masters @ np.c_[self._monopole.basis, dipole.basis]
         values = np.c_[dynamic.real, static_basis][self.system.dofs]
-        return dipole, static_basis.T @ static, Field(self.design.mesh, values)
+        return dipole, static_basis.T @ static, Field(self.discretisation.mesh, values)
 
-    def correctors(self, cells: Cells) -> Groups:
+    def correctors(self, cells: HomogenizedCells) -> Groups:
         """Groups of many cells, which all share one basis."""
         dipole, static, basis = self._reconstruction
         first, inverse = cells.distinct()
@@ -249,7 +253,7 @@ class ReducedCells:
             combined = np.zeros((len(some), basis.values.shape[2], 3), dtype=complex)
             combined[:, :split, :1] = monopoles
             combined[:, split:, 1:] = np.hstack([dipoles, statics])
-            changes = some.geometry - self.design.anchor
+            changes = some.geometry - self.discretisation.reference_rod
             correctors = Correctors(basis, combined, changes, self.system.shifts)
             rows = np.flatnonzero((inverse >= part.start) & (inverse < part.stop))
             yield rows, inverse[rows] - part.start, correctors

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.homogenized.samples import Cells, inverse_profile
+from hmm_helmholtz.cell.homogenized.samples import HomogenizedCells, inverse_profile
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
@@ -24,7 +24,7 @@ _SECONDS_PER_UNKNOWN = 1e-4
 _BYTES_PER_UNKNOWN = 11_000
 
 
-def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: Cells) -> float:
+def rod_wavenumber(crystal: Crystal, mesh: Mesh, cell: HomogenizedCells) -> float:
     """The largest |k √ε| in the rod, per period, of a wave that passes its skin."""
     kappa, decays = _local_wavenumbers(crystal, mesh, cell)
     return float(np.where(decays, _THIN_SKIN, abs(kappa)).max())
@@ -34,17 +34,19 @@ def resolve_waves(
     crystal: Crystal,
     mesh: Mesh,
     degree: int,
-    pilots: Cells,
+    training_cells: HomogenizedCells,
     accuracy: float,
     most_unknowns: float,
 ) -> Mesh:
-    """The mesh refined for the waves and skins in the rods of the `pilots`.
+    """The mesh refined for the waves and skins in the rods of the `training_cells`.
 
     Skins are followed until the next degree has `most_unknowns`.
     """
     in_rod = mesh.regions == ROD
     unit_size = resolution.element_size(1.0, 0.0, degree, _FIRST_SLACK * accuracy)
-    wavenumber = max(rod_wavenumber(crystal, mesh, cell) for cell in pilots.singles())
+    wavenumber = max(
+        rod_wavenumber(crystal, mesh, cell) for cell in training_cells.singles()
+    )
     rod_area = (mesh.sizes[in_rod] ** 2).sum() / 2
     needed = rod_area * (degree * wavenumber / unit_size) ** 2
     waves = wavenumber / (2 * np.pi)
@@ -57,7 +59,7 @@ def resolve_waves(
     sizes = np.where(in_rod, unit_size / wavenumber, np.inf)
     mesh = refine.limited(mesh, sizes, periodic=True)
     while True:
-        for_skin = _SKIN_SLACK * unit_size * _skin_depths(crystal, mesh, pilots)
+        for_skin = _SKIN_SLACK * unit_size * _skin_depths(crystal, mesh, training_cells)
         coarse = mesh.sizes > np.maximum(for_skin, _FINEST_SKIN * accuracy)
         if not coarse.any() or mesh.unknowns(degree + 1) > most_unknowns:
             return mesh
@@ -65,7 +67,7 @@ def resolve_waves(
 
 
 def _local_wavenumbers(
-    crystal: Crystal, mesh: Mesh, cell: Cells
+    crystal: Crystal, mesh: Mesh, cell: HomogenizedCells
 ) -> tuple[Array, Array]:
     """k √ε per period on the rod's triangles, and whether it makes a thin skin."""
     points = mesh.centroids[mesh.regions == ROD]
@@ -75,12 +77,14 @@ def _local_wavenumbers(
     return kappa, decays
 
 
-def _skin_depths(crystal: Crystal, mesh: Mesh, pilots: Cells) -> Array:
+def _skin_depths(
+    crystal: Crystal, mesh: Mesh, training_cells: HomogenizedCells
+) -> Array:
     """In periods, for the triangles along the surface of a metal; else infinite."""
     depths = np.full(len(mesh), np.inf)
     rod = np.flatnonzero(mesh.regions == ROD)
-    for pilot in pilots.singles():
-        kappa, decays = _local_wavenumbers(crystal, mesh, pilot)
+    for training_cell in training_cells.singles():
+        kappa, decays = _local_wavenumbers(crystal, mesh, training_cell)
         outside = np.delete(mesh.triangles, rod[decays], axis=0)
         skin = decays & np.isin(mesh.triangles[rod], outside).any(axis=1)
         depths[rod[skin]] = np.minimum(depths[rod[skin]], 1 / abs(kappa[skin]))

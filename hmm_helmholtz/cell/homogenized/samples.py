@@ -42,7 +42,7 @@ class _Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells(_Rows):
+class HomogenizedCells(_Rows):
     """n cells, with the permittivities that only scale a matrix standing apart.
 
     Attributes:
@@ -86,7 +86,7 @@ def varies_in_cell(crystal: Crystal) -> tuple[bool, bool]:
     return bool(variables_of(host) & IN_CELL), bool(variables_of(rod) & IN_CELL)
 
 
-def describe(crystal: Crystal, positions: Array, k: Array | float) -> Cells:
+def describe(crystal: Crystal, positions: Array, k: Array | float) -> HomogenizedCells:
     """The cells at positions (n, 2) and wavenumbers (n,); either may be just one."""
     where = crystals.place(positions, np.zeros((1, 2)), k)
     positions = np.column_stack([where["x"], where["y"]])
@@ -105,13 +105,15 @@ def describe(crystal: Crystal, positions: Array, k: Array | float) -> Cells:
         rod_scale = crystals.rod_permittivity(crystal, where)
     columns = [where[name] for name in ("x", "y", "k") if name in names]
     profile = np.column_stack(columns) if columns else np.empty((len(positions), 0))
-    return Cells(positions, ks, geometry, profile, host_scale, ks**2 * rod_scale)
+    return HomogenizedCells(
+        positions, ks, geometry, profile, host_scale, ks**2 * rod_scale
+    )
 
 
 def inverse_profile(
-    crystal: Crystal, cell: Cells, in_cell: Array, in_rod: Array
+    crystal: Crystal, cell: HomogenizedCells, in_cell: Array, in_rod: Array
 ) -> Array:
-    """1/ε (n,) at points (n, 2) of one cell, less the factors that `Cells` holds."""
+    """1/ε (n,) at points (n, 2) of one cell, less the factors that `cell` holds."""
     result = np.ones(len(in_cell), dtype=complex)
     host_varies, rod_varies = varies_in_cell(crystal)
     for varies, material, part in (
@@ -124,7 +126,9 @@ def inverse_profile(
     return result
 
 
-def sampled_profile(crystal: Crystal, cell: Cells, rule: Quadrature) -> Sampled:
+def sampled_profile(
+    crystal: Crystal, cell: HomogenizedCells, rule: Quadrature
+) -> Sampled:
     """`inverse_profile` as the coefficient a, for a `rule` on one cell's whole mesh."""
     in_rod = rule.mesh.regions == ROD
 

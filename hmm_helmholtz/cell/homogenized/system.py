@@ -17,7 +17,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.homogenized.samples import Cells, Effective, sampled_profile
+from hmm_helmholtz.cell.homogenized.samples import (
+    Effective,
+    HomogenizedCells,
+    sampled_profile,
+)
 from hmm_helmholtz.cell.periodic import constraints
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.fem.equations import (
@@ -73,7 +77,7 @@ def effective_parameters(
 
 
 class CellSystem:
-    """One mesh and constraint for all cells whose rods are near the `anchor`.
+    """One mesh and constraint for all cells whose rods are near the `reference_rod`.
 
     Attributes:
         dofs: the unknowns (triangles, nodes), of which there are `size`.
@@ -83,11 +87,11 @@ class CellSystem:
     """
 
     def __init__(
-        self, crystal: Crystal, mesh: Mesh, anchor: Array, degree: int
+        self, crystal: Crystal, mesh: Mesh, reference_rod: Array, degree: int
     ) -> None:
         self.crystal = crystal
         self.mesh = mesh
-        self.anchor = anchor
+        self.reference_rod = reference_rod
         self.degree = degree
         self.area = lattice_of(crystal).in_periods.cell_area
         self.dofs = dof_numbers(mesh, degree)
@@ -104,7 +108,7 @@ class CellSystem:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_last": None}  # large, and soon made again
 
-    def problems(self, cell: Cells) -> "CellProblems":
+    def problems(self, cell: HomogenizedCells) -> "CellProblems":
         """The problems of one cell. The last are kept: a sweep changes λ alone."""
         key = cell.structure.tobytes()
         if self._last is None or self._last[0] != key:
@@ -123,11 +127,11 @@ class CellProblems:
         eigenpairs: those of the pencil that have been found so far.
     """
 
-    def __init__(self, system: CellSystem, cell: Cells) -> None:
+    def __init__(self, system: CellSystem, cell: HomogenizedCells) -> None:
         self._dofs, self._area = system.dofs, system.area
         self._rod_masters = system.rod_masters
         self._shifts = system.shifts
-        self.mesh = mesh = system.mesh.moved(cell.geometry[0] - system.anchor)
+        self.mesh = mesh = system.mesh.moved(cell.geometry[0] - system.reference_rod)
         self._y = y = dof_coordinates(mesh, system.dofs)
         degree, is_rod = system.degree, mesh.regions == ROD
 

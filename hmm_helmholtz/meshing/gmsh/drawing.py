@@ -26,7 +26,7 @@ _GRADING = 0.7  # size gained for each unit of distance; less costs more triangl
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class Overlay:
     """A figure that covers earlier layers; with no region it only adds edges.
 
     The figure is multiplied by `scale`, then moved by `offset` (2,).
@@ -39,7 +39,7 @@ class Layer:
 
 
 def mesh_layers(
-    layers: Sequence[Layer],
+    layers: Sequence[Overlay],
     sizes: Mapping[int, float],
     curving: Curving,
     periodic: bool = False,
@@ -87,7 +87,7 @@ def mesh_layers(
     return replace(mesh, nodes=center + extent * mesh.nodes)
 
 
-def _smooth_chains(layers: Sequence[Layer], size: float, curving: Curving) -> Chains:
+def _smooth_chains(layers: Sequence[Overlay], size: float, curving: Curving) -> Chains:
     """Curves for the traced outlines, given the smallest triangles' `size`."""
     chains: dict[Figure, Array] = {}
     known: dict[bytes, Array] = {}
@@ -106,7 +106,7 @@ def _smooth_chains(layers: Sequence[Layer], size: float, curving: Curving) -> Ch
     return chains
 
 
-def _in_same_place(layer: Layer, layers: Sequence[Layer]) -> list[Figure]:
+def _in_same_place(layer: Overlay, layers: Sequence[Overlay]) -> list[Figure]:
     """The figures of all layers that are scaled and moved as that one."""
     return [
         figure
@@ -157,7 +157,7 @@ def _ring_around(mesh: Mesh, disk: Oval, size: float, curving: Curving) -> Mesh:
 
 
 def _fragment(
-    layers: Sequence[Layer], drawn: Sequence[Entities], bounding: int
+    layers: Sequence[Overlay], drawn: Sequence[Entities], bounding: int
 ) -> dict[int, int]:
     """Cut the surfaces along each other; map each part's tag to its topmost region."""
     surfaces = [surface for entities in drawn for surface in entities]

@@ -8,23 +8,23 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.discretisation import Aims
-from hmm_helmholtz.cell.condensed.groups import Served
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances
+from hmm_helmholtz.cell.condensed.groups import CellGroup
 from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.port_reduction import train
-from hmm_helmholtz.cell.condensed.surrogate import patch_for
-from hmm_helmholtz.exterior.pml import Absorption
+from hmm_helmholtz.cell.condensed.surrogate import surrogate_for
+from hmm_helmholtz.exterior.pml import PMLSettings
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.meshing import refine
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
-from hmm_helmholtz.methods.condensed.groups import finer_designs, first_designs
+from hmm_helmholtz.methods.condensed.groups import finer_groups, first_groups
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 from hmm_helmholtz.superelements.estimate import Errors
-from hmm_helmholtz.superelements.region_mesh import rest_mesh
-from hmm_helmholtz.superelements.space import EdgeAims, TiledSpace
+from hmm_helmholtz.superelements.region_mesh import region_mesh
+from hmm_helmholtz.superelements.space import EdgeTolerances, TiledSpace
 from hmm_helmholtz.superelements.system import TiledSystem
 from hmm_helmholtz.superelements.tiling import Tiling
 
@@ -35,7 +35,7 @@ _MOST_STRENGTH = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class LatticeDiscretisation:
     """All choices for one range of wavenumbers.
 
     Attributes:
@@ -46,12 +46,12 @@ class Plan:
     tiling: Tiling
     rods: RealRods
     settings: Settings
-    served: list[Served]
-    aims: Aims
+    cell_groups: list[CellGroup]
+    tolerances: CellTolerances
     interpolation: float
-    edges: EdgeAims
-    rest: Mesh | None
-    absorption: Absorption
+    edges: EdgeTolerances
+    meshed: Mesh | None
+    absorption: PMLSettings
     phase: float
 
     @classmethod
@@ -62,11 +62,11 @@ class Plan:
         ks: Array,
         settings: Settings,
         comm: Comm,
-        serve_rods: Callable[[Aims], list[Served]] | None = None,
+        group_rods: Callable[[CellTolerances], list[CellGroup]] | None = None,
     ) -> Self:
         """For the rising wavenumbers `ks`; collective.
 
-        `serve_rods` gives the rods' meshes, where those are to serve other rods too.
+        `group_rods` gives the rods' meshes, where those are to serve other rods too.
         """
         tolerance = max(settings.tolerance, resolution.TIGHTEST)
         layout, period = rods.layout, rods.crystal.period
@@ -75,7 +75,7 @@ class Plan:
             in_host = max(rods.local_wavenumbers()[HOST], ks[-1])
         # An error of the cell's matrix is one of the phase, which adds up on the way.
         path = 1 + 2 * layout.reach * in_host
-        aims = Aims(
+        tolerances = CellTolerances(
             corners=layout.lattice.cell,
             degree=degree,
             field=tolerance / 2,
@@ -84,48 +84,58 @@ class Plan:
             interpolates=settings.cell.reduces,
         )
         step = period if tiling.box is None else max(tiling.box.steps.max(), period)
-        edges = _edge_aims(tolerance, path, max(ks[-1] * step, in_host * period))
-        rest = on_root(comm, lambda: rest_mesh(tiling, rods, degree - 1, tolerance))
-        served = first_designs(
-            tiling, rods, ks, aims, comm, serve_rods(aims) if serve_rods else []
+        edges = _edge_tolerances(tolerance, path, max(ks[-1] * step, in_host * period))
+        meshed = on_root(comm, lambda: region_mesh(tiling, rods, degree - 1, tolerance))
+        cell_groups = first_groups(
+            tiling,
+            rods,
+            ks,
+            tolerances,
+            comm,
+            group_rods(tolerances) if group_rods else [],
         )
         strength = min(np.log(100 / tolerance), _MOST_STRENGTH)
-        absorption = Absorption(strength, ks[0], ks[-1])
+        absorption = PMLSettings(strength, ks[0], ks[-1])
         phase = in_host * period
         return cls(
             tiling,
             rods,
             settings,
-            served,
-            aims,
-            aims.matrix,
+            cell_groups,
+            tolerances,
+            tolerances.matrix,
             edges,
-            rest,
+            meshed,
             absorption,
             phase,
         )
 
     def space(self, comm: Comm) -> TiledSpace:
         """The unknowns that it leads to; collective."""
-        aims = replace(self.aims, matrix=self.interpolation)
+        tolerances = replace(self.tolerances, matrix=self.interpolation)
         models = [
-            CellModel(each.design, patch_for(each.design, each.sample, aims, comm))
-            for each in self.served
+            CellModel(
+                each.discretisation,
+                surrogate_for(each.discretisation, each.sample, tolerances, comm),
+            )
+            for each in self.cell_groups
         ]
-        rods = [model for model in models if model.filling.kind == Kind.ROD]
-        others = [model for model in models if model.filling.kind != Kind.ROD]
+        rods = [model for model in models if model.materials.kind == Kind.ROD]
+        others = [model for model in models if model.materials.kind != Kind.ROD]
         lattice = self.tiling.lattice
         modes = on_root(comm, lambda: train(rods, others, lattice, self.phase))
-        served = [(model, each.tiles) for model, each in zip(models, self.served)]
+        cell_groups = [
+            (model, each.tiles) for model, each in zip(models, self.cell_groups)
+        ]
         with together(comm):
             return TiledSpace(
                 self.tiling,
                 self.rods,
-                served,
+                cell_groups,
                 modes,
                 self.edges,
-                self.rest,
-                aims.degree,
+                self.meshed,
+                tolerances.degree,
             )
 
     def finer(
@@ -136,53 +146,65 @@ class Plan:
         changes: dict[str, object] = {}
         if max(errors.cell_mesh, errors.inside_cells) > share:
             refine_cells = partial(
-                finer_designs, self.served, self.aims, errors, share, system, vector
+                finer_groups,
+                self.cell_groups,
+                self.tolerances,
+                errors,
+                share,
+                system,
+                vector,
             )
-            served = on_root(comm, refine_cells, [self.rods.crystal])
-            if served is not None:
-                changes["served"] = served
+            cell_groups = on_root(comm, refine_cells, [self.rods.crystal])
+            if cell_groups is not None:
+                changes["cell_groups"] = cell_groups
         if errors.interpolation > share and self.interpolation > resolution.ROUNDING:
             # From what was reached, which may lie far below what was asked.
-            reached = max(model.patch.mismatch for model, _ in system.space.served)
+            reached = max(
+                model.surrogate.mismatch for model, _ in system.space.cell_groups
+            )
             changes["interpolation"] = reached * share / (3 * errors.interpolation)
         if errors.edges > share and self.edges.plain_degree < _MOST_PLAIN_DEGREE:
             changes["edges"] = _finer_edges(self.edges, 2 * errors.edges / share)
-        if errors.frame > share and self.absorption.strength < _MOST_STRENGTH:
-            strength = self.absorption.strength + np.log(5 * errors.frame / share)
+        if errors.pml > share and self.absorption.strength < _MOST_STRENGTH:
+            strength = self.absorption.strength + np.log(5 * errors.pml / share)
             changes["absorption"] = self.absorption._replace(strength=strength)
-        if errors.iteration > share and self.edges.far_reaching > self.edges.smallest:
+        if errors.iteration > share and self.edges.coarse > self.edges.smallest:
             edges = changes.get("edges", self.edges)
-            assert isinstance(edges, EdgeAims)
+            assert isinstance(edges, EdgeTolerances)
             changes["edges"] = replace(
                 edges,
-                far_reaching=edges.far_reaching / 30,
-                plain_reaching=edges.plain_degree,
+                coarse=edges.coarse / 30,
+                plain_coarse=edges.plain_degree,
             )
-        if errors.rest > share:
-            rest = on_root(
-                comm, lambda: self._finer_rest(errors.rest / share, system, vector)
+        if errors.meshed > share:
+            meshed = on_root(
+                comm, lambda: self._finer_meshed(errors.meshed / share, system, vector)
             )
-            if rest is not None:
-                changes["rest"] = rest
+            if meshed is not None:
+                changes["meshed"] = meshed
         return replace(self, **changes) if changes else None  # type: ignore[arg-type]
 
-    def _finer_rest(
+    def _finer_meshed(
         self, excess: float, system: TiledSystem, vector: Array
     ) -> Mesh | None:
-        rest, sampled, degree = system.space.rest, system.rest_sampled, self.aims.degree
-        assert rest is not None and sampled is not None
-        energies = rest.indicators(system.space.rest_values(vector), sampled)
+        meshed, sampled, degree = (
+            system.space.meshed,
+            system.meshed_sampled,
+            self.tolerances.degree,
+        )
+        assert meshed is not None and sampled is not None
+        energies = meshed.indicators(system.space.meshed_values(vector), sampled)
         gain = min((1.5 * excess) ** (2 * (degree - 1) / degree), 4.0**degree, 1e3)
         step = resolution.refinement(gain, degree - 1, sampled.has_kink)
-        mesh = refine.adapted(rest.mesh, energies, *step)
+        mesh = refine.adapted(meshed.mesh, energies, *step)
         most: float = self.settings.macro.max_unknowns
         if sampled.has_jump:
-            most = min(most, resolution.most_unknowns_at_jumps(rest.cell_count))
+            most = min(most, resolution.most_unknowns_at_jumps(meshed.cell_count))
         fits = mesh.unknowns(degree) <= most
-        return mesh if fits and len(mesh) > len(rest.mesh) else None
+        return mesh if fits and len(mesh) > len(meshed.mesh) else None
 
 
-def _edge_aims(tolerance: float, path: float, phase: float) -> EdgeAims:
+def _edge_tolerances(tolerance: float, path: float, phase: float) -> EdgeTolerances:
     """For a wave that turns by `phase` along the longest plain edge."""
 
     def degree_for(size: float, rods_felt: float) -> int:
@@ -197,17 +219,17 @@ def _edge_aims(tolerance: float, path: float, phase: float) -> EdgeAims:
         return degree
 
     # The iteration gains about `path` times the square of what is not far-reaching.
-    far_reaching = min(0.15 / np.sqrt(path), 0.02)
+    coarse = min(0.15 / np.sqrt(path), 0.02)
     plain_degree = degree_for(tolerance / _PARTS, 0.1)
-    return EdgeAims(
-        smallest=min(tolerance / _PARTS, far_reaching),
-        far_reaching=far_reaching,
+    return EdgeTolerances(
+        smallest=min(tolerance / _PARTS, coarse),
+        coarse=coarse,
         plain_degree=plain_degree,
-        plain_reaching=min(degree_for(far_reaching, 0.0), plain_degree),
+        plain_coarse=min(degree_for(coarse, 0.0), plain_degree),
     )
 
 
-def _finer_edges(edges: EdgeAims, gain: float) -> EdgeAims:
+def _finer_edges(edges: EdgeTolerances, gain: float) -> EdgeTolerances:
     more = int(np.ceil(np.log(gain) / np.log(_STEP_OF_PLAIN)))
     degree = min(edges.plain_degree + more, _MOST_PLAIN_DEGREE)
     return replace(edges, smallest=edges.smallest / gain, plain_degree=degree)

@@ -11,7 +11,7 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.exterior.green import Radiation
-from hmm_helmholtz.exterior.pml import Frame
+from hmm_helmholtz.exterior.pml import PML
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.macro.discretisation import Excitation
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
@@ -24,7 +24,7 @@ from hmm_helmholtz.runtime.parallel import one_blas_thread
 from hmm_helmholtz.superelements.region_mesh import mesh_around_crystal
 from hmm_helmholtz.superelements.sampling import Sampler
 from hmm_helmholtz.superelements.space import TiledSpace
-from hmm_helmholtz.superelements.system import Lighting, Unlit
+from hmm_helmholtz.superelements.system import TiledExcitation, Unlit
 
 _POINTS_AT_ONCE = 20_000
 _TRIANGLES_AT_ONCE = 20_000
@@ -38,10 +38,10 @@ class TiledField(RealRodsField):
     """The `MethodField` of the solution `vector`. Points are arrays (n, 2)."""
 
     space: TiledSpace
-    frame: Frame | None
+    pml: PML | None
     k: float
     vector: Array
-    lighting: Lighting
+    excitation: TiledExcitation
     tolerance: float
     probed: tuple[Array, Array]
 
@@ -49,8 +49,8 @@ class TiledField(RealRodsField):
         """The field of an error `vector`, to which the incident wave adds nothing."""
         if vector is None:
             return None
-        unlit = Unlit(self.lighting.wave, 0.0, None)
-        return replace(self, vector=vector, lighting=unlit, probed=(np.empty(0),) * 2)
+        unlit = Unlit(self.excitation.wave, 0.0, None)
+        return replace(self, vector=vector, excitation=unlit, probed=(np.empty(0),) * 2)
 
     def values(self, points: Array) -> Array:
         """The field (n,); the estimate has found it already at the `probed` points."""
@@ -66,12 +66,12 @@ class TiledField(RealRodsField):
         with one_blas_thread():
             for part in chunks(len(points), _POINTS_AT_ONCE):
                 sampler = Sampler(
-                    self.space, self.frame, self.k, points[part], derivatives
+                    self.space, self.pml, self.k, points[part], derivatives
                 )
                 jet[:, part] = sampler(self.vector, self._outgoing)
-                jet[:, part] += self.lighting.known_part(sampler, points[part], self.k)[
-                    : len(jet)
-                ]
+                jet[:, part] += self.excitation.known_part(
+                    sampler, points[part], self.k
+                )[: len(jet)]
                 is_beyond[part][sampler.beyond] = True
             if is_beyond.any():
                 jet[:, is_beyond] += self._radiation.jet(points[is_beyond], derivatives)
@@ -83,14 +83,14 @@ class TiledField(RealRodsField):
 
     def far_field(self, radians: Array) -> Array:
         """F of the scattered wave in the given directions."""
-        own = self.lighting.own_far_field(radians, self.k)
+        own = self.excitation.own_far_field(radians, self.k)
         return self._radiation.far_field(radians) - own
 
     @property
     def triangles(self) -> int:
         """About how many `on_mesh` has."""
-        served = self.space.served
-        return sum(len(model.space.mesh) * len(tiles) for model, tiles in served)
+        cell_groups = self.space.cell_groups
+        return sum(len(model.space.mesh) * len(tiles) for model, tiles in cell_groups)
 
     @property
     def is_worth_a_mesh_file(self) -> bool:
@@ -103,7 +103,7 @@ class TiledField(RealRodsField):
 
     def samples(self, order: int | None = None) -> Iterator[Samples]:
         """A few cells at a time, and then all around them."""
-        as_it_is = Excitation(self.lighting.wave, self.k, scattered=False)
+        as_it_is = Excitation(self.excitation.wave, self.k, scattered=False)
         for field in self._cell_fields():
             yield from WaveField(field, as_it_is, None).samples()
         mesh = self._mesh_around
@@ -124,19 +124,19 @@ class TiledField(RealRodsField):
         mesh = joined([field.mesh for field in fields])
         values = np.concatenate([field.values for field in fields])
         # A mesh can hold the wave of a line source only as the scattered one.
-        wave = self.lighting.wave
+        wave = self.excitation.wave
         excitation = Excitation(wave, self.k, scattered=isinstance(wave, LineSource))
         values -= excitation.offset(mesh.map(nodes))[0]
         return WaveField(Field(mesh, values), excitation, None)
 
     @property
     def _degree(self) -> int:
-        return self.space.served[0][0].space.degree
+        return self.space.cell_groups[0][0].space.degree
 
     @cached_property
     def _mesh_around(self) -> Mesh:
         space = self.space
-        traces = space.served[0][0].space.traces
+        traces = space.cell_groups[0][0].space.traces
         mesh = mesh_around_crystal(space.tiling, space.rods, traces, self.tolerance)
         in_host = space.rods.layout.scatterer.contains(mesh.centroids)
         regions = np.where(in_host & (mesh.regions == AIR), HOST, mesh.regions)
@@ -145,24 +145,24 @@ class TiledField(RealRodsField):
     def _cell_fields(self) -> Iterator[Field]:
         for group in self.space.groups:
             model = group.model
-            if model.filling.kind == Kind.VACUUM:
+            if model.materials.kind == Kind.VACUUM:
                 continue
             for part in chunks(
                 len(group.tiles), 1 + _TRIANGLES_AT_ONCE // len(model.space.mesh)
             ):
                 cells = self.space.cells(model, group.tiles[part], self.k)
                 yield model.field(
-                    cells, self.vector[group.dofs[part]] @ group.tie.basis.T
+                    cells, self.vector[group.dofs[part]] @ group.coupling.basis.T
                 )
 
     @cached_property
     def _outgoing(self) -> Array | None:
-        if self.frame is None:
+        if self.pml is None:
             return None
-        return self.vector[self.frame.dofs] - self.lighting.on_box
+        return self.vector[self.pml.dofs] - self.excitation.on_box
 
     @cached_property
     def _radiation(self) -> Radiation:
-        assert self.frame is not None and self._outgoing is not None
-        sources = self.frame.sources(self._outgoing)
-        return Radiation(self.frame.contour, sources, _ACCURACY * self.tolerance)
+        assert self.pml is not None and self._outgoing is not None
+        sources = self.pml.sources(self._outgoing)
+        return Radiation(self.pml.contour, sources, _ACCURACY * self.tolerance)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed import discretisation as designs
-from hmm_helmholtz.cell.condensed.discretisation import Aims
-from hmm_helmholtz.cell.condensed.groups import Served, serve
-from hmm_helmholtz.cell.condensed.materials import Filling, Kind
+from hmm_helmholtz.cell.condensed import discretisation as discretisations
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances
+from hmm_helmholtz.cell.condensed.groups import CellGroup, group_cells
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.surrogate import nearest_pilot
+from hmm_helmholtz.cell.condensed.surrogate import nearest_training_cell
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.runtime.parallel import Comm
 from hmm_helmholtz.superelements.estimate import Errors
@@ -20,48 +20,55 @@ from hmm_helmholtz.superelements.tiling import Tiling
 _TELLING_FIELDS = 3  # of each of two kinds, by which a cell's mesh is judged
 
 
-def first_designs(
+def first_groups(
     tiling: Tiling,
     rods: RealRods,
     ks: Array,
-    aims: Aims,
+    tolerances: CellTolerances,
     comm: Comm,
-    of_rods: list[Served],
-) -> list[Served]:
+    of_rods: list[CellGroup],
+) -> list[CellGroup]:
     """Those of the rods, unless given, then those of the empty cells. Collective."""
-    served = list(of_rods)
+    cell_groups = list(of_rods)
     empty = (Kind.HOST, Kind.VACUUM)
     for kind in empty if of_rods else (Kind.ROD, *empty):
         tiles = np.flatnonzero(tiling.kinds == kind)
         if len(tiles):
-            filling = Filling(
+            materials = CellMaterials(
                 rods.crystal, kind, ks[-1], 2 * rods.layout.reach, rods.polarization
             )
             # With the border of the rods' mesh, empty cells fit those exactly.
-            given = replace(served[0].design.mesh, motion=None) if served else None
-            distinct = tiles[:1] if filling.is_uniform else tiles
+            given = (
+                replace(cell_groups[0].discretisation.mesh, motion=None)
+                if cell_groups
+                else None
+            )
+            distinct = tiles[:1] if materials.is_uniform else tiles
             centres = tiling.lattice.centres(tiling.indices[distinct])
-            for each in serve(filling, centres, ks, aims, comm, given):
-                own = tiles if filling.is_uniform else tiles[each.tiles]
-                served.append(replace(each, tiles=own))
-    return served
+            for each in group_cells(materials, centres, ks, tolerances, comm, given):
+                own = tiles if materials.is_uniform else tiles[each.tiles]
+                cell_groups.append(replace(each, tiles=own))
+    return cell_groups
 
 
-def finer_designs(
-    served: list[Served],
-    aims: Aims,
+def finer_groups(
+    cell_groups: list[CellGroup],
+    tolerances: CellTolerances,
     errors: Errors,
     share: float,
     system: TiledSystem,
     vector: Array,
-) -> list[Served] | None:
+) -> list[CellGroup] | None:
     """Refined where the fields of this very solution are poor; None if none can be.
 
     Each of the cells' two `errors` is to fall below `share`.
     """
-    if any(m.patch.has_jump and not m.design.has_jump for m, _ in system.space.served):
+    if any(
+        m.surrogate.has_jump and not m.discretisation.has_jump
+        for m, _ in system.space.cell_groups
+    ):
         return None  # no pilot has that jump, so none would lead the refinement to it
-    found = [_misfits(model, system, vector) for model, _ in system.space.served]
+    found = [_misfits(model, system, vector) for model, _ in system.space.cell_groups]
     everywhere = [misfit for misfits in found for misfit in misfits]
     energy = max(misfit.energy for misfit in everywhere)
     field = max(misfit.field for misfit in everywhere)
@@ -69,30 +76,39 @@ def finer_designs(
     energy *= share / (2 * errors.cell_mesh)
     field *= share / (1.5 * errors.inside_cells)
     result = []
-    for each, misfits in zip(served, found):
-        excess, shares = designs.excess_of(misfits, field, energy)
+    for each, misfits in zip(cell_groups, found):
+        excess, shares = discretisations.excess_of(misfits, field, energy)
         finer = (
-            designs.refined(each.design, shares, excess, aims) if excess > 1 else None
+            discretisations.refined(each.discretisation, shares, excess, tolerances)
+            if excess > 1
+            else None
         )
-        result.append(each if finer is None else replace(each, design=finer))
-    return None if result == served else result
+        result.append(each if finer is None else replace(each, discretisation=finer))
+    return None if result == cell_groups else result
 
 
 def _misfits(
     model: CellModel, system: TiledSystem, vector: Array
-) -> list[designs.Misfit]:
+) -> list[discretisations.Misfit]:
     """For each pilot, those of the strongest fields in the cells that are like it."""
     cells, unknowns = system.space.some_cells(model, vector, system.k)
-    nearest = nearest_pilot(model.design, cells)
+    nearest = nearest_training_cell(model.discretisation, cells)
     misfits = []
     for index in np.unique(nearest):
-        pilot, own = model.design.pilots[index], unknowns[nearest == index]
+        training_cell, own = (
+            model.discretisation.training_cells[index],
+            unknowns[nearest == index],
+        )
         # The mixes of cells in which the two degrees differ most, and the largest.
-        differences = own @ (pilot.lower.matrix - pilot.full.matrix)
+        differences = own @ (training_cell.lower.matrix - training_cell.full.matrix)
         mixes = [
             np.linalg.svd(part, full_matrices=False)[0][:, :_TELLING_FIELDS]
             for part in (differences, own)
         ]
         fields = own.T @ np.hstack(mixes).conj()
-        misfits.append(designs.misfit(model.design.condenser, pilot, fields))
+        misfits.append(
+            discretisations.misfit(
+                model.discretisation.condenser, training_cell, fields
+            )
+        )
     return misfits

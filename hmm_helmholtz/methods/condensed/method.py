@@ -9,9 +9,9 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.groups import ranges_of
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.methods.condensed.discretisation import Plan
+from hmm_helmholtz.methods.condensed.discretisation import LatticeDiscretisation
 from hmm_helmholtz.methods.condensed.solving import Solving
-from hmm_helmholtz.methods.condensed.sweep import GuessingSweep
+from hmm_helmholtz.methods.condensed.sweep import RationalSweep
 from hmm_helmholtz.methods.notes import accuracy_notes
 from hmm_helmholtz.methods.protocol import Answer, Measure, Point
 from hmm_helmholtz.methods.task import Task
@@ -22,7 +22,7 @@ from hmm_helmholtz.superelements.tiling import Tiling
 _POINTS_PER_RANK = 4  # solved between two looks at the checkpoint
 
 
-class Condensed:
+class CondensedMethod:
     """The `Method` for a `tiling` that has rods among its tiles."""
 
     def __init__(self, task: Task, rods: RealRods, tiling: Tiling) -> None:
@@ -38,7 +38,7 @@ class Condensed:
         """Ranges of k share meshes and modes; each rank takes a stretch of a range."""
         comm = self._task.comm
         for part in ranges_of(ks):
-            sweep = GuessingSweep(self._solving(part), wave, measure)
+            sweep = RationalSweep(self._solving(part), wave, measure)
             own = sweep.points(np.array_split(part, comm.size)[comm.rank])
             while any(batches := spread(comm, _next_points, [own] * comm.size)):
                 yield [point for batch in batches for point in batch]
@@ -52,8 +52,10 @@ class Condensed:
 
     def _solving(self, ks: Array) -> Solving:
         task = self._task
-        plan = Plan.first(self._tiling, self._rods, ks, task.settings, task.comm)
-        return Solving(task, plan)
+        discretisation = LatticeDiscretisation.first(
+            self._tiling, self._rods, ks, task.settings, task.comm
+        )
+        return Solving(task, discretisation)
 
 
 def _next_points(points: Iterator[Point]) -> list[Point]:

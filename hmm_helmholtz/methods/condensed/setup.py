@@ -4,7 +4,7 @@ from functools import partial
 
 from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.methods.condensed.cost import Cost
-from hmm_helmholtz.methods.condensed.method import Condensed
+from hmm_helmholtz.methods.condensed.method import CondensedMethod
 from hmm_helmholtz.methods.meshed.model import MeshedRods
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
@@ -33,4 +33,4 @@ def resolved(task: Task) -> Method:
         tiling = Tiling.of(task.layout, task.sources, task.ks[-1])
     if not (tiling.kinds == Kind.ROD).any():
         return OnMesh(task, meshed)
-    return Condensed(task, rods, tiling)
+    return CondensedMethod(task, rods, tiling)

@@ -8,8 +8,8 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem import resolution
 from hmm_helmholtz.fem.adaptivity import adapt
-from hmm_helmholtz.macro.probes import NO_ECHO, Echo
-from hmm_helmholtz.methods.condensed.discretisation import Plan
+from hmm_helmholtz.macro.probes import NO_REFLECTION, Reflection
+from hmm_helmholtz.methods.condensed.discretisation import LatticeDiscretisation
 from hmm_helmholtz.methods.condensed.field import TiledField
 from hmm_helmholtz.methods.notes import FAR_FIELD, JUMP, ROUNDING, SHADOW, limit_remarks
 from hmm_helmholtz.methods.protocol import Answer
@@ -18,8 +18,8 @@ from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together
 from hmm_helmholtz.runtime.progress import Progress
 from hmm_helmholtz.superelements.cocg import TiledSolver
-from hmm_helmholtz.superelements.estimate import Errors, Measure, Outputs, estimate
-from hmm_helmholtz.superelements.system import Lighting, TiledSystem
+from hmm_helmholtz.superelements.estimate import ErrorNorm, Errors, OutputMaps, estimate
+from hmm_helmholtz.superelements.system import TiledExcitation, TiledSystem
 
 _ITERATION_SHARE = 0.1  # of the tolerance
 _MOST_ROUNDS = 12
@@ -33,12 +33,12 @@ class Solved(NamedTuple):
     """
 
     vector: Array
-    lighting: Lighting
+    excitation: TiledExcitation
     scattering: float
     absorption: float
     probed: tuple[Array, Array]
     excesses: dict[str, float]
-    echo: Echo
+    reflection: Reflection
     errors: Errors | None = None
     error_vector: Array | None = None
     guess_error: float | None = None
@@ -63,15 +63,15 @@ class Solving:
         iteration_share: the part of the `tolerance` that the iteration may leave.
     """
 
-    def __init__(self, task: Task, plan: Plan) -> None:
-        self.task, self._plan = task, plan
-        self.space = plan.space(task.comm)
+    def __init__(self, task: Task, discretisation: LatticeDiscretisation) -> None:
+        self.task, self._discretisation = task, discretisation
+        self.space = discretisation.space(task.comm)
         self.tolerance = max(task.settings.tolerance, resolution.TIGHTEST)
         self.iteration_share = _ITERATION_SHARE
 
     def system(self, k: float, comm: Comm) -> TiledSystem:
         """The problem at k, on the present plan."""
-        return TiledSystem(self.space, k, self._plan.absorption, comm)
+        return TiledSystem(self.space, k, self._discretisation.absorption, comm)
 
     def solve(
         self,
@@ -87,35 +87,44 @@ class Solving:
         k, unused = system.k, [system]
         del system  # so that a finer one can take its memory
 
-        def solve(plan: Plan) -> tuple[_Round, float]:
-            if plan is not self._plan:
-                self._plan, self.space = plan, plan.space(comm)
+        def solve(discretisation: LatticeDiscretisation) -> tuple[_Round, float]:
+            if discretisation is not self._discretisation:
+                self._discretisation, self.space = (
+                    discretisation,
+                    discretisation.space(comm),
+                )
             start = guess if unused else None
             system = unused.pop() if unused else self.system(k, comm)
             solved = self._solve_once(system, waves, start, comm)
             worst = max(solved, key=lambda each: each.error or 0)
             return _Round(system, solved, worst), worst.error or 0.0
 
-        def refine(plan: Plan, last: _Round) -> Plan | None:
+        def refine(
+            discretisation: LatticeDiscretisation, last: _Round
+        ) -> LatticeDiscretisation | None:
             if last.worst.errors is None or self._is_at_rounding(last.worst):
                 return None
-            return plan.finer(last.worst.errors, last.system, last.worst.vector, comm)
+            return discretisation.finer(
+                last.worst.errors, last.system, last.worst.vector, comm
+            )
 
-        _, last = adapt(self._plan, solve, refine, self.tolerance, _MOST_ROUNDS)
+        _, last = adapt(
+            self._discretisation, solve, refine, self.tolerance, _MOST_ROUNDS
+        )
         return last.system, last.solved
 
     def answer(
         self, system: TiledSystem, solved: Solved, error: float | None
     ) -> Answer:
         """With that estimate of its `error`."""
-        wave = solved.lighting.wave
-        has_widths = system.frame is not None and isinstance(wave, PlaneWave)
+        wave = solved.excitation.wave
+        has_widths = system.pml is not None and isinstance(wave, PlaneWave)
         field = TiledField(
             system.space,
-            system.frame,
+            system.pml,
             system.k,
             solved.vector,
-            solved.lighting,
+            solved.excitation,
             self.tolerance,
             solved.probed,
         )
@@ -129,14 +138,14 @@ class Solving:
             wave=wave,
             k=float(system.k),
             field=field,
-            degree=self._plan.aims.degree,
+            degree=self._discretisation.tolerances.degree,
             unknowns=system.matrix.size,
             error_estimate=error,
             scattering_width=solved.scattering if has_widths else None,
             absorption_width=solved.absorption + 0.0 if has_widths else None,
-            absorbed=None if system.frame is None else solved.absorption,
+            absorbed=None if system.pml is None else solved.absorption,
             error=field.of_error(solved.error_vector),
-            echo=NO_ECHO if error is None else solved.echo,
+            reflection=NO_REFLECTION if error is None else solved.reflection,
             remarks=limit_remarks(obstacle, under_floor),
         )
 
@@ -156,7 +165,7 @@ class Solving:
     ) -> list[Solved]:
         options = self.task.settings.macro.petsc_options
         with together(comm):
-            outputs = Outputs(system, self.task.probes)
+            outputs = OutputMaps(system, self.task.probes)
         found: list[Solved] = []
         with (
             Progress("waves", len(waves)) as progress,
@@ -171,7 +180,7 @@ class Solving:
 
     def _solve_wave(
         self,
-        outputs: Outputs,
+        outputs: OutputMaps,
         solver: TiledSolver,
         wave: Wave,
         guess: Array | None,
@@ -179,8 +188,8 @@ class Solving:
     ) -> Solved:
         system = outputs.system
         with together(comm):
-            load, lighting = system.lit_by(wave)
-        measure_for = partial(_measure, outputs, lighting, comm)
+            load, excitation = system.excited_by(wave)
+        measure_for = partial(_measure, outputs, excitation, comm)
         allowed = max(self.iteration_share * self.tolerance, resolution.ROUNDING)
         iterated = solver.solve(load, measure_for, allowed, guess)
         del load
@@ -193,7 +202,7 @@ class Solving:
             raise SolveError(
                 "the iteration did not converge; leave out estimate = false"
             )
-        return measured(outputs, measure, vector, lighting)._replace(
+        return measured(outputs, measure, vector, excitation)._replace(
             errors=errors,
             error_vector=summed,
             guess_error=None if guess is None else measure(vector - guess),
@@ -201,17 +210,17 @@ class Solving:
 
 
 def measured(
-    outputs: Outputs, measure: Measure, vector: Array, lighting: Lighting
+    outputs: OutputMaps, measure: ErrorNorm, vector: Array, excitation: TiledExcitation
 ) -> Solved:
     """A vector with the outputs that its `measure` has found, and no estimate."""
     probed = outputs.probes, measure.values
     excesses = {SHADOW: measure.probe_excess, FAR_FIELD: measure.far_excess}
     widths = measure.scattering, measure.absorption
-    return Solved(vector, lighting, *widths, probed, excesses, measure.echo)
+    return Solved(vector, excitation, *widths, probed, excesses, measure.reflection)
 
 
 def _measure(
-    outputs: Outputs, lighting: Lighting, comm: Comm, vector: Array
-) -> Measure:
+    outputs: OutputMaps, excitation: TiledExcitation, comm: Comm, vector: Array
+) -> ErrorNorm:
     with together(comm):
-        return Measure(outputs, vector, lighting)
+        return ErrorNorm(outputs, vector, excitation)

@@ -9,7 +9,7 @@ from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.methods.condensed.solving import Solved, Solving, measured
 from hmm_helmholtz.methods.protocol import Measure, Point
 from hmm_helmholtz.problem.waves import Wave
-from hmm_helmholtz.reduction.rational import RationalGuess
+from hmm_helmholtz.reduction.rational import RationalInterpolant
 from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.superelements import estimate
 
@@ -23,7 +23,7 @@ _STABILITY_SAFETY = 2.0
 _RECENT = 10  # true solves that show how large an error a residual can mean
 
 
-class GuessingSweep:
+class RationalSweep:
     """The points of one rank. A guess takes the estimate of the solves beside it."""
 
     def __init__(self, solving: Solving, wave: Wave, measure: Measure) -> None:
@@ -51,7 +51,7 @@ class GuessingSweep:
 
     def _forget(self) -> None:
         self._space = self._solving.space
-        self._guess = RationalGuess()
+        self._guess = RationalInterpolant()
         self._stabilities: list[float] = []
         self._samples: dict[float, tuple[float, float]] = {}
 
@@ -63,7 +63,7 @@ class GuessingSweep:
             return 0
         if len(known) < _FEWEST_SAMPLES:
             return int(abs(ks[:, None] - known).min(axis=1).argmax())
-        return int(self._guess.doubt(ks).argmax())
+        return int(self._guess.error_indicator(ks).argmax())
 
     def _point(self, k: float) -> Point:
         solving = self._solving
@@ -71,14 +71,14 @@ class GuessingSweep:
         guess, residual = None, 0.0
         if len(self._guess) > 1:
             guess = self._guess(k)
-            load, lighting = system.lit_by(self._wave)
+            load, excitation = system.excited_by(self._wave)
             residual = float(np.linalg.norm(load - system.matrix @ guess))
             residual /= float(np.linalg.norm(guess)) + np.finfo(float).tiny
             error = self._error_of(k, guess, residual)
             if error is not None:
-                outputs = estimate.Outputs(system, solving.task.probes)
-                measure = estimate.Measure(outputs, guess, lighting)
-                solved = measured(outputs, measure, guess, lighting)
+                outputs = estimate.OutputMaps(system, solving.task.probes)
+                measure = estimate.ErrorNorm(outputs, guess, excitation)
+                solved = measured(outputs, measure, guess, excitation)
                 stated = error if solving.task.settings.macro.estimate else None
                 numbers = self._measure(solving.answer(system, solved, stated))
                 return Point(k, numbers, took_factorisation=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.bloch import PeriodicCell, Side
+from hmm_helmholtz.cell.condensed.bloch import NodalSide, PeriodicCell
 from hmm_helmholtz.cell.condensed.materials import Cells
 from hmm_helmholtz.cell.homogenized.correctors import CorrectorValues
 from hmm_helmholtz.fem.quadrature import Quadrature
@@ -30,7 +30,7 @@ type Correctors = Callable[[Array, Array], CorrectorValues]
 """The correctors at points (n, 2) in the cells (n,)."""
 
 
-class Defects(NamedTuple):
+class ConsistencyErrors(NamedTuple):
     """For n cells: terms to add to the model's form, and errors of its reconstruction.
 
     Attributes:
@@ -64,7 +64,7 @@ class Prober:
 
     def __call__(
         self, cells: Cells, a: Array, m: Array, correctors: Correctors
-    ) -> Defects:
+    ) -> ConsistencyErrors:
         """For n cells, to which the model gives a (n, 2, 2) and m (n,)."""
         along = np.einsum("dj,njl,dl->nd", _DIRECTIONS, a, _DIRECTIONS)
         exact = np.sqrt(-m[:, None] / along + 0j)
@@ -80,7 +80,7 @@ class Prober:
         ) / self._cell.area
         scale = (carried[0] - carried[1]) / (2j * kappa * along) - 1
         # Rounding hides m among the far larger a, but then only a has a defect.
-        is_static = cells.k * self._cell.model.filling.crystal.period < _STATIC
+        is_static = cells.k * self._cell.model.materials.crystal.period < _STATIC
         residual[is_static] = -(scale * m[:, None])[is_static]
         asymmetry = carried.mean(axis=0) @ _DIRECTIONS / 2
         inside, intensity = self._inside(cells, vectors[0], periodic[0], correctors)
@@ -91,7 +91,7 @@ class Prober:
         dispersion[is_lost] = np.outer(m[is_lost], [1, 0, 0, 0])
         inside[is_lost] = intensity[is_lost]
         scale[is_lost], asymmetry[is_lost], faces[is_lost] = 0, 0, 0
-        return Defects(
+        return ConsistencyErrors(
             scale=scale.mean(axis=1),
             dispersion=dispersion,
             asymmetry=asymmetry,
@@ -131,10 +131,13 @@ class Prober:
         unknowns = (self._cell.phases(vectors) * periodic) @ self._cell.basis.T
         nodes = model.space.dofs[self._sampled, -1]
         true = np.empty((len(cells), len(_ANGLES), len(nodes)), dtype=complex)
-        for rows, weights, stack in model.patch.extensions(cells):
+        for rows, weights, stack in model.surrogate.extensions(cells):
             extensions = np.tensordot(weights, stack[:, nodes], axes=1)
             true[rows] = unknowns[rows] @ extensions.mT
-        meshes = [model.design.condenser.mesh_of(cells[[n]]) for n in range(len(cells))]
+        meshes = [
+            model.discretisation.condenser.mesh_of(cells[[n]])
+            for n in range(len(cells))
+        ]
         last_node = triangle.nodes(model.space.degree)[-1:]
         points = np.array([mesh.map(last_node, self._sampled)[:, 0] for mesh in meshes])
         areas = np.array(
@@ -183,7 +186,7 @@ class Prober:
         return faces / len(self._cell.means), layer / len(self._cell.means)
 
 
-def _fourier(side: Side, values: Array) -> Array:
+def _fourier(side: NodalSide, values: Array) -> Array:
     """The amplitudes (..., orders) of nodal values (..., nodes) along a side."""
     waves = np.exp(-2j * np.pi * np.outer(side.trace.nodes, _ORDERS))
     return (values - values @ side.shares[:, None]) * side.shares @ waves

@@ -171,7 +171,9 @@ class Homogenized:
             return None
         family = self._fast
         is_dense = np.diff(self._ks).max() < _DENSE_STEP * (high - low)
-        if not is_dense or len(family.designs) > 1:  # it may not serve the whole range
+        if (
+            not is_dense or len(family.discretisations) > 1
+        ):  # it may not serve the whole range
             family = family.fresh()
         family.effective(position, scan(low, high), SELF)
         return find_bands(family, position, float(low), float(high))

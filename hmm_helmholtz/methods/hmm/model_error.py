@@ -12,13 +12,13 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.macro.discretisation import Discretisation
-from hmm_helmholtz.macro.model import Misfit
+from hmm_helmholtz.macro.model import ModelMisfit
 from hmm_helmholtz.macro.outputs import wave_of
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.methods.hmm import sources
-from hmm_helmholtz.methods.hmm.consistency import Defects
+from hmm_helmholtz.methods.hmm.consistency import ConsistencyErrors
 from hmm_helmholtz.methods.hmm.rim import Rim
 from hmm_helmholtz.methods.hmm.true_cells import TrueCells
 from hmm_helmholtz.problem.crystal import is_graded
@@ -51,14 +51,14 @@ class ModelError:
         cells = self._family.effective(places, k, SELF)
         if cells.at_pole.any():
             return 1.0
-        defects, like = self._cells.sample(k, places, cells.mu)
+        consistency, like = self._cells.sample(k, places, cells.mu)
         wavenumbers = k * self._period * cells.index()
         a = abs(np.trace(cells.a, axis1=1, axis2=2)) / 2
         # In periods, over which a wave adds up the error of its phase.
         path = 1 / (self._period / self._layout.width + 2 * abs(wavenumbers.imag))
         slowness = np.maximum(abs(wavenumbers), 1 / path)
-        phase = abs(defects.dispersion[like, 0]) * path / (2 * a * slowness)
-        detail = (defects.inside / defects.intensity)[like] ** 0.5
+        phase = abs(consistency.dispersion[like, 0]) * path / (2 * a * slowness)
+        detail = (consistency.inside / consistency.intensity)[like] ** 0.5
         # A wave that dies away fills only a part of Ω.
         filled = np.sqrt(path * self._period / self._layout.width)
         return float(np.tanh(np.mean(filled * np.hypot(phase / 4, detail / 2))))
@@ -70,25 +70,27 @@ class ModelError:
         wave: WaveField,
         probes: Array,
         solve: Callable[[Array], Array],
-    ) -> Misfit:
+    ) -> ModelMisfit:
         """The field's is in L²(G), or at the probes if that is larger. Collective."""
         k, period = wave.excitation.k, self._period
         inside = grid.mesh.regions == HOST
         mu = grid.everywhere(assembled[3].mean(axis=1))[inside] / -(k**2)
         with together(grid.comm):
-            rim, defects = self._rim_of(grid), self._defects(grid, k, mu)
-            in_bulk, energies = sources.in_bulk(grid, assembled, wave, defects, period)
-            on_faces = sources.on_faces(grid, rim, wave, defects, period)
+            rim, consistency = self._rim_of(grid), self._consistency(grid, k, mu)
+            in_bulk, energies = sources.in_bulk(
+                grid, assembled, wave, consistency, period
+            )
+            on_faces = sources.on_faces(grid, rim, wave, consistency, period)
             in_band = sources.in_band(grid, rim, wave, self._family)
         by_cells = solve(-grid.vector(in_bulk) - on_faces)
         by_cuts = solve(-in_band) if in_band.any() else np.zeros(1)
         change = grid.field(by_cells + by_cuts)
         with together(grid.comm):
-            squares = _in_domain(grid, wave, change, defects)
+            squares = _in_domain(grid, wave, change, consistency)
             on_edge = abs(rim.edge.jet(wave)[0]) ** 2 * rim.edge.weights
-            layer = period * on_edge @ defects.layer[rim.edge.triangles]
+            layer = period * on_edge @ consistency.layer[rim.edge.triangles]
             step = wave_of(grid, change, wave.excitation)
-            at_probes = _at_probes(wave, step, defects, probes)
+            at_probes = _at_probes(wave, step, consistency, probes)
         moved, detail, size = total(grid.comm, squares) + np.array([0, layer, _TINY])
         field = max((moved + detail) / size, at_probes) ** 0.5
         in_widths = _in_widths(wave, step, total(grid.comm, energies))
@@ -97,7 +99,7 @@ class ModelError:
         # Two fields of one size differ by no more than about that size.
         errors = np.tanh(_SAFETY * np.array([field, max(field, in_widths)]))
         return grid.comm.bcast(
-            Misfit(float(errors[0]), float(errors[1]), _CAUSES[cause])
+            ModelMisfit(float(errors[0]), float(errors[1]), _CAUSES[cause])
         )
 
     def _rim_of(self, grid: Discretisation) -> Rim:
@@ -107,25 +109,27 @@ class ModelError:
             )
         return self._rim
 
-    def _defects(self, grid: Discretisation, k: float, mu: Array) -> Defects:
+    def _consistency(
+        self, grid: Discretisation, k: float, mu: Array
+    ) -> ConsistencyErrors:
         """A row for each triangle, and a last one for beyond the mesh."""
         inside = np.append(grid.mesh.regions == HOST, False)
         centroids = grid.mesh.centroids[inside[:-1]]
         sampled, like = self._cells.sample(k, centroids, mu)
-        defects = Defects(
+        consistency = ConsistencyErrors(
             *(np.zeros((len(inside), *c.shape[1:]), c.dtype) for c in sampled)
         )
-        for column, values in zip(defects, sampled):
+        for column, values in zip(consistency, sampled):
             column[inside] = values[like]
-        defects.intensity[~inside] = 1
+        consistency.intensity[~inside] = 1
         if is_graded(self._family.crystal):
             steps = sources.staircase(self._family, self._layout, centroids, k)
-            defects.dispersion[inside, 0] += steps
-        return defects
+            consistency.dispersion[inside, 0] += steps
+        return consistency
 
 
 def _in_domain(
-    grid: Discretisation, wave: WaveField, change: Field, defects: Defects
+    grid: Discretisation, wave: WaveField, change: Field, consistency: ConsistencyErrors
 ) -> Array:
     """The integrals of `_squares` over this rank's part of G."""
     sums = np.zeros(3)
@@ -133,12 +137,12 @@ def _in_domain(
         values = part.values(wave.unknown) + part.sample(wave.excitation.offset)[0]
         field = (part.weights * abs(values) ** 2).sum(axis=1)
         moved = (part.weights * abs(part.values(change)) ** 2).sum(axis=1)
-        sums += _squares(part.cells, field, moved, defects)
+        sums += _squares(part.cells, field, moved, consistency)
     return sums
 
 
 def _at_probes(
-    wave: WaveField, step: WaveField, defects: Defects, probes: Array
+    wave: WaveField, step: WaveField, consistency: ConsistencyErrors, probes: Array
 ) -> float:
     """The squared relative error there."""
     if len(probes) < _FEWEST_PROBES:
@@ -146,16 +150,18 @@ def _at_probes(
     field = abs(wave.jet(probes, derivatives=False)[0]) ** 2
     change = abs(step.unknown_jet(probes, derivatives=False)[0]) ** 2
     triangles, _ = wave.unknown.mesh.locator(probes)
-    moved, detail, size = _squares(triangles, field, change, defects)
+    moved, detail, size = _squares(triangles, field, change, consistency)
     return (moved + detail) / (size + _TINY)
 
 
-def _squares(triangles: Array, field: Array, moved: Array, defects: Defects) -> Array:
+def _squares(
+    triangles: Array, field: Array, moved: Array, consistency: ConsistencyErrors
+) -> Array:
     """From squares of the macro field and its change, those of the detailed field.
 
     They are the sums of the change, of the reconstruction's error, and of the field.
     """
-    intensity, inside = defects.intensity[triangles], defects.inside[triangles]
+    intensity, inside = consistency.intensity[triangles], consistency.inside[triangles]
     return np.array([intensity @ moved, inside @ field, intensity @ field])
 
 

@@ -150,7 +150,7 @@ def _cell_accuracy(
         if result.magnification[result.error.argmax()] > _NEAR_RESONANCE:
             cause += " for the nearby resonance"
         cure = "refine it, or leave out cell_size and cell_divisions"
-    elif any(design.cuts_jump for design in family.designs):
+    elif any(discretisation.cuts_jump for discretisation in family.discretisations):
         cause = "a permittivity jumps inside the cell's triangles"
         cure = "name the jump under interfaces"
     else:

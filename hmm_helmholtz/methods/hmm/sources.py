@@ -1,6 +1,6 @@
 """What the real rods add to the model's form, applied to a macro wave.
 
-`defects` have a row for each triangle, and are in periods.
+`consistency` have a row for each triangle, and are in periods.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.wavefield import WaveField
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST
-from hmm_helmholtz.methods.hmm.consistency import Defects
+from hmm_helmholtz.methods.hmm.consistency import ConsistencyErrors
 from hmm_helmholtz.methods.hmm.rim import Points, Rim
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.medium import Medium
@@ -26,7 +26,7 @@ def in_bulk(
     grid: Discretisation,
     assembled: Array,
     wave: WaveField,
-    defects: Defects,
+    consistency: ConsistencyErrors,
     period: float,
 ) -> tuple[Array, Array]:
     """A dual; and this rank's sums of the form's loss, the added loss, and its size."""
@@ -35,9 +35,9 @@ def in_bulk(
     for rows, part in grid.rule.parts(grid.mesh.regions == HOST):
         jet = part.jet(wave.unknown) + part.sample(wave.excitation.offset)
         own = flux(assembled[:, rows], jet)
-        density = defects.scale[part.cells, None] * own
+        density = consistency.scale[part.cells, None] * own
         density[0] += (
-            _for_direction(defects.dispersion[part.cells], jet) * jet[0] / period**2
+            _for_direction(consistency.dispersion[part.cells], jet) * jet[0] / period**2
         )
         dual[rows] = part.test(grid.degree, density)
         weighted = part.weights * jet
@@ -59,13 +59,17 @@ def _for_direction(harmonics: Array, jet: Array) -> Array:
 
 
 def on_faces(
-    grid: Discretisation, rim: Rim, wave: WaveField, defects: Defects, period: float
+    grid: Discretisation,
+    rim: Rim,
+    wave: WaveField,
+    consistency: ConsistencyErrors,
+    period: float,
 ) -> Array:
     """A vector (unknowns,), for the rods that have no neighbour on one side."""
     jet, normals = rim.edge.jet(wave), rim.normals.T
-    across, along = period * defects.faces[rim.edge.triangles].T
+    across, along = period * consistency.faces[rim.edge.triangles].T
     slope = (normals * jet[1:]).sum(axis=0)
-    asymmetry = (defects.asymmetry[rim.edge.triangles].T * normals).sum(axis=0)
+    asymmetry = (consistency.asymmetry[rim.edge.triangles].T * normals).sum(axis=0)
     of_slopes = along * jet[1:] + (across - along) * slope * normals
     return _tested(grid, rim.edge, np.array([asymmetry / period * jet[0], *of_slopes]))
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.bloch import PeriodicCell
-from hmm_helmholtz.cell.condensed.discretisation import Aims, design_on
-from hmm_helmholtz.cell.condensed.materials import Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances, discretised_on
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.surrogate import patch_for
-from hmm_helmholtz.cell.homogenized.discretisation import Design
+from hmm_helmholtz.cell.condensed.surrogate import surrogate_for
+from hmm_helmholtz.cell.homogenized.discretisation import HomogenizedDiscretisation
 from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.meshing.layout import Layout
-from hmm_helmholtz.methods.hmm.consistency import Defects, Prober
+from hmm_helmholtz.methods.hmm.consistency import ConsistencyErrors, Prober
 from hmm_helmholtz.methods.hmm.reconstruction import corrector_values
 from hmm_helmholtz.reduction.polynomial import Landmarks
 from hmm_helmholtz.runtime.parallel import SELF
@@ -33,7 +33,10 @@ class TrueCells:
 
     def __init__(self, family: CellFamily, layout: Layout, ks: Array) -> None:
         settings = family.settings
-        sizes = [design.mesh.unknowns(design.degree) for design in family.designs]
+        sizes = [
+            discretisation.mesh.unknowns(discretisation.degree)
+            for discretisation in family.discretisations
+        ]
         is_rough = (settings.degree or _LOWEST_DEGREE) < _LOWEST_DEGREE
         # Any sound mesh shows the defects, as long as the model is solved on it too.
         if settings.is_fixed or is_rough or max(sizes) > _MOST_UNKNOWNS:
@@ -44,16 +47,20 @@ class TrueCells:
                 family.effective(*layout.survey_cells(ks), SELF)  # builds one model
         self._family, self._layout, self._ks = family, layout, ks
         self._lattice = layout.lattice
-        self._filling = Filling(family.crystal, Kind.ROD, ks[-1], 2 * layout.reach)
-        self._probers: dict[tuple[Design, int], Prober] = {}
-        self._last: tuple[tuple[float, bytes], Defects] | None = None
+        self._materials = CellMaterials(
+            family.crystal, Kind.ROD, ks[-1], 2 * layout.reach
+        )
+        self._probers: dict[tuple[HomogenizedDiscretisation, int], Prober] = {}
+        self._last: tuple[tuple[float, bytes], ConsistencyErrors] | None = None
 
-    def sample(self, k: float, places: Array, mu: Array) -> tuple[Defects, Array]:
+    def sample(
+        self, k: float, places: Array, mu: Array
+    ) -> tuple[ConsistencyErrors, Array]:
         """The defects of a few cells, and which of those is like each of the places.
 
         At the places (n, 2), μ_eff is `mu` (n,).
         """
-        if self._filling.is_uniform:
+        if self._materials.is_uniform:
             positions, like = (
                 self._layout.center[None],
                 np.zeros(len(places), dtype=int),
@@ -61,74 +68,96 @@ class TrueCells:
         else:
             # Near a resonance, cells with nearly the same rod are far apart in μ_eff.
             response = np.arcsinh([mu.real, mu.imag]).T
-            cloud = np.hstack([self._filling.describe(places, k).cloud, response])
-            chosen = _typical(cloud)
+            parameters = np.hstack(
+                [self._materials.describe(places, k).parameters, response]
+            )
+            chosen = _typical(parameters)
             positions = places[chosen]
-            like = np.linalg.norm(cloud[:, None] - cloud[chosen], axis=2).argmin(axis=1)
+            like = np.linalg.norm(
+                parameters[:, None] - parameters[chosen], axis=2
+            ).argmin(axis=1)
         key = k, positions.tobytes()
         if self._last is None or self._last[0] != key:
-            self._last = key, self._defects(positions, k)
+            self._last = key, self._consistency(positions, k)
         return self._last[1], like
 
-    def _defects(self, positions: Array, k: float) -> Defects:
+    def _consistency(self, positions: Array, k: float) -> ConsistencyErrors:
         family = self._family
         groups = list(family.assign(family.describe(positions, k, SELF), SELF))
-        parts = [self._of(model.design, positions[rows], k) for model, rows in groups]
+        parts = [
+            self._of(model.discretisation, positions[rows], k) for model, rows in groups
+        ]
         order = np.argsort(np.concatenate([rows for _, rows in groups]))
-        return Defects(*(np.concatenate(column)[order] for column in zip(*parts)))
+        return ConsistencyErrors(
+            *(np.concatenate(column)[order] for column in zip(*parts))
+        )
 
-    def _of(self, design: Design, positions: Array, k: float) -> Defects:
-        prober, filling = self._prober(design, positions, k), self._filling
+    def _of(
+        self, discretisation: HomogenizedDiscretisation, positions: Array, k: float
+    ) -> ConsistencyErrors:
+        prober, materials = self._prober(discretisation, positions, k), self._materials
         model = self._family.effective(positions, k, SELF)
         m = -((k * self._lattice.period) ** 2) * model.mu
         correctors = partial(corrector_values, self._family, k, positions)
-        return prober(filling.describe(positions, k), model.a, m, correctors)
+        return prober(materials.describe(positions, k), model.a, m, correctors)
 
-    def _prober(self, design: Design, positions: Array, k: float) -> Prober:
+    def _prober(
+        self, discretisation: HomogenizedDiscretisation, positions: Array, k: float
+    ) -> Prober:
         def range_of(ks: Array) -> Array:
             return np.floor(np.log(self._ks[-1] / ks) / np.log(_WIDEST_RANGE))
 
-        key = design, int(range_of(np.array(k)))
+        key = discretisation, int(range_of(np.array(k)))
         if key not in self._probers:
             ks = self._ks[range_of(self._ks) == key[1]]
-            aims = Aims(
+            tolerances = CellTolerances(
                 corners=self._lattice.cell,
-                degree=design.degree,
+                degree=discretisation.degree,
                 field=0.0,
                 matrix=_INTERPOLATION,
                 adapts=False,
                 interpolates=len(ks) > 1,
                 keeps_modes=len(ks) > 1,
             )
-            if len(ks) > 1 and not self._filling.is_uniform:
-                positions = self._served_by(design, positions, k)
+            if len(ks) > 1 and not self._materials.is_uniform:
+                positions = self._served_by(discretisation, positions, k)
             pairs = np.tile(positions, (len(ks), 1)), np.repeat(ks, len(positions))
-            cells = self._filling.describe(*pairs)
-            true = design_on(self._filling, design.mesh, design.anchor, cells, aims)
-            model = CellModel(true, patch_for(true, cells, aims, SELF))
+            cells = self._materials.describe(*pairs)
+            true = discretised_on(
+                self._materials,
+                discretisation.mesh,
+                discretisation.reference_rod,
+                cells,
+                tolerances,
+            )
+            model = CellModel(true, surrogate_for(true, cells, tolerances, SELF))
             self._probers[key] = Prober(PeriodicCell(model, self._lattice))
         return self._probers[key]
 
-    def _served_by(self, design: Design, positions: Array, k: float) -> Array:
+    def _served_by(
+        self, discretisation: HomogenizedDiscretisation, positions: Array, k: float
+    ) -> Array:
         """The `positions` (n, 2), and others of all that a sweep may ask of a mesh."""
         survey = self._layout.survey
         found = [positions]
         for model, rows in self._family.assign(
             self._family.describe(survey, k, SELF), SELF
         ):
-            if model.design is design:
-                cloud = self._filling.describe(survey[rows], k).cloud
-                found.append(survey[rows][Landmarks(cloud).indices])
+            if model.discretisation is discretisation:
+                parameters = self._materials.describe(survey[rows], k).parameters
+                found.append(survey[rows][Landmarks(parameters).indices])
         return np.vstack(found)
 
 
-def _typical(cloud: Array) -> list[int]:
+def _typical(parameters: Array) -> list[int]:
     """Rows of a cloud (n, d), each the farthest from those before; first its middle."""
-    chosen = [int(np.linalg.norm(cloud - cloud.mean(axis=0), axis=1).argmin())]
-    distance = np.linalg.norm(cloud - cloud[chosen[0]], axis=1)
+    chosen = [
+        int(np.linalg.norm(parameters - parameters.mean(axis=0), axis=1).argmin())
+    ]
+    distance = np.linalg.norm(parameters - parameters[chosen[0]], axis=1)
     while len(chosen) < _GRADED_CELLS and distance.max() > _ALIKE:
         chosen.append(int(distance.argmax()))
         distance = np.minimum(
-            distance, np.linalg.norm(cloud - cloud[chosen[-1]], axis=1)
+            distance, np.linalg.norm(parameters - parameters[chosen[-1]], axis=1)
         )
     return chosen

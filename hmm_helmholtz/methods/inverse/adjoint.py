@@ -15,7 +15,7 @@ from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.surrogate_tree import FreeCells
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.fem.resolution import ROUNDING
-from hmm_helmholtz.methods.inverse.discretisation import Share, Stage
+from hmm_helmholtz.methods.inverse.discretisation import FixedDiscretisation, LeafRods
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem.goal import Goal
 from hmm_helmholtz.problem.waves import Wave
@@ -31,7 +31,7 @@ _FAILED = 0.1  # an iteration that leaves so much has not worked
 _ENTRIES_AT_ONCE = 500_000
 
 
-class Nudge(NamedTuple):
+class Perturbation(NamedTuple):
     """The cells with one number lowered and raised, and the `span` (n,) between."""
 
     lower: FreeCells
@@ -40,72 +40,74 @@ class Nudge(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """One set of rods at one k; without `nudges`, no gradient is wanted."""
+    """One set of rods at one k; without `perturbations`, no gradient is wanted."""
 
     cells: FreeCells
-    shares: list[Share]
-    nudges: list[Nudge]
+    shares: list[LeafRods]
+    perturbations: list[Perturbation]
 
 
-class Rating:
+class AdjointObjective:
     """The sum of the `goal` over the `waves` at one k. Making it is collective."""
 
     def __init__(
         self,
-        stage: Stage,
+        fixed: FixedDiscretisation,
         k: float,
         goal: Goal,
         waves: Sequence[Wave],
         settings: Settings,
     ) -> None:
-        self.stage, self.k, self._goal, self._settings = stage, k, goal, settings
-        self._system = system = stage.system(k)
-        self._lights = [system.lit_by(wave) for wave in waves]
+        self.fixed, self.k, self._goal, self._settings = fixed, k, goal, settings
+        self._system = system = fixed.system(k)
+        self._lights = [system.excited_by(wave) for wave in waves]
         radians = np.radians(goal.angles)
         if goal.name == "scattering_width":
-            assert system.frame is not None
-            radians = system.frame.contour.all_round()
+            assert system.pml is not None
+            radians = system.pml.contour.all_round()
         # What is read in a free rod's cell changes with that rod.
-        tiling = stage.space.tiling
+        tiling = fixed.space.tiling
         tiles, self._in_cell = tiling.locate(goal.points)
         row_of = np.full(len(tiling.indices) + 1, -1)
-        row_of[tiling.locate(stage.anchors)[0]] = np.arange(len(stage.anchors))
+        row_of[tiling.locate(fixed.cell_centres)[0]] = np.arange(
+            len(fixed.cell_centres)
+        )
         self._rod_of = row_of[tiles]
         self._is_fixed = np.r_[self._rod_of < 0, np.ones(len(radians), dtype=bool)]
         self._readings = Readings(system, goal.points[self._rod_of < 0], radians)
 
     def __call__(self, trial: Trial, comm: Comm) -> tuple[float, Array]:
         """The value, and its gradient (rods, nudges). Collective."""
-        system = self._system.with_cells(self.stage.tiles(trial.shares))
-        value, gradient = 0.0, np.zeros((len(trial.cells), len(trial.nudges)))
+        system = self._system.with_cells(self.fixed.tiles(trial.shares))
+        value, gradient = 0.0, np.zeros((len(trial.cells), len(trial.perturbations)))
         by_weights = [np.zeros(share.weights.shape) for share in trial.shares]
         options, local = self._settings.macro.petsc_options, system.space.local_sets()
         with TiledSolver(system.matrix, local, options, comm) as solver:
-            for load, lighting in self._lights:
+            for load, excitation in self._lights:
                 vector = self._solve(solver, load, _ITERATION_SHARE)
                 with together(comm):
                     if self._goal.name == "absorption_width":
                         rated = _absorption(system, trial, vector, by_weights)
                     else:
-                        fixed = self._readings(vector, lighting)
+                        fixed = self._readings(vector, excitation)
                         rated = self._rate(
-                            trial, vector, fixed, lighting.wave, gradient
+                            trial, vector, fixed, excitation.wave, gradient
                         )
                 value += rated[0]
-                if trial.nudges and comm.bcast(rated[1].any()):
+                if trial.perturbations and comm.bcast(rated[1].any()):
                     adjoint = self._solve(solver, rated[1], _ADJOINT_SHARE)
                     for share, total in zip(trial.shares, by_weights):
                         left, right = share.unknowns(adjoint), share.unknowns(vector)
-                        total -= _forms(left, share.leaf.patch.nodes, right).real
+                        total -= _forms(left, share.leaf.surrogate.nodes, right).real
         for share, total in zip(trial.shares, by_weights):
-            weights, rows = share.leaf.patch.weights, share.rows
-            for column, (lower, higher, span) in enumerate(trial.nudges):
+            weights, rows = share.leaf.surrogate.weights, share.rows
+            for column, (lower, higher, span) in enumerate(trial.perturbations):
                 change = weights(higher[rows]) - weights(lower[rows])
                 gradient[rows, column] += (total * change).sum(axis=1) / span[rows]
         return value, gradient
 
     def _solve(self, solver: TiledSolver, load: Array, share: float) -> Array:
-        squared_norm = self.stage.space.squared_norm
+        squared_norm = self.fixed.space.squared_norm
 
         def measure_for(first: Array) -> Callable[[Array], float]:
             size = squared_norm(first) + np.finfo(float).tiny
@@ -136,7 +138,7 @@ class Rating:
                 readings[points] = (rows * unknowns).sum(axis=1)
                 inside.append((share, points, members, unknowns, rows))
         value, slope = self._goal.rate(readings, self.k, wave)
-        if not trial.nudges:
+        if not trial.perturbations:
             return value, np.empty(0)
         weights = slope.conj()
         load = self._readings.transposed(weights[self._is_fixed])
@@ -144,14 +146,16 @@ class Rating:
             by_cell = np.zeros((len(share.rows), rows.shape[1]), dtype=complex)
             np.add.at(by_cell, members, weights[points, None] * rows)
             for batch in share.batches:
-                np.add.at(load, batch.dofs, by_cell[batch.members] @ batch.tie.basis)
+                np.add.at(
+                    load, batch.dofs, by_cell[batch.members] @ batch.coupling.basis
+                )
             rods, rows_in = self._rod_of[points], partial(self._rows, share, points)
-            for column, (lower, higher, span) in zip(gradient.T, trial.nudges):
+            for column, (lower, higher, span) in zip(gradient.T, trial.perturbations):
                 change = ((rows_in(higher) - rows_in(lower)) * unknowns).sum(axis=1)
                 np.add.at(column, rods, (weights[points] * change).real / span[rods])
         return value, load
 
-    def _rows(self, share: Share, points: Array, cells: FreeCells) -> Array:
+    def _rows(self, share: LeafRods, points: Array, cells: FreeCells) -> Array:
         """What each of a cell's unknowns gives at the points in it, (n, b)."""
         own = cells[self._rod_of[points]]
         return share.leaf.model.rows(own, self._in_cell[points], False)[0]
@@ -162,8 +166,8 @@ def _absorption(
 ) -> tuple[float, Array]:
     """The width and the adjoint's load; it adds what is direct to `by_weights`."""
     losses = system.losses(vector)
-    for share, total in zip(trial.shares if trial.nudges else (), by_weights):
-        unknowns, nodes = share.unknowns(vector), share.leaf.patch.nodes
+    for share, total in zip(trial.shares if trial.perturbations else (), by_weights):
+        unknowns, nodes = share.unknowns(vector), share.leaf.surrogate.nodes
         total -= _forms(unknowns.conj(), nodes.imag, unknowns).real / system.k
     return float(np.vdot(vector, losses).real), 2 * losses.conj()
 

@@ -6,29 +6,32 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.discretisation import Aims, Design
-from hmm_helmholtz.cell.condensed.groups import Served
-from hmm_helmholtz.cell.condensed.materials import Filling, Kind
-from hmm_helmholtz.cell.condensed.model import Tie
+from hmm_helmholtz.cell.condensed.discretisation import (
+    CellDiscretisation,
+    CellTolerances,
+)
+from hmm_helmholtz.cell.condensed.groups import CellGroup
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Kind
+from hmm_helmholtz.cell.condensed.model import TraceCoupling
 from hmm_helmholtz.cell.condensed.stacks import projected, weighted
 from hmm_helmholtz.cell.condensed.surrogate_tree import (
-    Catalogue,
     FreeCells,
     FreeRods,
-    Leaf,
+    SurrogateLeaf,
+    SurrogateTree,
 )
-from hmm_helmholtz.fem.unassembled import Tiles
+from hmm_helmholtz.fem.unassembled import Superelements
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
-from hmm_helmholtz.methods.condensed.discretisation import Plan
+from hmm_helmholtz.methods.condensed.discretisation import LatticeDiscretisation
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.freedom import Freedom
 from hmm_helmholtz.runtime.parallel import together
-from hmm_helmholtz.superelements.space import Group
+from hmm_helmholtz.superelements.space import TileGroup
 from hmm_helmholtz.superelements.system import TiledSystem
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_RIM_SURPLUS = 4  # all shapes of all meshes would make the rim dearer than the bulk
+_RIM_EXTRA = 4  # all shapes of all meshes would make the rim dearer than the bulk
 # The aims are for one degree less than is used, and the final rods are solved afresh.
 _SLACK = 5
 _RESONANT_CONTRAST = 20  # from here on, sharp resonances leave no slack
@@ -40,40 +43,42 @@ class Batch(NamedTuple):
     Attributes:
         members: their rows among those of the leaf.
         slots: their rows in the group.
-        dofs: the global unknowns (n, m) that the `tie` uses.
+        dofs: the global unknowns (n, m) that the `coupling` uses.
     """
 
     group: int
     members: Array
     slots: Array
-    tie: Tie
+    coupling: TraceCoupling
     dofs: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class LeafRods:
     """The rods in the `rows` of the free values, which one `leaf` serves."""
 
-    leaf: Leaf
+    leaf: SurrogateLeaf
     rows: Array
     weights: Array
     batches: list[Batch]
 
     def unknowns(self, vector: Array) -> Array:
         """Those (n, b) of each cell, in a global vector."""
-        found = np.empty((len(self.rows), self.leaf.design.condenser.size), complex)
+        found = np.empty(
+            (len(self.rows), self.leaf.discretisation.condenser.size), complex
+        )
         for batch in self.batches:
-            found[batch.members] = vector[batch.dofs] @ batch.tie.basis.T
+            found[batch.members] = vector[batch.dofs] @ batch.coupling.basis.T
         return found
 
 
-class Stage:
+class FixedDiscretisation:
     """The free rods are those on the `tiles` of the tiling. Making it is collective.
 
     The field is to be read at the `points` (n, 2).
 
     Attributes:
-        anchors: the centres (n, 2) of their cells.
+        cell_centres: the centres (n, 2) of their cells.
         space: the unknowns, with their tiles left open.
     """
 
@@ -89,46 +94,61 @@ class Stage:
     ) -> None:
         self._comm, self._tiles = task.comm, tiles
         self._keeps_fields = bool(np.isin(tiling.locate(points)[0], tiles).any())
-        self.anchors = tiling.lattice.centres(tiling.indices[tiles])
+        self.cell_centres = tiling.lattice.centres(tiling.indices[tiles])
         width = 2 * rods.layout.reach
-        filling = Filling(rods.crystal, Kind.ROD, ks[-1], width, rods.polarization)
-        self._rods, self._ks = FreeRods(filling, freedom), ks
+        materials = CellMaterials(
+            rods.crystal, Kind.ROD, ks[-1], width, rods.polarization
+        )
+        self._rods, self._ks = FreeRods(materials, freedom), ks
         with together(task.comm):
             self._resonates = _contrast(rods, freedom) > _RESONANT_CONTRAST
-        plan = Plan.first(tiling, rods, ks, task.settings, task.comm, self._serve)
-        plan = replace(plan, edges=replace(plan.edges, rim_surplus=_RIM_SURPLUS))
-        self._absorption = plan.absorption
-        self.space, self._groups = plan.space(task.comm).without_rods()
+        lattice = LatticeDiscretisation.first(
+            tiling, rods, ks, task.settings, task.comm, self._group_rods
+        )
+        lattice = replace(lattice, edges=replace(lattice.edges, rim_extra=_RIM_EXTRA))
+        self._absorption = lattice.absorption
+        self.space, self._groups = lattice.space(task.comm).without_rods()
         self._group_of, self._slot_of = np.empty((2, len(tiles)), dtype=int)
         for number, group in enumerate(self._groups):
             rows = np.searchsorted(tiles, group.tiles)
             self._group_of[rows], self._slot_of[rows] = number, np.arange(len(rows))
-        self._ties: dict[tuple[Design, Group], Tie] = {}
+        self._couplings: dict[tuple[CellDiscretisation, TileGroup], TraceCoupling] = {}
 
-    def _serve(self, aims: Aims) -> list[Served]:
+    def _group_rods(self, tolerances: CellTolerances) -> list[CellGroup]:
         """The mesh with the most modes gets all tiles, so there is room for any."""
         if not self._resonates:
-            matrix = min(_SLACK**2 * aims.matrix, 2 * aims.field)
-            aims = replace(aims, matrix=matrix, field=_SLACK * aims.field)
-        aims = replace(aims, is_lenient=True)
-        self._catalogue = Catalogue(
-            self._rods, self.anchors, self._ks, aims, self._keeps_fields, self._comm
+            matrix = min(_SLACK**2 * tolerances.matrix, 2 * tolerances.field)
+            tolerances = replace(
+                tolerances, matrix=matrix, field=_SLACK * tolerances.field
+            )
+        tolerances = replace(tolerances, is_lenient=True)
+        self._tree = SurrogateTree(
+            self._rods,
+            self.cell_centres,
+            self._ks,
+            tolerances,
+            self._keeps_fields,
+            self._comm,
         )
-        designs = self._catalogue.designs
-        roomiest = max(designs, key=lambda design: design.condenser.own)
+        discretisations = self._tree.discretisations
+        roomiest = max(
+            discretisations, key=lambda discretisation: discretisation.condenser.own
+        )
         return [
-            Served(
+            CellGroup(
                 each,
                 self._tiles[: None if each is roomiest else 0],
-                each.pilots[0].cell,
+                each.training_cells[0].cell,
             )
-            for each in designs
+            for each in discretisations
         ]
 
     @property
     def has_jump(self) -> bool:
         """Whether a material jumps inside the triangles of some rod's cell."""
-        return any(design.has_jump for design in self._catalogue.designs)
+        return any(
+            discretisation.has_jump for discretisation in self._tree.discretisations
+        )
 
     def system(self, k: float) -> TiledSystem:
         """All of it that the rods leave unchanged. Collective."""
@@ -136,47 +156,50 @@ class Stage:
 
     def cells(self, free: Array, k: float) -> FreeCells:
         """Those of the rods with the values (n, d)."""
-        return self._rods.cells(free, self.anchors, k)
+        return self._rods.cells(free, self.cell_centres, k)
 
-    def shares(self, cells: FreeCells) -> list[Share]:
+    def shares(self, cells: FreeCells) -> list[LeafRods]:
         """All rods, by the leaf that serves them. Collective."""
         return [
-            Share(
-                leaf, rows, leaf.patch.weights(cells[rows]), self._batches(leaf, rows)
+            LeafRods(
+                leaf,
+                rows,
+                leaf.surrogate.weights(cells[rows]),
+                self._batches(leaf, rows),
             )
-            for leaf, rows in self._catalogue.leaves(cells)
+            for leaf, rows in self._tree.leaves(cells)
         ]
 
-    def _batches(self, leaf: Leaf, rows: Array) -> list[Batch]:
+    def _batches(self, leaf: SurrogateLeaf, rows: Array) -> list[Batch]:
         batches, numbers = [], self._group_of[rows]
         for number in np.unique(numbers).tolist():
             group, members = self._groups[number], np.flatnonzero(numbers == number)
-            if (key := (leaf.design, group)) not in self._ties:
-                self._ties[key] = leaf.model.tie(group.edges)
-            tie, slots = self._ties[key], self._slot_of[rows[members]]
-            dofs = group.dofs[slots, : len(tie.penalty)]
-            batches.append(Batch(number, members, slots, tie, dofs))
+            if (key := (leaf.discretisation, group)) not in self._couplings:
+                self._couplings[key] = leaf.model.coupling(group.edges)
+            coupling, slots = self._couplings[key], self._slot_of[rows[members]]
+            dofs = group.dofs[slots, : len(coupling.penalty)]
+            batches.append(Batch(number, members, slots, coupling, dofs))
         return batches
 
-    def tiles(self, shares: list[Share]) -> list[Tiles]:
+    def tiles(self, shares: list[LeafRods]) -> list[Superelements]:
         """The rods' part of the matrix."""
         stacks = [
             np.zeros((*group.dofs.shape, group.dofs.shape[1]), dtype=complex)
             for group in self._groups
         ]
         for share in shares:
-            nodes = share.leaf.patch.nodes
+            nodes = share.leaf.surrogate.nodes
             for batch in share.batches:
-                weights, basis = share.weights[batch.members], batch.tie.basis
+                weights, basis = share.weights[batch.members], batch.coupling.basis
                 if len(weights) < len(nodes):
                     matrices = projected(weighted(weights, nodes), basis)
                 else:
                     matrices = weighted(weights, projected(nodes, basis))
                 stack, used = stacks[batch.group], basis.shape[1]
-                stack[batch.slots, :used, :used] = matrices + batch.tie.penalty
+                stack[batch.slots, :used, :used] = matrices + batch.coupling.penalty
                 spare = np.arange(used, stack.shape[1])  # modes that this mesh lacks
                 stack[batch.slots[:, None], spare, spare] = 1
-        return [Tiles(stack, g.dofs) for stack, g in zip(stacks, self._groups)]
+        return [Superelements(stack, g.dofs) for stack, g in zip(stacks, self._groups)]
 
 
 def _contrast(rods: RealRods, freedom: Freedom) -> float:

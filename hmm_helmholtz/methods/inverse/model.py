@@ -8,15 +8,17 @@ from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.condensed.cost import Cost
 from hmm_helmholtz.methods.design_cost import check_design
-from hmm_helmholtz.methods.inverse.adjoint import Nudge, Rating, Trial
-from hmm_helmholtz.methods.inverse.discretisation import Stage
+from hmm_helmholtz.methods.inverse.adjoint import AdjointObjective, Perturbation, Trial
+from hmm_helmholtz.methods.inverse.discretisation import FixedDiscretisation
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.freedom import Freedom
 from hmm_helmholtz.problem.goal import Goal
 from hmm_helmholtz.runtime.parallel import SELF, spread, together
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_NUDGE = 1e-4  # of a number's scale: the weights are polynomials, so this is exact
+_PERTURBATION = (
+    1e-4  # of a number's scale: the weights are polynomials, so this is exact
+)
 _SHARE_OF_SOLVE = 0.4  # the cells and the estimate are not made again
 
 
@@ -25,7 +27,7 @@ class VariedRods:
 
     Attributes:
         rows: those (n,) of the table's rods that are free: the ones in condensed cells.
-        anchors: the centres (n, 2) of their cells.
+        cell_centres: the centres (n, 2) of their cells.
         seconds: roughly what one gradient takes.
     """
 
@@ -49,45 +51,48 @@ class VariedRods:
                 "no rod is free, since all lie beside a source or cells that the "
                 "host's edge cuts; use a larger crystal, or move the source"
             )
-        self.anchors = tiling.lattice.centres(tiling.indices[self._tiles])
-        self.rows = placement.anchors.nearest(self.anchors)
-        self._ratings: list[Rating] = []
+        self.cell_centres = tiling.lattice.centres(tiling.indices[self._tiles])
+        self.rows = placement.cell_centres.nearest(self.cell_centres)
+        self._objectives: list[AdjointObjective] = []
 
     def prepare(self, freedom: Freedom, goal: Goal) -> None:
         """Make the meshes and the edges for all rods within the bounds."""
         task, self._freedom = self._task, freedom
         rods = task.real_rods()
         for ks in ranges_of(task.ks):
-            stage = Stage(
+            fixed = FixedDiscretisation(
                 task, rods, self._tiling, self._tiles, freedom, ks, goal.points
             )
-            self._ratings += [
-                Rating(stage, k, goal, task.waves, task.settings) for k in ks.tolist()
+            self._objectives += [
+                AdjointObjective(fixed, k, goal, task.waves, task.settings)
+                for k in ks.tolist()
             ]
 
     @property
     def has_jump(self) -> bool:
         """Whether a material jumps inside the triangles of some rod's cell."""
-        return any(rating.stage.has_jump for rating in self._ratings)
+        return any(objective.fixed.has_jump for objective in self._objectives)
 
     def __call__(self, free: Array, with_gradient: bool) -> tuple[float, Array]:
         """The mean for the values (n, d), and its gradient (n, d) or (n, 0)."""
         comm = self._task.comm
-        work = [(r, self._trial(r, free, with_gradient)) for r in self._ratings]
+        work = [(r, self._trial(r, free, with_gradient)) for r in self._objectives]
         if len(work) < comm.size:
-            rated = [rating(trial, comm) for rating, trial in work]
+            rated = [objective(trial, comm) for objective, trial in work]
         else:
             rated = spread(comm, lambda pair: pair[0](pair[1], SELF), work)
         count = len(work) * len(self._task.waves)
         values, gradients = zip(*rated)
         return comm.bcast((sum(values) / count, sum(gradients) / count))
 
-    def _trial(self, rating: Rating, free: Array, with_gradient: bool) -> Trial:
-        stage, k = rating.stage, rating.k
-        cells = stage.cells(free, k)
-        nudges = []
+    def _trial(
+        self, objective: AdjointObjective, free: Array, with_gradient: bool
+    ) -> Trial:
+        fixed, k = objective.fixed, objective.k
+        cells = fixed.cells(free, k)
+        perturbations = []
         for direction in np.eye(free.shape[1]) if with_gradient else ():
-            steps = _NUDGE * self._freedom.scales(free) * direction
-            lower, higher = stage.cells(free - steps, k), stage.cells(free + steps, k)
-            nudges.append(Nudge(lower, higher, 2 * steps.sum(axis=1)))
-        return Trial(cells, stage.shares(cells), nudges)
+            steps = _PERTURBATION * self._freedom.scales(free) * direction
+            lower, higher = fixed.cells(free - steps, k), fixed.cells(free + steps, k)
+            perturbations.append(Perturbation(lower, higher, 2 * steps.sum(axis=1)))
+        return Trial(cells, fixed.shares(cells), perturbations)

@@ -12,10 +12,10 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.macro.estimate import TINY, Estimate
-from hmm_helmholtz.macro.model import Misfit
+from hmm_helmholtz.macro.model import ModelMisfit
 from hmm_helmholtz.macro.wavefield import WaveField
 
-_FEWEST_ANCHORS = 5  # fewer can agree by chance
+_FEWEST_SAMPLES = 5  # fewer can agree by chance
 _WIDEST_GAP = log(1.3)  # in k; an error at a wider one's ends says little
 _MOST_SURPRISE = log(1.5)  # of a magnifier, against what its neighbours suggest
 _SAFETY = 1.5  # an error can bulge between two anchors
@@ -26,7 +26,7 @@ _NO_LOSS = 1e-10  # of the scattering width; below it, absorption is rounding
 _NO_ERROR = 1e-12  # a model error that is rounding
 
 
-class Magnifiers(NamedTuple):
+class AmplificationFactors(NamedTuple):
     """The logarithms of what the relative errors of a wave grow with.
 
     Attributes:
@@ -44,13 +44,13 @@ class Magnifiers(NamedTuple):
     absorption: float
 
 
-def magnifiers_of(
+def amplification_of(
     wave: WaveField,
     absorption: float,
     response: float,
     coefficients: Array,
     probes: Array,
-) -> Magnifiers:
+) -> AmplificationFactors:
     """For the matrix's `coefficients` (4, cells, points or 1) and `probes` (n, 2)."""
     a11, _, a22, m = abs(coefficients)
     waviness = (m / (a11 + a22)).max()
@@ -64,14 +64,14 @@ def magnifiers_of(
         if absorption > _NO_LOSS * width:
             absorbed = absorption**0.5
     ratios = (size / (output + TINY) for output in (at_probes, scattered, absorbed))
-    return Magnifiers(*(log(x + TINY) for x in (response, waviness, *ratios)))
+    return AmplificationFactors(*(log(x + TINY) for x in (response, waviness, *ratios)))
 
 
-class Anchor[T](NamedTuple):
+class ErrorSample[T](NamedTuple):
     """An `error` that was computed at k, in 1/length."""
 
     k: float
-    magnifiers: Magnifiers
+    amplification: AmplificationFactors
     error: T
 
 
@@ -87,37 +87,37 @@ class _Place(NamedTuple):
     waviness: float
 
 
-class _Anchors[T]:
+class _ErrorSamples[T]:
     def __init__(self) -> None:
         self._logs: list[float] = []  # of k, rising
-        self._anchors: list[Anchor[T]] = []
+        self._samples: list[ErrorSample[T]] = []
 
-    def add(self, anchor: Anchor[T]) -> None:
+    def add(self, sample: ErrorSample[T]) -> None:
         """Keep a computed error."""
-        index = bisect(self._logs, log(anchor.k))
-        if self._logs[index - 1 : index] != [log(anchor.k)]:
-            self._logs.insert(index, log(anchor.k))
-            self._anchors.insert(index, anchor)
+        index = bisect(self._logs, log(sample.k))
+        if self._logs[index - 1 : index] != [log(sample.k)]:
+            self._logs.insert(index, log(sample.k))
+            self._samples.insert(index, sample)
 
     def surround(self, k: float) -> bool:
         """Whether k has neighbours on both sides that are near enough."""
         logs, right = self._logs, bisect(self._logs, log(k))
-        if len(logs) < _FEWEST_ANCHORS or right in (0, len(logs)):
+        if len(logs) < _FEWEST_SAMPLES or right in (0, len(logs)):
             return False
         return logs[right] - logs[right - 1] <= _WIDEST_GAP
 
-    def _place(self, k: float, magnifiers: Magnifiers) -> _Place | None:
+    def _place(self, k: float, amplification: AmplificationFactors) -> _Place | None:
         """None where the neighbours say too little about k."""
         if not self.surround(k):
             return None
         right = bisect(self._logs, log(k))
         start, end = self._logs[right - 1 : right + 1]
         share = (log(k) - start) / (end - start)
-        before, after = self._anchors[right - 1 : right + 1]
+        before, after = self._samples[right - 1 : right + 1]
         surprises = [
             own - (1 - share) * first - share * second
             for own, first, second in zip(
-                magnifiers, before.magnifiers, after.magnifiers
+                amplification, before.amplification, after.amplification
             )
         ]
         if not all(abs(surprise) <= _MOST_SURPRISE for surprise in surprises):
@@ -126,19 +126,21 @@ class _Anchors[T]:
         return _Place(right, share, response + max(outputs), waviness)
 
 
-class MeshErrors(_Anchors[Estimate]):
+class MeshErrors(_ErrorSamples[Estimate]):
     """The estimates of the true solves on one mesh, of that `degree`."""
 
     def __init__(self, degree: int) -> None:
         super().__init__()
         self._degree = degree
 
-    def bound(self, k: float, magnifiers: Magnifiers) -> tuple[Estimate, float] | None:
+    def bound(
+        self, k: float, amplification: AmplificationFactors
+    ) -> tuple[Estimate, float] | None:
         """An estimate for k, if one can be given, and the lesser of its neighbours'."""
-        place = self._place(k, magnifiers)
+        place = self._place(k, amplification)
         if place is None:
             return None
-        pair = [each.error for each in self._anchors[place.right - 1 : place.right + 1]]
+        pair = [each.error for each in self._samples[place.right - 1 : place.right + 1]]
         # Pollution grows like the local wavenumber to twice the degree.
         factor = _SAFETY * exp(place.growth + self._degree * place.waviness)
         macro = factor * max(each.macro for each in pair)
@@ -149,16 +151,18 @@ class MeshErrors(_Anchors[Estimate]):
         return estimate, min(each.total for each in pair)
 
 
-class ModelErrors(_Anchors[Misfit]):
+class ModelErrors(_ErrorSamples[ModelMisfit]):
     """The computed errors of a model, which gets a warning above `warned`."""
 
     def __init__(self, warned: float) -> None:
         super().__init__()
         self._warned = warned
 
-    def between(self, k: float, magnifiers: Magnifiers) -> Misfit | None:
+    def between(
+        self, k: float, amplification: AmplificationFactors
+    ) -> ModelMisfit | None:
         """The errors at k, rounded up by their doubt; None if that is too large."""
-        place = self._place(k, magnifiers)
+        place = self._place(k, amplification)
         if place is None:
             return None
         field, doubt = self._interpolated(place, "field")
@@ -167,16 +171,16 @@ class ModelErrors(_Anchors[Misfit]):
         allowed = _MOST_DOUBT_NEAR_WARNING if is_near_warning else _MOST_DOUBT
         if doubt > allowed or doubt_of_outputs > _MOST_DOUBT:
             return None
-        nearest = self._anchors[place.right - 1 + round(place.share)]
+        nearest = self._samples[place.right - 1 + round(place.share)]
         field = min(field * exp(doubt), 1.0)
         outputs = min(outputs * exp(doubt_of_outputs), 1.0)
-        return Misfit(field, max(field, outputs), nearest.error.cause)
+        return ModelMisfit(field, max(field, outputs), nearest.error.cause)
 
     def _interpolated(self, place: _Place, name: str) -> tuple[float, float]:
         """A power law through both neighbours, and its relative doubt."""
         near = slice(max(place.right - 2, 0), place.right + 2)
         x = self._logs[near]
-        errors = (getattr(each.error, name) for each in self._anchors[near])
+        errors = (getattr(each.error, name) for each in self._samples[near])
         y = [log(error + _NO_ERROR) for error in errors]
         slopes = [(y[i + 1] - y[i]) / (x[i + 1] - x[i]) for i in range(len(x) - 1)]
         bend = max(

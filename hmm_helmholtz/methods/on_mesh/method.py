@@ -14,7 +14,7 @@ from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.sizing import Sizing
 from hmm_helmholtz.meshing.mesh import AIR, HOST
 from hmm_helmholtz.methods.notes import accuracy_notes, resolution_notes
-from hmm_helmholtz.methods.on_mesh.model import MethodMedium
+from hmm_helmholtz.methods.on_mesh.model import MethodModel
 from hmm_helmholtz.methods.on_mesh.sweep import ReducedSweep
 from hmm_helmholtz.methods.protocol import Answer, Measure, Point
 from hmm_helmholtz.methods.task import Task
@@ -26,13 +26,13 @@ _SWEEP_MARGIN = 2.5
 
 
 class OnMesh:
-    """The `Method` of the medium that `make_medium` builds for the task."""
+    """The `Method` of the medium that `make_model` builds for the task."""
 
-    def __init__(self, task: Task, make_medium: Callable[[Task], MethodMedium]) -> None:
+    def __init__(self, task: Task, make_model: Callable[[Task], MethodModel]) -> None:
         _check_size_in_vacuum(task)
         self._task = task
-        self._medium = make_medium(task)
-        mesh, degree = self._medium.first_mesh(task.comm)
+        self._model = make_model(task)
+        mesh, degree = self._model.first_mesh(task.comm)
         self._grid = Discretisation(
             task.layout, mesh, degree, task.ks.max(), task.settings.macro, task.comm
         )
@@ -41,24 +41,24 @@ class OnMesh:
         """An answer for each wave, all from one factorisation."""
         task = self._task
         self._grid, outcomes = solve_to_tolerance(
-            self._grid, self._medium, k, waves, task.probes, task.settings.tolerance
+            self._grid, self._model, k, waves, task.probes, task.settings.tolerance
         )
         with together(task.comm):
-            return [self._medium.answer(outcome) for outcome in outcomes]
+            return [self._model.answer(outcome) for outcome in outcomes]
 
     def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
         """The points of a sweep, most of them from a reduced basis."""
         grid = self._shared_grid(wave)
-        runner = ReducedSweep(self._medium, grid, wave, self._task.probes, measure)
+        runner = ReducedSweep(self._model, grid, wave, self._task.probes, measure)
         return runner.run(ks, self._task.comm)
 
     def notes(self, ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
         """Warnings on the model, on a fixed mesh, and on a missed tolerance."""
-        medium, highest = self._medium, self._task.ks.max()
+        model, highest = self._model, self._task.ks.max()
 
         def on_model_and_mesh() -> list[Warning]:
-            index = medium.largest_index(highest)
-            return medium.notes(ks, numbers) + resolution_notes(
+            index = model.largest_index(highest)
+            return model.notes(ks, numbers) + resolution_notes(
                 self._grid, highest, index
             )
 
@@ -67,7 +67,7 @@ class OnMesh:
 
     def bands(self) -> Bands | None:
         """Those of the medium."""
-        return on_root(self._task.comm, self._medium.bands)
+        return on_root(self._task.comm, self._model.bands)
 
     def _shared_grid(self, wave: Wave) -> Discretisation:
         """One mesh that serves nearly all wavenumbers, whole on each rank."""
@@ -75,11 +75,11 @@ class OnMesh:
         is_pinned = settings.is_fixed and settings.degree is not None
         if settings.estimate and not is_pinned:
             tolerance = settings.tolerance / _SWEEP_MARGIN
-            medium, probes = self._medium, self._task.probes
-            for k in grid.comm.bcast(medium.hardest_wavenumbers()):
+            model, probes = self._model, self._task.probes
+            for k in grid.comm.bcast(model.hardest_wavenumbers()):
                 with suppress(PoleError):
                     grid, _ = solve_to_tolerance(
-                        grid, medium, k, [wave], probes, tolerance, completes=False
+                        grid, model, k, [wave], probes, tolerance, completes=False
                     )
         if grid.comm.size == 1:
             return grid

@@ -13,7 +13,7 @@ from hmm_helmholtz.methods.protocol import Answer, MethodField
 from hmm_helmholtz.problem.waves import PlaneWave
 
 
-class MethodMedium(MacroModel, Protocol):
+class MethodModel(MacroModel, Protocol):
     """A `MacroModel` that also turns a finite element solution into an answer."""
 
     @property

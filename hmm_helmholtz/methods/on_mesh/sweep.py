@@ -10,20 +10,20 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import PoleError, SolveError
 from hmm_helmholtz.fem.resolution import TIGHTEST
-from hmm_helmholtz.macro.adapt import Solved, solve_to_tolerance, solving
+from hmm_helmholtz.macro.adapt import SolvedGrid, solve_to_tolerance, solving
 from hmm_helmholtz.macro.discretisation import Discretisation
 from hmm_helmholtz.macro.estimate import Estimate, Outcome
-from hmm_helmholtz.macro.model import Misfit
+from hmm_helmholtz.macro.model import ModelMisfit
 from hmm_helmholtz.macro.outputs import absorption_width, losses, wave_of
 from hmm_helmholtz.macro.reduced_basis import ReducedBasis, mass_response, relative
 from hmm_helmholtz.methods.on_mesh.error_samples import (
-    Anchor,
-    Magnifiers,
+    AmplificationFactors,
+    ErrorSample,
     MeshErrors,
     ModelErrors,
-    magnifiers_of,
+    amplification_of,
 )
-from hmm_helmholtz.methods.on_mesh.model import MethodMedium, Modelled
+from hmm_helmholtz.methods.on_mesh.model import MethodModel, Modelled
 from hmm_helmholtz.methods.protocol import Measure, Point
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, one_scipy_thread, spread
@@ -41,8 +41,8 @@ class _Finished(NamedTuple):
     """A point, and what all ranks learn from it."""
 
     point: Point
-    model: Anchor[Misfit] | None = None
-    mesh: Anchor[Estimate] | None = None
+    model: ErrorSample[ModelMisfit] | None = None
+    mesh: ErrorSample[Estimate] | None = None
     vectors: Sequence[Array] = ()
     stability: float = 0.0
 
@@ -52,7 +52,7 @@ class ReducedSweep:
 
     def __init__(
         self,
-        medium: MethodMedium,
+        medium: MethodModel,
         grid: Discretisation,
         wave: Wave,
         probes: Array,
@@ -124,27 +124,33 @@ class ReducedSweep:
         wave = wave_of(grid, grid.field(guess.vector), excitation)
         lost = losses(grid, grid.rule, wave.unknown, excitation, assembled)
         outcome = Outcome(wave, absorption_width(grid, lost), len(guess.vector), None)
-        magnifiers = self._magnifiers(outcome, guess.response, assembled)
+        amplification = self._amplification(outcome, guess.response, assembled)
         if estimates:
-            estimate = self._borrowed(k, magnifiers, error, coefficients.error)
+            estimate = self._borrowed(k, amplification, error, coefficients.error)
             if estimate is None:
                 return None
             outcome = replace(outcome, estimate=estimate)
-        outcome, model = self._completed(outcome, magnifiers, assembled, guess.solve)
+        outcome, model = self._completed(outcome, amplification, assembled, guess.solve)
         numbers = self._measure(medium.answer(outcome))
         return _Finished(Point(k, numbers, took_factorisation=False), model)
 
-    def _magnifiers(
+    def _amplification(
         self, outcome: Outcome, response: float, assembled: Array
-    ) -> Magnifiers:
+    ) -> AmplificationFactors:
         wave, absorption = outcome.wave, outcome.absorption
-        return magnifiers_of(wave, absorption, response, assembled, self._some_probes)
+        return amplification_of(
+            wave, absorption, response, assembled, self._some_probes
+        )
 
     def _borrowed(
-        self, k: float, magnifiers: Magnifiers, of_basis: float, of_cells: float
+        self,
+        k: float,
+        amplification: AmplificationFactors,
+        of_basis: float,
+        of_cells: float,
     ) -> Estimate | None:
         """The neighbours' estimate with the point's own errors, if that settles it."""
-        bound = self._mesh_errors.bound(k, magnifiers)
+        bound = self._mesh_errors.bound(k, amplification)
         if bound is None:
             return None
         estimate, least = bound
@@ -157,21 +163,21 @@ class ReducedSweep:
     def _completed(
         self,
         outcome: Outcome,
-        magnifiers: Magnifiers,
+        amplification: AmplificationFactors,
         assembled: Array,
         solve: Callable[[Array], Array],
-    ) -> tuple[Outcome, Anchor[Misfit] | None]:
+    ) -> tuple[Outcome, ErrorSample[ModelMisfit] | None]:
         """With the model's error; and that as an anchor, if it had to be computed."""
         k = outcome.wave.excitation.k
         if self._model_errors is not None and k not in self._erratic:
-            misfit = self._model_errors.between(k, magnifiers)
+            misfit = self._model_errors.between(k, amplification)
             if misfit is not None:
                 return replace(outcome, model_error=misfit), None
         misfit = self._medium.model_error(
             self._grid, assembled, outcome.wave, self._probes, solve
         )
-        anchor = None if misfit is None else Anchor(k, magnifiers, misfit)
-        return replace(outcome, model_error=misfit), anchor
+        sample = None if misfit is None else ErrorSample(k, amplification, misfit)
+        return replace(outcome, model_error=misfit), sample
 
     def _can_improve(self, estimate: Estimate | None) -> bool:
         if estimate is None or estimate.total <= self._tolerance:
@@ -195,11 +201,11 @@ class ReducedSweep:
                     return responses[-1]
 
                 size = relative(mass_response(grid, assembled, vector, solve), vector)
-                magnifiers = self._magnifiers(outcome, size, assembled)
+                amplification = self._amplification(outcome, size, assembled)
                 estimate, model = outcome.estimate, None
                 if not self._can_improve(estimate):
                     outcome, model = self._completed(
-                        outcome, magnifiers, assembled, solve
+                        outcome, amplification, assembled, solve
                     )
             if self._can_improve(estimate):
                 medium = copy.copy(medium)  # this point alone gets finer cells
@@ -207,18 +213,20 @@ class ReducedSweep:
                     grid, medium, k, waves, self._probes, self._tolerance
                 )
                 if outcome.model_error is not None:
-                    model = Anchor(k, magnifiers, outcome.model_error)
+                    model = ErrorSample(k, amplification, outcome.model_error)
             return _Finished(
                 Point(k, self._measure(medium.answer(outcome))),
                 model=model,
-                mesh=None if estimate is None else Anchor(k, magnifiers, estimate),
+                mesh=None
+                if estimate is None
+                else ErrorSample(k, amplification, estimate),
                 vectors=[vector, *responses],
                 stability=self._stability(solved),
             )
         except (PoleError, SolveError) as failure:
             return _Finished(Point(k, None, failure))
 
-    def _stability(self, solved: Solved) -> float:
+    def _stability(self, solved: SolvedGrid) -> float:
         """The error of the basis's guess at a true solution, over its residual."""
         if len(self._basis) == 0:
             return 0.0

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.materials import Filling, Kind
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Kind
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.problem import values
@@ -98,15 +98,17 @@ class Columns:
 
 def check_depth_alone(layout: Layout, k: float) -> bool:
     """Refuse a crystal that varies along y; say whether it varies along x."""
-    filling = Filling(layout.crystal, Kind.ROD, k, 1.0)
-    if filling.is_uniform:
+    materials = CellMaterials(layout.crystal, Kind.ROD, k, 1.0)
+    if materials.is_uniform:
         return False
     depths = layout.scatterer.bounds()[1, 0] * np.linspace(0, 1, 41)[1:-1]
-    clouds = [
-        filling.describe(np.column_stack([depths, np.full(len(depths), y)]), k).cloud
+    parameters = [
+        materials.describe(
+            np.column_stack([depths, np.full(len(depths), y)]), k
+        ).parameters
         for y in pitch_of(layout.lattice) * np.array([0, 1, -3.5])
     ]
-    if np.ptp(clouds, axis=0).max() > 1e-12:
+    if np.ptp(parameters, axis=0).max() > 1e-12:
         raise InputError("a slab repeats along y; let the crystal depend on x alone")
     return True
 

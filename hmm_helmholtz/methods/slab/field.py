@@ -13,8 +13,8 @@ from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.real_rods import RealRodsField
 from hmm_helmholtz.methods.slab.outside import Outside
 from hmm_helmholtz.methods.slab.stack import Stack
-from hmm_helmholtz.methods.slab.stack_solution import Passage
-from hmm_helmholtz.methods.slab.uniform import Layer
+from hmm_helmholtz.methods.slab.stack_solution import StackSolution
+from hmm_helmholtz.methods.slab.uniform import UniformLayer
 from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 from hmm_helmholtz.runtime.parallel import one_blas_thread
@@ -147,16 +147,16 @@ class RodsInSlab(SlabField):
         )
 
     @cached_property
-    def _passage(self) -> Passage:
-        return Passage(self.stack, self.outside)
+    def _solution(self) -> StackSolution:
+        return StackSolution(self.stack, self.outside)
 
     @cached_property
     def _unknowns(self) -> dict[int, Array]:
-        return self._passage.unknowns_by_column()
+        return self._solution.unknowns_by_column()
 
     def _in_margin(self, points: Array, side: int) -> Array:
         period, betas = self.layout.lattice.period, self.outside.betas
-        margin: Layer = self._passage.margins[side]
+        margin: UniformLayer = self._solution.margins[side]
         depth = abs(points[:, :1] - self.planes[side]) / period
         incident = (np.arange(betas.shape[1]) == self.outside.zero) * (side == 0)
         u, inwards = margin.field(depth, self.on_cells[side], incident)
@@ -170,7 +170,7 @@ class RodsInSlab(SlabField):
         cells = [stack.cell_of(number) for number in numbers.tolist()]
         for cell in set(cells):
             rows = np.flatnonzero([each is cell for each in cells])
-            described = cell.model.filling.describe(
+            described = cell.model.materials.describe(
                 stack.columns.centres(numbers[rows]), self.k
             )
             table = cell.model.rows(

@@ -22,7 +22,7 @@ from hmm_helmholtz.methods.slab.columns import check_depth_alone
 from hmm_helmholtz.methods.slab.field import SlabField
 from hmm_helmholtz.methods.slab.outside import Amplitudes, Outside, numbers_of
 from hmm_helmholtz.methods.slab.real import RealSlab
-from hmm_helmholtz.methods.slab.uniform import Layer, outgoing
+from hmm_helmholtz.methods.slab.uniform import UniformLayer, outgoing
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
@@ -64,12 +64,14 @@ class _Layers:
 
     def _lit(
         self, a: Array, kappa: Array, drift: Array, near: complex, far: complex
-    ) -> tuple[Layer, Array]:
+    ) -> tuple[UniformLayer, Array]:
         """All layers, each with what lies beyond it, and u (n + 1,) between them."""
         beyond = np.full(len(a), far)
         for n in range(len(a) - 1, 0, -1):
-            beyond[n - 1] = Layer(a[n], kappa[n], self.step, beyond[n]).admittance
-        layer = Layer(a, kappa, self.step, beyond)
+            beyond[n - 1] = UniformLayer(
+                a[n], kappa[n], self.step, beyond[n]
+            ).admittance
+        layer = UniformLayer(a, kappa, self.step, beyond)
         gains = layer.gain * np.exp(-1j * drift * self.step)
         return layer, 2 * near / (near + layer.admittance[0]) * np.cumprod([1, *gains])
 
@@ -88,7 +90,7 @@ class _Layers:
         """u and ∂u/∂x (n,) on y = 0."""
         n, whole = self.numbers(x), self.layer
         within = x - n * self.step
-        layer = Layer(whole.a[n], whole.kappa[n], self.step, whole.beyond[n])
+        layer = UniformLayer(whole.a[n], whole.kappa[n], self.step, whole.beyond[n])
         u, inwards = layer.field(self.step - within, self.values[n], 0.0)
         phase = np.exp(-1j * self.drift[n] * within)
         return phase * u, -phase * (inwards + 1j * self.drift[n] * u)
@@ -239,7 +241,7 @@ class HomogenizedSlab:
                 layers,
                 self._medium.family,
             ),
-            degree=self._medium.family.designs[0].degree,
+            degree=self._medium.family.discretisations[0].degree,
             unknowns=len(cells),
             error_estimate=float(error) if task.settings.macro.estimate else None,
             scattering_width=None,

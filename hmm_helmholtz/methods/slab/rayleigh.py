@@ -6,8 +6,8 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.fem.trace import gauss
-from hmm_helmholtz.methods.slab.smatrix import Stratum
-from hmm_helmholtz.methods.slab.uniform import Layer
+from hmm_helmholtz.methods.slab.smatrix import Layer
+from hmm_helmholtz.methods.slab.uniform import UniformLayer
 
 _SPARE_POINTS = 4  # of a rule that integrates a polynomial times a wave
 
@@ -31,13 +31,11 @@ class Closure(NamedTuple):
 class Face:
     """A stratum's port as a straight line, for orders up to `highest`; in periods."""
 
-    def __init__(
-        self, stratum: Stratum, which: int, pitch: float, highest: int
-    ) -> None:
-        port = stratum.ports[which]
+    def __init__(self, layer: Layer, which: int, pitch: float, highest: int) -> None:
+        port = layer.ports[which]
         column = {slot: number for number, slot in enumerate(port.tolist())}
         self._pitch, self._pieces = pitch, []
-        for tile, slots in zip(stratum.tiles, stratum.slots):
+        for tile, slots in zip(layer.tiles, layer.slots):
             for side in tile.cell.sides:
                 if not np.isin(slots[side.nodes], port).all():
                     continue
@@ -69,7 +67,7 @@ class Face:
         return np.sum(parts, axis=0)
 
     def closure(
-        self, fourier: Array, margin: Layer, kept: Array, eta: float
+        self, fourier: Array, margin: UniformLayer, kept: Array, eta: float
     ) -> Closure:
         """With the `margin` (n, orders) in periods; `kept` weighs the orders."""
         zero, tests = fourier.shape[1] // 2, self._pitch * fourier.conj().mT

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks
-from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP
-from hmm_helmholtz.cell.condensed.discretisation import Aims
+from hmm_helmholtz.cell.condensed.bloch import COMPARISON_STEP
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances
 from hmm_helmholtz.cell.condensed.groups import ranges_of
 from hmm_helmholtz.cell.condensed.tightening import tighten
 from hmm_helmholtz.errors import SolveError
@@ -24,7 +24,7 @@ from hmm_helmholtz.methods.slab.columns import (
 from hmm_helmholtz.methods.slab.field import RodsInSlab
 from hmm_helmholtz.methods.slab.outside import Outside, numbers_of
 from hmm_helmholtz.methods.slab.stack import Stack
-from hmm_helmholtz.methods.slab.stack_solution import Passage
+from hmm_helmholtz.methods.slab.stack_solution import StackSolution
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import PlaneWave, Wave
 from hmm_helmholtz.runtime.parallel import spread, together
@@ -85,8 +85,8 @@ class RealSlab:
         """By wavenumber and number of the wave, a range at a time. Collective."""
         comm, found = self._task.comm, dict[tuple[float, int], Outcome]()
 
-        def solve(aims: Aims, ks: Array) -> Array:
-            stack = Stack(self._rods, self._columns, ks, aims, comm)
+        def solve(tolerances: CellTolerances, ks: Array) -> Array:
+            stack = Stack(self._rods, self._columns, ks, tolerances, comm)
             numbers = range(len(waves))
             tasks = [
                 (ks[part], n)
@@ -99,16 +99,16 @@ class RealSlab:
             return np.array([max(_error_of(found[k, n]) for n in numbers) for k in ks])
 
         for part in ranges_of(ks):
-            tighten(self._first_aims(part[-1]), part, solve, self._tolerance)
+            tighten(self._first_tolerances(part[-1]), part, solve, self._tolerance)
             yield dict(found)
             found.clear()
 
-    def _first_aims(self, k: float) -> Aims:
+    def _first_tolerances(self, k: float) -> CellTolerances:
         settings, planes = self._task.settings, self._columns.planes
         in_host = max(self._rods.local_wavenumbers()[HOST], k)
         path = 1 + min(in_host * np.ptp(planes), _LONGEST_PATH)
         degree = settings.macro.degree or resolution.default_degree(self._tolerance) + 1
-        return Aims(
+        return CellTolerances(
             corners=self._columns.lattice.cell,
             degree=max(degree, _LOWEST_DEGREE),
             field=self._tolerance / 2,
@@ -142,24 +142,26 @@ class RealSlab:
             self._task.settings.macro.estimate,
         )
         outside = Outside.of(problem, ks, wave.angle, stack.highest)
-        passage = Passage(stack, outside)
-        amplitudes, on_cells = passage.amplitudes()
+        solution = StackSolution(stack, outside)
+        amplitudes, on_cells = solution.amplitudes()
         errors = np.full(len(ks), resolution.ROUNDING)
         absolute = np.zeros((2, len(ks)))
         if estimates:
-            twin, _ = passage.amplitudes(is_twin=True)
-            errors += _SAFETY / TWIN_STEP * amplitudes.distance(twin, outside)
-            steps = np.subtract(twin[:2], amplitudes[:2])[..., outside.zero]
-            absolute += _SAFETY / TWIN_STEP * abs(steps)
+            comparison, _ = solution.amplitudes(is_comparison=True)
+            errors += (
+                _SAFETY / COMPARISON_STEP * amplitudes.distance(comparison, outside)
+            )
+            steps = np.subtract(comparison[:2], amplitudes[:2])[..., outside.zero]
+            absolute += _SAFETY / COMPARISON_STEP * abs(steps)
             absolute[0] += stack.rounding / ks
         under_floor = amplitudes.under_floor(absolute, outside.zero)
         obstacle = JUMP if stack.has_jump else None
-        bloch, planes = passage.bloch_wavenumbers(), self._columns.planes[[0, 3]]
+        bloch, planes = solution.bloch_wavenumbers(), self._columns.planes[[0, 3]]
         incident = np.arange(on_cells.shape[2]) == outside.zero
         at_front = np.exp(1j * outside.kappas[0, :, outside.zero] * planes[0])[:, None]
-        reflected = passage.margins[0].field(0.0, on_cells[0], incident)[0] - incident
+        reflected = solution.margins[0].field(0.0, on_cells[0], incident)[0] - incident
         leaving = at_front * np.array(
-            [reflected, passage.margins[1].gain * on_cells[1]]
+            [reflected, solution.margins[1].gain * on_cells[1]]
         )
         answers = []
         for row, k in enumerate(ks.tolist()):
@@ -181,7 +183,7 @@ class RealSlab:
                     wave=wave,
                     k=k,
                     field=field,
-                    degree=stack.runs[0].stratum.tiles[0].cell.model.space.degree,
+                    degree=stack.runs[0].layer.tiles[0].cell.model.space.degree,
                     unknowns=stack.unknowns,
                     error_estimate=float(errors[row]) if estimates else None,
                     scattering_width=None,

@@ -21,7 +21,7 @@ type Key = tuple[int, int, int]
 """Names a node: the place of its corner or side, and its number on that side."""
 
 
-class Scattering(NamedTuple):
+class SMatrix(NamedTuple):
     """Matrices (n, out, in): back to the left, on to the right, and from the right."""
 
     reflect: Array
@@ -30,11 +30,11 @@ class Scattering(NamedTuple):
     reflect_back: Array
 
     @property
-    def flipped(self) -> "Scattering":
+    def flipped(self) -> "SMatrix":
         """With left and right swapped."""
-        return Scattering(*reversed(self))
+        return SMatrix(*reversed(self))
 
-    def then(self, other: Self) -> "Scattering":
+    def star(self, other: Self) -> "SMatrix":
         """This one with the `other` on its right."""
         echo = np.eye(self.reflect_back.shape[1]) - self.reflect_back @ other.reflect
         both = np.concatenate(
@@ -43,19 +43,19 @@ class Scattering(NamedTuple):
         from_left, from_right = np.split(
             np.linalg.solve(echo, both), [self.forward.shape[2]], axis=2
         )
-        return Scattering(
+        return SMatrix(
             self.reflect + self.backward @ other.reflect @ from_left,
             other.forward @ from_left,
             self.backward @ (other.backward + other.reflect @ from_right),
             other.reflect_back + other.forward @ from_right,
         )
 
-    def repeated(self, count: int) -> "Scattering":
+    def repeated(self, count: int) -> "SMatrix":
         """A stack of `count`, by doubling."""
         if count == 1:
             return self
         half = self.repeated(count // 2)
-        return half.then(half).then(self) if count % 2 else half.then(half)
+        return half.star(half).star(self) if count % 2 else half.star(half)
 
     def closed(self, mirror: Array) -> tuple[Array, Array]:
         """With a `mirror` on its right: its reflection, and what it sends on."""
@@ -109,7 +109,7 @@ class Tile(NamedTuple):
         return [keys[node] for node in range(len(keys))]
 
 
-class Stratum:
+class Layer:
     """Some `tiles`, between those `before` and `after` them; none stands for a face.
 
     Attributes:
@@ -161,11 +161,11 @@ class Stratum:
                     whole[:, slots[rows, None], slots[columns]] += block
         return np.linalg.solve(whole, np.eye(self.size)[None, :, ports])
 
-    def scattering(self, responses: Array, eta: float) -> Scattering:
+    def scattering(self, responses: Array, eta: float) -> SMatrix:
         """From its `responses`."""
         ports, left = np.concatenate(self.ports), len(self.ports[0])
         whole = -np.eye(len(ports)) - 2j * eta * responses[:, ports]
-        return Scattering(
+        return SMatrix(
             whole[:, :left, :left],
             whole[:, left:, :left],
             whole[:, :left, left:],

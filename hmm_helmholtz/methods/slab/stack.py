@@ -8,20 +8,20 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.bloch import NodalCell
-from hmm_helmholtz.cell.condensed.discretisation import Aims, design_on
-from hmm_helmholtz.cell.condensed.groups import serve
-from hmm_helmholtz.cell.condensed.materials import Cells, Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import CellTolerances, discretised_on
+from hmm_helmholtz.cell.condensed.groups import group_cells
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells, Kind
 from hmm_helmholtz.cell.condensed.model import CellModel
-from hmm_helmholtz.cell.condensed.surrogate import Part, patch_for
+from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm, surrogate_for
 from hmm_helmholtz.fem.trace import Trace
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.meshing.gmsh.drawing import Layer as Drawn
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay as Drawn
 from hmm_helmholtz.meshing.gmsh.drawing import mesh_layers
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.meshing.skeleton import side_ends
 from hmm_helmholtz.methods.slab.columns import Columns
 from hmm_helmholtz.methods.slab.rayleigh import Face
-from hmm_helmholtz.methods.slab.smatrix import Stratum, Tile
+from hmm_helmholtz.methods.slab.smatrix import Layer, Tile
 from hmm_helmholtz.problem.geometry.figures import Outline
 from hmm_helmholtz.problem.slab import pitch_of
 from hmm_helmholtz.runtime.parallel import Comm, on_root
@@ -33,7 +33,7 @@ _SAME = 9  # digits, to which parallel sides agree
 class Run(NamedTuple):
     """`repeats` equal strata, the first of which begins with the column `first`."""
 
-    stratum: Stratum
+    layer: Layer
     first: int
     repeats: int
 
@@ -51,33 +51,43 @@ class Stack:
     """
 
     def __init__(
-        self, rods: RealRods, columns: Columns, ks: Array, aims: Aims, comm: Comm
+        self,
+        rods: RealRods,
+        columns: Columns,
+        ks: Array,
+        tolerances: CellTolerances,
+        comm: Comm,
     ) -> None:
         self.rods, self.columns = rods, columns
         lattice = columns.lattice
         self.pitch = pitch_of(lattice) / lattice.period
-        filling = Filling(
+        materials = CellMaterials(
             rods.crystal, Kind.ROD, ks[-1], 2 * rods.layout.reach, rods.polarization
         )
-        self._is_uniform = filling.is_uniform
-        distinct = np.arange(1 if filling.is_uniform else columns.count)
-        served = serve(filling, columns.centres(distinct), ks, aims, comm)
+        self._is_uniform = materials.is_uniform
+        distinct = np.arange(1 if materials.is_uniform else columns.count)
+        cell_groups = group_cells(
+            materials, columns.centres(distinct), ks, tolerances, comm
+        )
         models = [
-            CellModel(s.design, patch_for(s.design, s.sample, aims, comm))
-            for s in served
+            CellModel(
+                s.discretisation,
+                surrogate_for(s.discretisation, s.sample, tolerances, comm),
+            )
+            for s in cell_groups
         ]
         self._model_of = np.empty(len(distinct), dtype=int)
-        for number, each in enumerate(served):
+        for number, each in enumerate(cell_groups):
             self._model_of[each.tiles] = number
         self._fillers = 0 if lattice.is_rectangular else 1
         size = max(np.diff(trace.breaks).max() for trace in models[0].space.traces) / 3
         halves = self._half_cells(
-            replace(filling, kind=Kind.HOST), size, ks, aims, comm
+            replace(materials, kind=Kind.HOST), size, ks, tolerances, comm
         )
         self._cells = _with_common_traces(models, halves)
         self.eta = abs(models[0].stiffness)
         self.runs = self._runs()
-        ends = self.runs[0].stratum, self.runs[-1].stratum
+        ends = self.runs[0].layer, self.runs[-1].layer
         nodes = max(len(end.ports[which]) for which, end in enumerate(ends))
         travelling = rods.local_wavenumbers()[HOST] * pitch_of(lattice) / np.pi
         self.highest = int(_ORDERS_PER_NODE * nodes + travelling)
@@ -88,17 +98,17 @@ class Stack:
     @property
     def unknowns(self) -> int:
         """Those of all strata."""
-        return sum(run.repeats * run.stratum.size for run in self.runs)
+        return sum(run.repeats * run.layer.size for run in self.runs)
 
     @property
     def has_jump(self) -> bool:
         """Whether a material jumps inside a triangle of a cell."""
-        return any(cell.model.patch.has_jump for cell in self._cells)
+        return any(cell.model.surrogate.has_jump for cell in self._cells)
 
     @property
     def rounding(self) -> float:
         """k times the false reflection that rounding gives a column of cells."""
-        mass = max(cell.model.design.rounding for cell in self._cells)
+        mass = max(cell.model.discretisation.rounding for cell in self._cells)
         return mass / (2 * pitch_of(self.columns.lattice))
 
     def cell_of(self, column: int) -> NodalCell:
@@ -109,20 +119,20 @@ class Stack:
 
     def cells(self, tile: Tile, column: int, ks: Array) -> Cells:
         """Those of a tile in a column, at the wavenumbers (n,)."""
-        return tile.cell.model.filling.describe(
+        return tile.cell.model.materials.describe(
             self.columns.centres(np.array([column])), ks
         )
 
-    def matrices(self, run: Run, ks: Array, part: Part) -> list[Array]:
+    def matrices(self, run: Run, ks: Array, part: MatrixTerm) -> list[Array]:
         """Those (n, m, m) of each tile of a run's strata."""
         return [
             tile.cell.matrices(self.cells(tile, column, ks), part)
-            for column, tile in enumerate(run.stratum.tiles, run.first)
+            for column, tile in enumerate(run.layer.tiles, run.first)
         ]
 
-    def has(self, part: Part) -> bool:
+    def has(self, part: MatrixTerm) -> bool:
         """Whether that part of the matrices can be other than zero."""
-        return any(cell.model.patch.has(part) for cell in self._cells)
+        return any(cell.model.surrogate.has(part) for cell in self._cells)
 
     def endless(self) -> Run | None:
         """A stratum that can be repeated, for a hexagonal slab too thin to hold one."""
@@ -135,15 +145,20 @@ class Stack:
             Tile(self.cell_of(n), centre)
             for n, centre in zip(numbers.clip(0, columns.count - 1).tolist(), centres)
         ]
-        return Run(Stratum(tiles[2:4], tiles[:2], tiles[4:], self.pitch), 1, 1)
+        return Run(Layer(tiles[2:4], tiles[:2], tiles[4:], self.pitch), 1, 1)
 
     def _half_cells(
-        self, filling: Filling, size: float, ks: Array, aims: Aims, comm: Comm
+        self,
+        materials: CellMaterials,
+        size: float,
+        ks: Array,
+        tolerances: CellTolerances,
+        comm: Comm,
     ) -> list[CellModel]:
         if not self._fillers:
             return []
-        cells, models = filling.describe(self.columns.first[None], ks), []
-        for corners in (aims.corners[1:5], aims.corners[[0, 1, 4, 5]]):
+        cells, models = materials.describe(self.columns.first[None], ks), []
+        for corners in (tolerances.corners[1:5], tolerances.corners[[0, 1, 4, 5]]):
             drawn = [Drawn(Outline(corners.ravel()), HOST)]
             mesh = on_root(
                 comm,
@@ -155,10 +170,19 @@ class Stack:
                     coarse=True,
                 ),
             )
-            design = design_on(
-                filling, mesh, np.empty(0), cells, replace(aims, corners=corners)
+            discretisation = discretised_on(
+                materials,
+                mesh,
+                np.empty(0),
+                cells,
+                replace(tolerances, corners=corners),
             )
-            models.append(CellModel(design, patch_for(design, cells, aims, comm)))
+            models.append(
+                CellModel(
+                    discretisation,
+                    surrogate_for(discretisation, cells, tolerances, comm),
+                )
+            )
         return models
 
     def _tiles(self, first: int, last: int) -> list[Tile]:
@@ -189,8 +213,8 @@ class Stack:
                 self._tiles(first - width, first),
                 self._tiles(last, last + width),
             )
-            stratum = Stratum(self._tiles(first, last), *neighbours, self.pitch)
-            runs.append(Run(stratum, first, repeats))
+            layer = Layer(self._tiles(first, last), *neighbours, self.pitch)
+            runs.append(Run(layer, first, repeats))
         return runs
 
 

@@ -5,24 +5,24 @@ from functools import reduce
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.cell.condensed.bloch import TWIN_STEP
-from hmm_helmholtz.cell.condensed.surrogate import Part
+from hmm_helmholtz.cell.condensed.bloch import COMPARISON_STEP
+from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.slab.outside import Amplitudes, Outside
 from hmm_helmholtz.methods.slab.rayleigh import Closure
-from hmm_helmholtz.methods.slab.smatrix import Scattering
+from hmm_helmholtz.methods.slab.smatrix import SMatrix
 from hmm_helmholtz.methods.slab.stack import Run, Stack
-from hmm_helmholtz.methods.slab.uniform import Layer, outgoing
+from hmm_helmholtz.methods.slab.uniform import UniformLayer, outgoing
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.slab import Slab
 
 _ROUGH_ORDERS = 0.6  # the share of the orders that the mesh's rougher twin keeps
-_TWINS = (Part.MESH_ERROR, Part.INTERPOLATION_ERROR)
+_COMPARISONS = (MatrixTerm.MESH_ERROR, MatrixTerm.INTERPOLATION_ERROR)
 _AT_THE_EDGE = 1e-5  # radians; in a Bragg gap, rounding must not turn π into −π
 _MOST_STRATA = 100_000  # through which the field is followed one by one
 
 
-class Passage:
+class StackSolution:
     """For the n wavenumbers of `outside`. Inside, lengths are in periods.
 
     Attributes:
@@ -38,7 +38,7 @@ class Passage:
         a, m = rods.medium.in_host(where)
         kappa = period * outgoing((-m / a)[:, None] - outside.betas**2)
         self.margins = [
-            Layer(a[:, None], kappa, thickness / period, period * beyond)
+            UniformLayer(a[:, None], kappa, thickness / period, period * beyond)
             for thickness, beyond in zip(np.diff(planes)[::2], outside.admittances)
         ]
         # The faces count y from the first column, and the orders from y = 0.
@@ -46,19 +46,22 @@ class Passage:
         shift = np.exp(-1j * steps * stack.columns.first[1])[..., None]
         self._fourier = [shift * face.fourier(self._betas) for face in stack.faces]
         self._matrices: dict[int, list[Array]] = {}
-        self._bulk: Scattering | None = None
+        self._bulk: SMatrix | None = None
 
-    def amplitudes(self, is_twin: bool = False) -> tuple[Amplitudes, Array]:
+    def amplitudes(self, is_comparison: bool = False) -> tuple[Amplitudes, Array]:
         """Those of the stack or a step towards a twin, and the orders on its faces.
 
         The latter are (2, n, orders), for a wave of amplitude 1 at the outer front.
         """
         runs = self._stack.runs
         whole = reduce(
-            Scattering.then,
-            (self._scattering(run, is_twin).repeated(run.repeats) for run in runs),
+            SMatrix.star,
+            (
+                self._scattering(run, is_comparison).repeated(run.repeats)
+                for run in runs
+            ),
         )
-        closures = self._closures(is_twin)
+        closures = self._closures(is_comparison)
         on_cells = _on_faces(whole, *closures)
         r, t = self._on_outer_planes(on_cells, self.margins)
         back = _on_faces(whole.flipped, *reversed(closures))
@@ -85,9 +88,9 @@ class Passage:
         if bulk is None:
             if (run := stack.endless()) is None:
                 return np.full(len(self._betas), np.nan)
-            matrices = stack.matrices(run, self._outside.ks, Part.MATRIX)
-            responses = run.stratum.responses(matrices, self._betas, stack.eta)
-            bulk = run.stratum.scattering(responses, stack.eta)
+            matrices = stack.matrices(run, self._outside.ks, MatrixTerm.MATRIX)
+            responses = run.layer.responses(matrices, self._betas, stack.eta)
+            bulk = run.layer.scattering(responses, stack.eta)
         phases = -1j * np.log(bulk.bloch_factors() + np.finfo(float).tiny)
         phases[phases.real < _AT_THE_EDGE - np.pi] += 2 * np.pi
         return phases / stack.rods.crystal.period
@@ -104,56 +107,62 @@ class Passage:
         mirror, steps = back.mirror, []
         for run in reversed(stack.runs):
             responses = self._responses(run, False)
-            scattering = run.stratum.scattering(responses, stack.eta)
+            scattering = run.layer.scattering(responses, stack.eta)
             for number in reversed(range(run.repeats)):
                 reflect, onwards = scattering.closed(mirror)
-                first = run.first + number * len(run.stratum.tiles)
-                steps.append((first, run.stratum, responses[0], onwards[0], mirror[0]))
+                first = run.first + number * len(run.layer.tiles)
+                steps.append((first, run.layer, responses[0], onwards[0], mirror[0]))
                 mirror = reflect
         entering = _entering(front, mirror)[0, :, 0]
         found: dict[int, Array] = {}
-        for first, stratum, responses, onwards, mirror in reversed(steps):
+        for first, layer, responses, onwards, mirror in reversed(steps):
             leaving = onwards @ entering
             unknowns = responses @ np.r_[entering, mirror @ leaving]
-            found |= {
-                n: unknowns[slots] for n, slots in enumerate(stratum.slots, first)
-            }
+            found |= {n: unknowns[slots] for n, slots in enumerate(layer.slots, first)}
             entering = leaving
         return found
 
-    def _responses(self, run: Run, is_twin: bool) -> Array:
+    def _responses(self, run: Run, is_comparison: bool) -> Array:
         stack, ks = self._stack, self._outside.ks
-        matrices = self._matrices.get(run.first) or stack.matrices(run, ks, Part.MATRIX)
+        matrices = self._matrices.get(run.first) or stack.matrices(
+            run, ks, MatrixTerm.MATRIX
+        )
         if run.repeats > 1 or len(stack.runs) <= len(stack.faces) + 1:
             self._matrices[run.first] = matrices
-        for part in filter(stack.has, _TWINS if is_twin else ()):
+        for part in filter(stack.has, _COMPARISONS if is_comparison else ()):
             steps = stack.matrices(run, ks, part)
-            matrices = [own + TWIN_STEP * step for own, step in zip(matrices, steps)]
-        return run.stratum.responses(matrices, self._betas, stack.eta)
+            matrices = [
+                own + COMPARISON_STEP * step for own, step in zip(matrices, steps)
+            ]
+        return run.layer.responses(matrices, self._betas, stack.eta)
 
-    def _scattering(self, run: Run, is_twin: bool) -> Scattering:
-        stack, ports = self._stack, run.stratum.ports
-        scattering = run.stratum.scattering(self._responses(run, is_twin), stack.eta)
+    def _scattering(self, run: Run, is_comparison: bool) -> SMatrix:
+        stack, ports = self._stack, run.layer.ports
+        scattering = run.layer.scattering(
+            self._responses(run, is_comparison), stack.eta
+        )
         is_whole = stack.columns.lattice.is_rectangular or run not in (
             stack.runs[0],
             stack.runs[-1],
         )
-        if not is_twin and is_whole and run is stack.runs[len(stack.runs) // 2]:
+        if not is_comparison and is_whole and run is stack.runs[len(stack.runs) // 2]:
             assert len(ports[0]) == len(ports[1])
             self._bulk = scattering
         return scattering
 
-    def _closures(self, is_twin: bool) -> list[Closure]:
+    def _closures(self, is_comparison: bool) -> list[Closure]:
         stack = self._stack
         orders = abs(np.arange(-stack.highest, stack.highest + 1))
-        kept = 1 - TWIN_STEP * is_twin * (orders > _ROUGH_ORDERS * stack.highest)
+        kept = 1 - COMPARISON_STEP * is_comparison * (
+            orders > _ROUGH_ORDERS * stack.highest
+        )
         return [
             face.closure(fourier, margin, kept, stack.eta)
             for face, fourier, margin in zip(stack.faces, self._fourier, self.margins)
         ]
 
     def _on_outer_planes(
-        self, on_cells: Array, margins: list[Layer]
+        self, on_cells: Array, margins: list[UniformLayer]
     ) -> tuple[Array, Array]:
         incident = np.arange(on_cells.shape[2]) == self._outside.zero
         reflected = margins[0].field(0.0, on_cells[0], incident)[0] - incident
@@ -164,7 +173,7 @@ def _entering(lit: Closure, reflect: Array) -> Array:
     return np.linalg.solve(np.eye(reflect.shape[1]) - lit.mirror @ reflect, lit.source)
 
 
-def _on_faces(whole: Scattering, lit: Closure, dark: Closure) -> Array:
+def _on_faces(whole: SMatrix, lit: Closure, dark: Closure) -> Array:
     """The orders (2, n, orders) on the face that is lit, and on the other."""
     reflect, onwards = whole.closed(dark.mirror)
     entering = _entering(lit, reflect)

@@ -18,7 +18,7 @@ def outgoing(squared: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class UniformLayer:
     """A layer between an inner face and an outer one, `beyond` which Y is given.
 
     All arrays broadcast against each other. In it, u″ = −κ²u.

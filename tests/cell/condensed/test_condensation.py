@@ -9,8 +9,12 @@ from scipy.linalg import eigh
 from setups import SQUARE_CELL, deviation
 
 import hmm_helmholtz as hh
-from hmm_helmholtz.cell.condensed.discretisation import Aims, design_on, meshes_for
-from hmm_helmholtz.cell.condensed.materials import Filling, Kind
+from hmm_helmholtz.cell.condensed.discretisation import (
+    CellTolerances,
+    discretised_on,
+    meshes_for,
+)
+from hmm_helmholtz.cell.condensed.materials import CellMaterials, Kind
 
 CENTRE = np.zeros((1, 2))
 RADIUS = 0.3
@@ -19,27 +23,27 @@ RADIUS = 0.3
 @cache
 def condenser_for(k, keeps_modes, epsilon=12, degree=3):
     crystal = hh.Crystal(1, hh.Disk(RADIUS), permittivity=epsilon)
-    filling = Filling(crystal, Kind.ROD, k, 1.0, "E")
-    aims = Aims(
+    materials = CellMaterials(crystal, Kind.ROD, k, 1.0, "E")
+    tolerances = CellTolerances(
         corners=SQUARE_CELL.cell,
         degree=degree,
         field=1e-2,
         matrix=1e-2,
         keeps_modes=keeps_modes,
     )
-    cells = filling.describe(CENTRE, k)
-    mesh, anchor, _ = next(meshes_for(filling, cells, aims))
-    return design_on(filling, mesh, anchor, cells, aims).condenser
+    cells = materials.describe(CENTRE, k)
+    mesh, reference_rod, _ = next(meshes_for(materials, cells, tolerances))
+    return discretised_on(materials, mesh, reference_rod, cells, tolerances).condenser
 
 
 def assembled(condenser, k):
-    cell = condenser.filling.describe(CENTRE, k)
+    cell = condenser.materials.describe(CENTRE, k)
     rule = condenser.rule(cell)
-    return condenser.assemble(rule, condenser.filling.sampled(cell, rule).material)
+    return condenser.assemble(rule, condenser.materials.sampled(cell, rule).material)
 
 
 def condensed(condenser, k):
-    return condenser.solve(condenser.filling.describe(CENTRE, k))
+    return condenser.solve(condenser.materials.describe(CENTRE, k))
 
 
 def schur(matrix, kept):

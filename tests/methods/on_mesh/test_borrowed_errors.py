@@ -6,16 +6,16 @@ from setups import RING, deviation, disk, mie
 
 import hmm_helmholtz as hh
 from hmm_helmholtz.macro.estimate import Estimate
-from hmm_helmholtz.macro.model import Misfit
+from hmm_helmholtz.macro.model import ModelMisfit
 from hmm_helmholtz.methods.on_mesh.error_samples import (
-    Anchor,
-    Magnifiers,
+    AmplificationFactors,
+    ErrorSample,
     MeshErrors,
     ModelErrors,
 )
 from hmm_helmholtz.methods.on_mesh.sweep import coarse_to_fine
 
-PLAIN = Magnifiers(0, 0, 0, 0, 0)
+PLAIN = AmplificationFactors(0, 0, 0, 0, 0)
 
 
 def test_the_estimate_covers_the_error_at_sharp_lossless_resonances():
@@ -45,7 +45,7 @@ def test_an_interpolated_model_error_follows_a_peak_from_few_points():
         k, exact = ks[index], curve[index]
         misfit = errors.between(k, PLAIN)
         if misfit is None:
-            errors.add(Anchor(k, PLAIN, Misfit(exact, exact, "")))
+            errors.add(ErrorSample(k, PLAIN, ModelMisfit(exact, exact, "")))
             computed += 1
         else:
             assert 0.9 < misfit.field / exact < 1.4
@@ -55,7 +55,7 @@ def test_an_interpolated_model_error_follows_a_peak_from_few_points():
 def test_an_estimate_grows_with_a_resonance_and_is_withheld_at_a_strong_one():
     errors = MeshErrors(degree=4)
     for k in np.linspace(4, 5, 5):
-        errors.add(Anchor(k, PLAIN, Estimate(1e-4, 0, 0, np.empty(0))))
+        errors.add(ErrorSample(k, PLAIN, Estimate(1e-4, 0, 0, np.empty(0))))
     plain, _ = errors.bound(4.1, PLAIN)
     resonant, _ = errors.bound(4.1, PLAIN._replace(response=np.log(1.4)))
     assert resonant.total == pytest.approx(1.4 * plain.total)
