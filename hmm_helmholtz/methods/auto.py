@@ -10,8 +10,8 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.formulas.wording import span
+from hmm_helmholtz.methods.candidates import HMM, for_real_rods
 from hmm_helmholtz.methods.condensed.cost import Cost
-from hmm_helmholtz.methods.condensed.setup import resolved
 from hmm_helmholtz.methods.hmm.model import Homogenized
 from hmm_helmholtz.methods.notes import accuracy_notes
 from hmm_helmholtz.methods.on_mesh.method import OnMesh
@@ -21,16 +21,16 @@ from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import spread
 from hmm_helmholtz.runtime.progress import LONG_SECONDS
 
-_SECONDS_OF_HMM = 0.8  # it is never much faster, with the proof that it holds
 _MESH_SHARE = 0.25  # of the tolerance, for the HMM's meshes; its model gets the rest
 
 
 def auto(task: Task) -> Method:
     """The real rods at once where they are cheap, or where a mesh of G is fixed."""
-    cost = Cost.of(task)
-    is_cheap = cost.fits and cost.seconds < _SECONDS_OF_HMM * task.solves
+    real_rods = for_real_rods(task)
+    cost = real_rods.cost(task)
+    is_cheap = cost.fits and cost.seconds < HMM.cost(task).seconds
     if is_cheap or task.settings.macro.is_fixed:
-        return resolved(task)
+        return real_rods.set_up(task)
     return _Either(task, cost)
 
 
@@ -51,7 +51,7 @@ class _Either:
             self._object(error)
 
     def solve(self, k: float, waves: Sequence[Wave]) -> list[Answer]:
-        """By one method for all waves."""
+        """An answer for each wave, all by one method."""
         reached = self._expected[k]
         # Before a refusal, a quick solve tells exactly what could be reached.
         method = self._hmm([k], is_wanted=reached <= self._tolerance)
@@ -71,7 +71,7 @@ class _Either:
         return self._real_rods.solve(k, waves)
 
     def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
-        """Each point by its own method; one that neither can solve is skipped."""
+        """The points, each by its own method; one that neither can solve is skipped."""
         left = {k: self._expected[k] for k in ks.tolist()}
         hopeful = [k for k, error in left.items() if error <= self._tolerance]
         method = self._hmm(hopeful, is_wanted=True) if hopeful else None
@@ -92,15 +92,15 @@ class _Either:
             yield [Point(k, None, SolveError(text), False) for k, text in texts.items()]
 
     def notes(self, ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
-        """Where the real rods missed the tolerance; the HMM is kept only within it."""
+        """Warnings where the real rods miss the tolerance; the HMM never does here."""
         return accuracy_notes(self._task.settings, ks, numbers)
 
     def bands(self) -> None:
-        """Those of the model are not the real rods'."""
+        """No resonances or gaps, since those of the model are not the real rods'."""
 
     @cached_property
     def _real_rods(self) -> Method:
-        return resolved(self._task)
+        return for_real_rods(self._task).set_up(self._task)
 
     def _for_hmm(self, ks: Array) -> Task:
         settings = self._task.settings.with_tolerance(_MESH_SHARE * self._tolerance)
@@ -139,7 +139,7 @@ class _Either:
 
 
 def _error(numbers: dict[str, Any] | None) -> float:
-    """That of a result of the HMM against the real rods; 1 for a failure."""
+    """The error of a result of the HMM against the real rods; 1 for a failure."""
     if numbers is None:
         return 1.0
     own = [numbers.get("error_estimate") or 0, *numbers.get("under_floor", {}).values()]

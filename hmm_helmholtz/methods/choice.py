@@ -1,33 +1,34 @@
-"""From the name in a `Solver` to the method that solves a task."""
+"""The choice of the method for a task, by the name in a `Solver`."""
 
 from collections.abc import Callable
-from functools import partial
 
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.methods.auto import auto
 from hmm_helmholtz.methods.by_contrast import by_contrast
-from hmm_helmholtz.methods.condensed.setup import resolved
-from hmm_helmholtz.methods.hmm.model import Homogenized
+from hmm_helmholtz.methods.candidates import (
+    HMM,
+    NOT_FOR_E,
+    MeshedCandidate,
+    for_real_rods,
+)
 from hmm_helmholtz.methods.inverse.model import VariedRods
-from hmm_helmholtz.methods.meshed.model import MeshedRods
-from hmm_helmholtz.methods.on_mesh.method import OnMesh
 from hmm_helmholtz.methods.protocol import Method
 from hmm_helmholtz.methods.slab.setup import for_slab
-from hmm_helmholtz.methods.task import NOT_FOR_E, Task
+from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.scattering import DefaultMethod
 from hmm_helmholtz.problem.slab import Slab
 
 METHODS: dict[str, Callable[[Task], Method]] = {
-    "hmm": lambda task: OnMesh(task, Homogenized),
-    "resolved": resolved,
-    "meshed": lambda task: OnMesh(task, partial(MeshedRods, name="meshed")),
+    "hmm": HMM.set_up,
+    "resolved": lambda task: for_real_rods(task).set_up(task),
+    "meshed": MeshedCandidate("meshed").set_up,
     "auto": auto,
 }
 
 
 def choose(task: Task, name: str) -> Method:
     """The method that a `Solver` names, set up for the task."""
-    if name in ("hmm", "auto") and (objection := task.objection_to_hmm):
+    if name in ("hmm", "auto") and (objection := HMM.objection(task)):
         _check_not_chosen(name, objection)
         name = "resolved"
     if isinstance(name, DefaultMethod):

@@ -29,13 +29,11 @@ from hmm_helmholtz.problem.waves import (
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
-NOT_FOR_E = "the HMM's model is for H along the rods, and does not hold for E"
-
 _DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 # How far beside an edge a point still counts as on it, in radii of Ω.
 _PROBE_ON_EDGE = 1e-6
 _SOURCE_ON_EDGE = 1e-9
-_COST_OF_FURTHER_POINT = 0.25
+_COST_OF_FURTHER_POINT = 0.25  # in single solves; it only guides forecasts and `auto`
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,20 +78,10 @@ class Task:
         return cls(layout, ks, waves, points, settings, comm)
 
     @property
-    def objection_to_hmm(self) -> str:
-        """Why the HMM's model does not apply, or nothing if it does."""
-        problem = self.layout.problem
-        if problem.polarization == "E":
-            return NOT_FOR_E
-        if problem.crystal.table is not None:
-            return "the HMM's model is for a whole lattice, and not for a table of rods"
-        for position in self.sources:
-            if self.layout.scatterer.contains(_around(position, self.layout)).any():
-                return (
-                    f"the line source at {wording.position(position)} is inside the "
-                    "scatterer, where the HMM's model does not hold"
-                )
-        return ""
+    def sources_in_scatterer(self) -> list[Array]:
+        """The positions of the line sources in Ω or on its edge."""
+        contains = self.layout.scatterer.contains
+        return [at for at in self.sources if contains(_around(at, self.layout)).any()]
 
     @property
     def sources(self) -> Array:
