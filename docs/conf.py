@@ -24,7 +24,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/*.rst"]
 
-myst_heading_cell_centres = 6  # for headings of every depth, named as on GitHub
+myst_heading_anchors = 6  # for headings of every depth, named as on GitHub
 myst_enable_extensions = ["html_image"]  # so that <img> is copied and checked too
 smartquotes = False  # it would turn the -- of a flag into a dash
 

@@ -77,7 +77,7 @@ def _publish(load: Callable[[Path], Any], published: Path) -> Any:
 
 
 def _diagnosis(error: Exception, printed: list[str], cache: Path) -> str:
-    """One line for a failed compilation, given the lines that the compiler printed."""
+    """The cause of a failed compilation, from the lines that the compiler printed."""
     # The compiler keeps its own files in the second.
     for folder in (cache, Path(os.getenv("TMPDIR") or "/tmp")):
         if reason := lack_of_room(folder, _COMPILER_BYTES):

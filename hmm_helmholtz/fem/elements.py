@@ -26,7 +26,7 @@ class ElementForm:
         self._means = (weights / weights.sum()) @ self._terms
 
     def matrices(self, rule: Quadrature, coefficients: Array) -> Array:
-        """(cells, n, n), for a₁₁, a₁₂, a₂₂ and m as (4, cells, points or 1)."""
+        """The matrices (cells, n, n), for a₁₁, a₁₂, a₂₂, m (4, cells, points or 1)."""
         a11, a12, a22, m = coefficients
         weights, terms = rule.weights, self._terms
         if m.shape[1] == rule.inverse.shape[3] == 1:  # only the functions vary

@@ -23,11 +23,11 @@ class Field:
 
     @property
     def degree(self) -> int:
-        """That of the polynomials on each triangle."""
+        """The degree of the polynomials on each triangle."""
         return triangle.degree_of(self.values.shape[1])
 
     def column(self, index: int) -> "Field":
-        """One of the functions along the last axis of `values`."""
+        """The function with that index along the last axis of `values`."""
         return Field(self.mesh, self.values[..., index])
 
     def at(self, cells: Array, reference: Array, derivatives: bool = False) -> Array:

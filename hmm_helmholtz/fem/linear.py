@@ -1,4 +1,7 @@
-"""Checked direct solves with PETSc KSP and MUMPS."""
+"""Sparse direct solves A = LDLᵀ by PETSc's KSP and MUMPS, each checked.
+
+A solution must have a small backward error: ‖b − Ax‖ ≤ 1e-9 (‖A‖ ‖x‖ + ‖b‖).
+"""
 
 import itertools
 import shutil
@@ -40,7 +43,7 @@ _SINGULAR = (-6, -10)
 _DISK_FAILED = -90
 
 _ATTEMPTS = 6  # the last has 36 times the estimated workspace to spare
-_WORKSPACE_GROWTH = 3
+_WORKSPACE_GROWTH = 3  # less takes more attempts, and more wastes memory
 _LARGEST_BACKWARD_ERROR = 1e-9  # far above rounding, and below any tolerance
 _LARGE = 750_000  # unknowns, from which memory counts for more than set-up time
 _FACTOR_BYTES_PER_UNKNOWN = 2000

@@ -39,6 +39,7 @@ _POINTS_AT_ONCE = 100_000
 _INSET = 2e-5  # keeps samples off a jump that a curved edge follows
 _HIGHEST_FIT = 12  # more would need more samples than a small triangle gets
 # Misfits of a polynomial, relative to the coefficient's variation in the triangle.
+# Below the first the plain rule serves; above the second, far more samples are taken.
 _SMOOTH, _JUMP = 1e-6, 0.03
 _ROUNDING = 1e-11  # relative to the coefficient itself
 _LEAST_JUMP = 1e-4  # likewise
@@ -202,7 +203,7 @@ class _DenseSamples:
         return values, gap * (abs(plain.real) + 1j * abs(plain.imag)) + missed, a.steps
 
     def _projected(self, samples: Array) -> _Projection:
-        """Through a fit of higher degree, so that smooth parts come out exactly."""
+        """Project through a fit of higher degree, which is exact for smooth parts."""
         mean, count = samples.mean(axis=1, keepdims=True), self._count
         halves = np.split((samples - mean) * self._jacobian, 2, axis=1)
         fits = [_fit(self._fit_degree, count, second) for second in (False, True)]
@@ -230,7 +231,7 @@ class _Fit(NamedTuple):
 
 @cache
 def _lattice(count: int, second: bool) -> Array:
-    """One of two Fibonacci lattices (count, 2), folded into the reference triangle."""
+    """A Fibonacci lattice (count, 2), or a `second`, in the reference triangle."""
     step = round(count * (5**0.5 - 1) / 2)
     shift = (0.25, 0.3137) if second else (0.75, 0.7071)
     numbers = np.arange(count)[:, None] * [1, step] + shift * np.array([1, count])

@@ -44,7 +44,7 @@ class Quadrature:
 
     @cached_property
     def points(self) -> Array:
-        """Their coordinates (cells, points, 2)."""
+        """The coordinates (cells, points, 2) of the quadrature points."""
         return self.mesh.map(self.reference, self.cells)
 
     def parts(

@@ -1,4 +1,9 @@
-"""First guesses for degree and mesh size. The error estimates correct them."""
+"""A priori choices of the degree p and the mesh size h, which the estimates correct.
+
+A wave of wavenumber k is interpolated with a relative error of about (kh/2p)^(p+1), and
+its discrete wavenumber is off by ½ (p!/(2p)!)² (kh)^(2p) / (2p + 1). The second error
+adds up along the wave's path, and is called pollution.
+"""
 
 import math
 
@@ -14,8 +19,9 @@ _ROUNDINGS = 10.0  # that an entry suffers; more would warn of errors that are n
 
 _USUAL_DEGREE, _HIGH_DEGREE = 4, 6
 _HIGH_DEGREE_BELOW = 2e-5  # the tolerance from which the high degree is cheaper
-_LOCAL_SHARE = 0.8  # of the tolerance, for the error of interpolation
-_PHASE_SHARE = 0.25  # and for the phase lost on the way
+# Shares of the tolerance; larger ones give coarser first meshes, and more rounds.
+_LOCAL_SHARE = 0.8  # for the error of interpolation
+_PHASE_SHARE = 0.25  # for the phase lost on the way
 _SHORTEST_PHASE = 1e-9  # radians; it keeps a path of no length from dividing by zero
 
 _CORNER_ORDER = 4 / 3  # the error at a right-angled corner of a hole falls as h to this

@@ -54,7 +54,7 @@ class Trace:
 
     @classmethod
     def whole(cls, degree: int) -> Self:
-        """One polynomial on all of the edge."""
+        """The trace that is one polynomial on all of the edge."""
         return cls(np.array([0.0, 1.0]), degree)
 
     @classmethod
@@ -71,7 +71,7 @@ class Trace:
 
     @cached_property
     def nodes(self) -> Array:
-        """Their fractions (size,), rising."""
+        """The rising fractions (size,) of the edge at which its nodes lie."""
         steps = np.outer(np.diff(self.breaks), lobatto(self.degree)[:-1])
         return np.append(self.breaks[:-1, None] + steps, 1.0)
 
@@ -140,7 +140,7 @@ class EdgeBasis:
 
     @classmethod
     def polynomials(cls, degree: int) -> Self:
-        """Two straight lines, then bubbles of rising degree and a height of about 1."""
+        """The hierarchical basis: two hats, then bubbles about 1 high, by degree."""
         trace = Trace.whole(degree)
         series = legendre.legvander(2 * trace.nodes - 1, degree)
         bubbles = series[:, 2:] - series[:, :-2]
@@ -148,7 +148,7 @@ class EdgeBasis:
 
     @property
     def modes(self) -> int:
-        """Their number."""
+        """The number of shapes that vanish at both ends."""
         return self.shapes.shape[1] - 2
 
     def leading(self, modes: int) -> Self:

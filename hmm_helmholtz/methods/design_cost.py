@@ -30,7 +30,7 @@ _WEIGHTS = 1000  # ... rod,
 _WAVE_UNKNOWN = 10  # one of a rod's b unknowns under each wave, in a vector,
 _KERNEL_ENTRY = 11  # point outside Ω, times b, times the cells along the edge,
 _CUT_SYSTEM_ENTRY = 1500  # one of b² entries, for a cell that is meshed,
-_SYSTEM_ENTRY = 1500  # one of b² entries, in the absorbing frame's matrices.
+_SYSTEM_ENTRY = 1500  # one of b² entries, in the PML's matrices.
 # A final solution adds for each ...
 _CELL_MODEL = 4900  # ... one of b^2.5, in the fields of its true cells,
 _SOLVED_UNKNOWN = 50  # one of a rod's b unknowns,

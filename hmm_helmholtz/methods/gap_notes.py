@@ -15,7 +15,7 @@ _MOST_CHECKED = 3  # each takes a solve, and the model is far off at higher gaps
 def false_gap_notes(
     crystal: Crystal, position: Array, gaps: Sequence[tuple[float, float]]
 ) -> list[Warning]:
-    """For the `gaps` of μ_eff, in 1/length, of the cell at `position` (1, 2)."""
+    """Warnings on the `gaps` of μ_eff, in 1/length, of a cell at `position` (1, 2)."""
     notes: list[Warning] = []
     unchecked = dict.fromkeys(gaps[_MOST_CHECKED:], "only the lowest are")
     for low, high in gaps[:_MOST_CHECKED]:

@@ -65,7 +65,7 @@ def announce(notes: Iterable[Warning], comm: Comm) -> list[str]:
 def accuracy_notes(
     settings: Settings, ks: Array, numbers: Sequence[dict[str, Any]]
 ) -> list[Warning]:
-    """For the error estimates and the remarks in the `numbers` of results at `ks`."""
+    """Warnings where the results at `ks`, by their `numbers`, miss the tolerance."""
     errors = np.array([entry.get("error_estimate", 0.0) for entry in numbers])
     missed = ~(errors <= settings.tolerance)  # so that NaN counts too
     floors: list[Mapping[str, float]] = [
@@ -88,7 +88,7 @@ def accuracy_notes(
 def floor_notes(
     tolerance: float, ks: Array, floors: Sequence[Mapping[str, float]]
 ) -> list[Warning]:
-    """For outputs under their floors, given their relative errors at each of `ks`."""
+    """Warnings on outputs under their floors, given their relative errors at `ks`."""
     notes: list[Warning] = []
     for name in dict.fromkeys(name for errors in floors for name in errors):
         errors = np.array([each.get(name, 0.0) for each in floors])
@@ -106,7 +106,7 @@ def floor_notes(
 
 
 def resolution_notes(grid: Discretisation, k: float, index: float) -> list[Warning]:
-    """For a fixed mesh, with the largest |index| in Ω."""
+    """A warning if a fixed mesh is too coarse for the largest |`index`| in Ω."""
     if not grid.settings.is_fixed:
         return []
     extent = np.ptp(grid.mesh.vertices, axis=0).max()

@@ -54,7 +54,7 @@ class MethodField(Protocol):
         """The values (n,) that a stored result holds, by their key."""
 
     def view(self, order: int | None, shows_rods: bool) -> View:
-        """For a picture whose pixels are, or are not, fine enough for the rods."""
+        """What a picture shows, if its pixels are or are not fine enough for rods."""
 
     def far_field(self, radians: Array) -> Array:
         """F in the given directions; only for open space."""
@@ -64,7 +64,7 @@ class MethodField(Protocol):
 
     @property
     def is_worth_a_mesh_file(self) -> bool:
-        """False if `on_mesh` would be far larger than the solution itself."""
+        """Whether `on_mesh` is not far larger than the solution itself."""
 
     def on_mesh(self) -> WaveField:
         """u as a finite element function on a mesh of G."""
@@ -128,7 +128,7 @@ type Measure = Callable[[Answer], dict[str, Any]]
 
 
 class Point(NamedTuple):
-    """One wavenumber of a sweep: its numbers, or else its failure."""
+    """A wavenumber of a sweep, with its numbers or else its failure."""
 
     k: float
     numbers: dict[str, Any] | None

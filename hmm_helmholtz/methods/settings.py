@@ -10,14 +10,14 @@ from hmm_helmholtz.problem.scattering import Solver
 
 @dataclass(frozen=True)
 class Settings:
-    """For the problem on G, and for the cell problems."""
+    """The settings of the problem on G, and those of the cell problems."""
 
     macro: MacroSettings
     cell: CellSettings
 
     @classmethod
     def of(cls, solver: Solver, period: float) -> Self:
-        """For a lattice whose `period` is in the unit of the solver's sizes."""
+        """The settings of a `solver`, whose sizes are in the unit of the `period`."""
         macro = MacroSettings(
             tolerance=solver.tolerance,
             degree=solver.degree,
@@ -38,7 +38,7 @@ class Settings:
         return cls(macro, cell)
 
     def with_tolerance(self, tolerance: float) -> Self:
-        """The same, but for that relative error."""
+        """These settings with another relative `tolerance`."""
         macro = replace(self.macro, tolerance=tolerance)
         return type(self)(macro, replace(self.cell, tolerance=tolerance))
 

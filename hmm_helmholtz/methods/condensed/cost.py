@@ -39,7 +39,7 @@ def rim_cells(layout: Layout) -> float:
 
 @dataclass(frozen=True)
 class Cost:
-    """For about `rods` rods; `needed` and `available` are bytes on each machine.
+    """The cost of about `rods` rods; `needed` and `available` are bytes a machine.
 
     `cells` counts those of the box around Ω, with or without a rod.
     """
@@ -52,7 +52,7 @@ class Cost:
 
     @classmethod
     def of(cls, task: Task) -> Self:
-        """Collective."""
+        """The cost of a task by condensed cells. Collective."""
         layout, comm = task.layout, task.comm
         rods, rim = layout.rod_count, rim_cells(layout)
         inner = _DISTINCT_CELL if is_graded(layout.crystal) else _EQUAL_CELL

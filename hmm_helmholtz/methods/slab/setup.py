@@ -13,7 +13,7 @@ _GRAZING = 1e-6  # the cosine of an angle at which next to no power arrives
 
 
 def for_slab(task: Task, name: str) -> Method:
-    """The real rods cost the same at any thickness, so "auto" always takes them."""
+    """The named method for a slab; "auto" takes the real rods, at any thickness."""
     for wave in task.waves:
         if not isinstance(wave, PlaneWave):
             raise InputError(
