@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: install demo test lint docs bench validate
+.PHONY: install demo test test-long lint docs bench validate
 
 install: .venv/.dev
 
@@ -14,6 +14,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+test-long: install
+	$(BIN)/python -m pytest --numprocesses 2 -m long
 
 lint: install
 	$(BIN)/ruff check .
@@ -33,7 +36,7 @@ ifndef ONLY
 	$(BIN)/python benchmarks/bands.py
 endif
 
-validate: install
+validate: test-long
 	$(BIN)/python -m pytest --numprocesses 2 -m study
 	$(BIN)/python benchmarks/error_control.py
 	$(BIN)/python benchmarks/model_error.py

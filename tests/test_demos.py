@@ -85,7 +85,7 @@ def test_the_wave_passes_at_38_and_not_at_29(tmp_path):
     assert abs(lines["line_k38"][1, behind]).max() > 0.3
 
 
-@pytest.mark.study
+@pytest.mark.long
 def test_the_lens_focuses(tmp_path):
     _, place, height = demo(tmp_path, "graded_lens", "--quick", ranks=2)["focus"]
     assert height[0] == pytest.approx(height[1], rel=0.1)
@@ -94,7 +94,7 @@ def test_the_lens_focuses(tmp_path):
     assert place[0] == pytest.approx(place[1], abs=0.2)
 
 
-@pytest.mark.study
+@pytest.mark.long
 def test_the_model_error_falls(tmp_path):
     errors = demo(tmp_path, "model_error", "--quick")["errors"]
     assert errors[2, 1] < errors[2, 0] / 2

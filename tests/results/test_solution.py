@@ -11,7 +11,7 @@ import hmm_helmholtz as hh
 pytestmark = pytest.mark.filterwarnings("ignore::hmm_helmholtz.AccuracyWarning")
 
 
-@pytest.mark.study
+@pytest.mark.long
 def test_the_model_error_is_of_second_order():
     counts = (4, 8, 16)
     found = [

@@ -5,7 +5,7 @@ from mpi_checks import CHECKS
 from setups import ROOT, run
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.study)])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.long)])
 def test_ranks_agree_with_a_serial_run(ranks):
     done = run(
         sys.executable, "-m", "mpi4py", ROOT / "tests/mpi_checks.py", ranks=ranks

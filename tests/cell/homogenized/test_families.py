@@ -120,7 +120,7 @@ def test_equal_cells_are_solved_once(solves):
     assert len(set(family.effective(POSITIONS, 0.5, SELF).mu)) == len(solves) == 4
 
 
-@pytest.mark.study
+@pytest.mark.long
 def test_the_two_routes_agree():
     crystal = hh.Crystal(
         0.01,
