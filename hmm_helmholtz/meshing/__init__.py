@@ -1,1 +1,1 @@
-"""From descriptions and gmsh files to tagged triangle meshes, held as arrays."""
+"""Tagged triangle meshes, held as arrays, from descriptions and gmsh files."""

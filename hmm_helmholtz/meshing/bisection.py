@@ -1,4 +1,10 @@
-"""Newest-vertex bisection. Children keep their parent's curved geometry."""
+"""Newest-vertex bisection of curved triangles (Mitchell 1989).
+
+The triangle (a, b, c) is cut from its newest vertex a to the midpoint m of its edge 0,
+bc, into (m, a, b) and (m, c, a). The closure marks edge 0 of every triangle that has a
+marked edge, until no node hangs. A child's map is F ∘ A, with its parent's map F and an
+affine map A onto half of the reference triangle, so the geometry never changes.
+"""
 
 import numpy as np
 
@@ -42,14 +48,17 @@ def bisect(mesh: Mesh, wanted: Array, periodic: bool) -> tuple[Mesh, Array, Arra
 
 
 def _marked_edges(mesh: Mesh, wanted: Array, periodic: bool) -> Array:
-    """The edges to cut so that no node hangs, not even across the border of a cell."""
+    """The closure: a mask of the edges to cut so that no node hangs.
+
+    With `periodic`, an edge on the cell's border is cut together with its opposite.
+    """
     marked = np.zeros(mesh.edges.max() + 1, dtype=bool)
-    twins = opposite_edges(mesh) if periodic else np.empty((0, 2), dtype=int)
+    opposite = opposite_edges(mesh) if periodic else np.empty((0, 2), dtype=int)
     while True:
         count = marked.sum()
         marked[mesh.edges[wanted, 0]] = True
-        either_marked = marked[twins].any(axis=1)
-        marked[twins[either_marked]] = True
+        either_marked = marked[opposite].any(axis=1)
+        marked[opposite[either_marked]] = True
         if marked.sum() == count:
             return marked
         wanted = marked[mesh.edges].any(axis=1)
@@ -66,7 +75,10 @@ def _packed(mesh: Mesh) -> Array:
 def _split_vertices(
     triangles: Array, midpoints: Array, cut: Array
 ) -> tuple[Array, Array]:
-    """Both arrays for the whole triangles, the left halves, then the right halves."""
+    """The vertices and pending midpoints (k, 3) after bisecting the triangles `cut`.
+
+    Whole triangles come first, then the left halves, then the right halves.
+    """
     apex, left, right = triangles[cut].T
     middle, on_right_side, on_left_side = midpoints[cut].T
     uncut = np.full_like(middle, _UNCUT)

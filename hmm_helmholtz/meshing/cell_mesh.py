@@ -22,7 +22,9 @@ from hmm_helmholtz.problem.geometry.figures import Combination, Outline
 from hmm_helmholtz.problem.geometry.shapes import MeshFile, figure_of
 from hmm_helmholtz.runtime import limits
 
-_COARSEST = 0.34  # in periods: three edges to a side of the cell
+# In periods: three edges to a side of the cell. Less costs unknowns that refinement may
+# not need; more costs steps of refinement.
+_COARSEST = 0.34
 _DENSITY = 1.1  # gmsh's meshes have about as many unknowns as a grid this much finer
 
 
@@ -91,7 +93,7 @@ def cell_mesh(
 def coarsest_cell_mesh(
     crystal: Crystal, parameters: Array, curving: Curving, fineness: float = 1
 ) -> Mesh:
-    """One that just follows the rod, which here may be of any kind, even a ring."""
+    """A cell's mesh that only just follows the rod, which may even be a ring."""
     if isinstance(crystal.rod, MeshFile):
         return read_cell(crystal.rod, curving, lattice_of(crystal))
     return _unstructured(
@@ -121,8 +123,8 @@ def _unstructured(
 ) -> Mesh:
     rod, *interfaces = figures.pieces
     cell = Outline(lattice_of(crystal).cell.ravel())
-    layers = [Overlay(cell, HOST), Overlay(rod, ROD)]
-    layers += [Overlay(interface, None) for interface in interfaces]
+    overlays = [Overlay(cell, HOST), Overlay(rod, ROD)]
+    overlays += [Overlay(interface, None) for interface in interfaces]
     return mesh_layers(
-        layers, {HOST: size, ROD: size}, curving, periodic=True, coarse=coarse
+        overlays, {HOST: size, ROD: size}, curving, periodic=True, coarse=coarse
     )

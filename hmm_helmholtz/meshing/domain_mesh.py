@@ -23,24 +23,24 @@ def domain_mesh(
     if layout.given_mesh is not None and not rods:
         largest = np.where(layout.given_mesh.regions == AIR, sizes[AIR], sizes[HOST])
         return _padded(layout, limited(layout.given_mesh, largest), sizes[AIR])
-    layers = [Overlay(layout.domain, AIR), Overlay(layout.scatterer, HOST), *rods]
+    overlays = [Overlay(layout.domain, AIR), Overlay(layout.scatterer, HOST), *rods]
     if isinstance(layout.scatterer, Combination) and is_graded(layout.crystal):
         # The crystal may jump from one piece to the next.
-        layers += [Overlay(piece, None) for piece in layout.scatterer.pieces]
+        overlays += [Overlay(piece, None) for piece in layout.scatterer.pieces]
     if layout.disk is not None and layout.disk is not layout.domain:
-        layers.insert(0, Overlay(layout.disk, PADDING))
-    return mesh_layers(layers, {PADDING: sizes[AIR], **sizes}, layout.curving)
+        overlays.insert(0, Overlay(layout.disk, PADDING))
+    return mesh_layers(overlays, {PADDING: sizes[AIR], **sizes}, layout.curving)
 
 
 def region_at(layout: Layout, points: Array) -> Array:
-    """HOST for those of the points (n, 2) that are in Ω, else AIR."""
+    """The region (n,) of each of the points (n, 2): HOST in Ω, else AIR."""
     return np.where(layout.scatterer.contains(points), HOST, AIR)
 
 
 def structured_domain(
     layout: Layout, divisions: int, region_at: Callable[[Array], Array], what: str
 ) -> Mesh:
-    """G as `divisions` × `divisions` rectangles, each cut into two triangles.
+    """The mesh of G as `divisions` × `divisions` rectangles, each cut in two.
 
     `region_at` gives the regions (n,) of points (n, 2); `what` names them in
     messages.

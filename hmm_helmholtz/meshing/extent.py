@@ -16,12 +16,12 @@ from hmm_helmholtz.problem.placing import Placement
 from hmm_helmholtz.problem.scattering import Problem, check_inside
 from hmm_helmholtz.problem.slab import Slab, slab_lattice
 
-_ON_EDGE = 1e-9  # periods
+_ON_EDGE = 1e-9  # in periods: above the rounding of a centre, and below any real gap
 ASKEW = np.array([[1, 0.9], [-0.9, 1], [-1, -0.9], [0.9, -1]])  # along no usual edge
 
 
 def holds_centres(scatterer: Figure, centres: Array, period: float) -> Array:
-    """A centre on the edge counts, however it was rounded."""
+    """Whether Ω holds each of the `centres` (n, 2); its edge counts, to rounding."""
     steps = _ON_EDGE * period * ASKEW
     return np.any([scatterer.contains(centres + step) for step in steps], axis=0)
 
@@ -39,7 +39,7 @@ def check_holds(domain: Figure, points: Array) -> None:
 def figures_of(
     problem: Problem, mesh: Mesh | None, placement: Placement | None
 ) -> tuple[Figure, Figure | None]:
-    """Ω, and G if the problem gives it."""
+    """The figure of Ω, and that of G if the problem gives it."""
     domain = None if problem.domain is None else figure_of(problem.domain)
     if problem.scatterer is None:
         assert placement is not None

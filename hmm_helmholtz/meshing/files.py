@@ -86,7 +86,10 @@ def _read(
 def _first_valid(
     contents: Contents, curving: Curving, accept: Callable[[Mesh], Mesh]
 ) -> Mesh:
-    """Surfaces in no group count if they fit; if not, they go, as in gmsh's output."""
+    """The first of a file's meshes that is untangled and that `accept` takes.
+
+    So surfaces in no group count if they fit; if not, they go, as in gmsh's output.
+    """
     errors = []
     for mesh in contents.meshes:
         try:
@@ -114,7 +117,7 @@ def _check_untangled(mesh: Mesh) -> None:
 
 
 def _check_single_layer(mesh: Mesh) -> None:
-    """Triangles that lie side by side run along their shared edge in opposite ways."""
+    """Refuse overlapping triangles, which run along an edge in the same direction."""
     starts = mesh.triangles.astype(np.int64)
     directed = starts * len(mesh.vertices) + np.roll(starts, 1, axis=1)
     _, first, counts = np.unique(directed, return_index=True, return_counts=True)
@@ -142,7 +145,7 @@ def _has_separate_outlines(mesh: Mesh) -> bool:
 
 
 def _check_conforming(mesh: Mesh) -> None:
-    """One piece without holes or cracks has exactly one boundary loop."""
+    """Refuse holes, cracks and several pieces: there must be one boundary loop."""
     ends, _ = mesh.edge_curves(*mesh.boundary())
     starts = ends[:, 0]
     _check_single_layer(mesh)

@@ -31,12 +31,14 @@ _GAP_IN_RADIANS = 4  # of phase: caps that vacuum for short waves
 _LEAST_GAP_IN_RADII = 0.04  # leaves room for elements
 
 _FIRST_GRID = 48  # points along a side of Ω's box, doubled while too few are inside
-_FINE_GRID = 1000  # from here on it is doubled no more
+_FINE_GRID = 1000  # doubling stops here; more finds a thinner Ω, and costs time
 _ENOUGH_POINTS = 500  # inside Ω, for its area to a few per cent
 _COARSE_GRID = 16  # for the area of G, which only enters estimates of cost
-_SURVEY_WAVENUMBERS = 9  # of a sweep, that are paired with every surveyed position
-_WIDTH_POINTS = 600  # of Ω and of its edge: all their distances are taken
-_SURVEYED_RODS = 3000
+# Wavenumbers of a sweep that are paired with every surveyed position. More miss fewer
+# extremes of a material, and cost evaluations of it.
+_SURVEY_WAVENUMBERS = 9
+_WIDTH_POINTS = 600  # of Ω and of its edge; more sharpen the width at a quadratic cost
+_SURVEYED_RODS = 3000  # of a table; more miss fewer extreme rods, and cost time
 _SLIVER = 0.02  # in periods: a cell that lacks less than this lacks next to nothing
 _INTO_CELL = 0.6  # of half a cell: from the edge of Ω past the tips of hexagons
 
@@ -87,7 +89,7 @@ class Layout:
         self.domain: Figure = disk if domain is None else domain
 
     def _outermost_points(self) -> Array:
-        """Those (n, 2) of Ω's edge, and corners of what sticks out of it."""
+        """Points (n, 2) on Ω's edge, and the corners of cells that stick out of it."""
         lattice, rim = self.lattice, self.rim
         corners = lattice.period * lattice.cell
         if self.placement is not None:
@@ -122,20 +124,20 @@ class Layout:
 
     @property
     def scatterer_area(self) -> float:
-        """About that of Ω."""
+        """The area of Ω, estimated on a grid."""
         _, area = self._inner_grid
         return area
 
     @property
     def rod_count(self) -> float:
-        """About how many rods there are."""
+        """The number of rods: exact for a table, else estimated from Ω's area."""
         if self.placement is not None:
             return len(self.placement.is_loose)
         return self.scatterer_area / self.lattice.cell_area
 
     @property
     def area(self) -> float:
-        """About that of everything to be meshed."""
+        """The area of everything to be meshed, estimated on a coarse grid."""
         _, area = grid_inside(self.disk or self.domain, _COARSE_GRID)
         return area
 
@@ -167,7 +169,7 @@ class Layout:
 
     @cached_property
     def width(self) -> float:
-        """About the diameter of the largest circle in Ω."""
+        """The diameter of the largest circle in Ω, estimated on a grid."""
         inner = _thinned(self._inner_grid[0])
         edge = _thinned(self.rim)
         depth = abs(inner[:, None] - edge).min(axis=1)
@@ -175,7 +177,7 @@ class Layout:
 
     @cached_property
     def _rim_is_cut(self) -> Array:
-        """For each point of `rim`, whether a cell without a rod is just inside it."""
+        """A mask of the points of `rim` that have a cell without a rod just inside."""
         steps = _SLIVER * self.lattice.period * ASKEW
         beside = (self.rim + steps[:, None]).reshape(-1, 2)
         _, cell, _ = self.lattice_cells(beside)
@@ -239,7 +241,7 @@ class Layout:
         return ()
 
     def holds_rod(self, centres: Array) -> Array:
-        """Whether the cells at the `centres` (n, 2) hold one."""
+        """Whether each of the cells at the `centres` (n, 2) holds a rod."""
         if self.placement is not None:
             return self.placement.holds_rod(centres)
         if self.crystal.keep == "centres":

@@ -1,4 +1,14 @@
-"""Finding the curved triangle, and the place in it, of many points at once."""
+"""Point location in curved triangles, by a hierarchical spatial hash and Newton steps.
+
+A triangle of size h is entered in the grid of pitch 2^⌊log₂ h⌋, in each bucket that its
+box meets (Eitz and Lixu 2007). So a bucket holds few triangles even on a graded mesh.
+For each candidate, the map F from the reference triangle is inverted by
+
+    ξ ← ξ + DF(ξ)⁻¹ (x − F(ξ)),
+
+starting from the straight triangle's ξ. The point x lies in the triangle if its depth,
+the smallest barycentric coordinate of ξ, is not negative.
+"""
 
 from typing import NamedTuple
 
@@ -7,26 +17,29 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks, cross, ranges
 from hmm_helmholtz.meshing import triangle
 
-# A point's depth in a triangle is its smallest barycentric coordinate.
 _INSIDE = -1e-11  # inside but for rounding, which ends the search
-_NEARLY_INSIDE = -1e-4  # a point on a true curve may just miss the polynomial one
+# A point on a true curve may just miss the polynomial one. A deeper limit accepts
+# points that are truly outside.
+_NEARLY_INSIDE = -1e-4
 
 # Bulges below these shares of the size and of the coordinates are only rounding.
 _STRAIGHT = 1e-11
 _ROUNDING = 1e-14
 # Boxes grow by these shares of the bulge and the size: curves overshoot their nodes.
+# Larger boxes cost more candidates; smaller ones lose points.
 _BULGE_MARGIN = 0.5
 _SIZE_MARGIN = 1e-6
 # A generous bound, in bulges, on how far outside the straight triangle a point lies.
+# More sends more candidates into Newton's method.
 _BULGE_REACH = 4
 
 _KEY_WEIGHTS = np.array([2**32, 1])  # pack a bucket's column and row into one integer
-_MOST_REMEMBERED = 2000  # points
-_REMEMBERED_SEARCHES = 4
+_MOST_REMEMBERED = 2000  # points; more spares larger searches, and costs memory
+_REMEMBERED_SEARCHES = 4  # besides the newest; each costs a copy of its result
 _MOST_BUCKETS = 2**29  # along one axis, so that the keys fit into 64 bits
-_POINTS_AT_ONCE = 50_000  # bounds the memory of the work arrays
+_POINTS_AT_ONCE = 50_000  # more costs memory for the work arrays, fewer Python's time
 
-_NEWTON_STEPS = 12  # a point in the triangle needs far fewer
+_NEWTON_STEPS = 12  # a point inside needs far fewer; more cost time on those outside
 _NEWTON_TOLERANCE = 1e-7  # the error left is about the square of the last step
 _NEWTON_RANGE = (-0.5, 1.5)  # far from its triangle, the polynomial map runs wild
 
@@ -42,10 +55,9 @@ class _Grid(NamedTuple):
 
 
 class Locator:
-    """Finds points among the triangles that have the `nodes` (n, nodes, 2).
+    """Point location among the triangles that have the `nodes` (n, nodes, 2).
 
-    Each size class of triangles is hashed into a grid of its own, so that graded
-    meshes stay fast.
+    Call it with the points. It remembers its last few small searches.
     """
 
     def __init__(self, nodes: Array) -> None:
@@ -160,7 +172,7 @@ def _depth(reference: Array) -> Array:
 
 
 def newton_step(nodes: Array, reference: Array, targets: Array) -> Array:
-    """The change (n, 2) of `reference` that moves its images towards `targets` (n, 2).
+    """Newton's step DF⁻¹ (x − F(ξ)), (n, 2), from ξ = `reference` to x = `targets`.
 
     Each point has its own triangle, with the `nodes` (n, nodes, 2).
     """

@@ -14,12 +14,13 @@ AIR, PADDING, HOST, ROD = range(4)
 """Regions: G outside Ω; from G to the open boundary; Ω, or its host; a rod."""
 
 # A Jacobian that falls to this share of its largest value is close to folding over.
-_LEAST_JACOBIAN = 0.15
+_LEAST_JACOBIAN = 0.15  # more refines at curves sooner; less admits worse triangles
 # Of equally long edges the first counts as longest: ties must not hang on rounding.
 _TIE_BREAK = np.array([1, 1 - 1e-9, 1 - 2e-9])
 
 
-_SAME_VERTEX = 1e-10 * np.e  # of the extent
+# of the extent: above rounding, and below the smallest edge
+_SAME_VERTEX = 1e-10 * np.e
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Mesh:
         return np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
 
     def edge_keys(self, ends: Array) -> Array:
-        """One integer (...,) for each pair of vertices (..., 2), in either order."""
+        """A key (...,) for each pair of vertices (..., 2), the same in either order."""
         first, second = ends[..., 0], ends[..., 1]
         lower, higher = np.minimum(first, second), np.maximum(first, second)
         return lower * np.int64(len(self.vertices)) + higher
@@ -123,7 +124,7 @@ class Mesh:
         return ends, self.nodes[rows, local]
 
     def tangled(self, least: float = _LEAST_JACOBIAN) -> Array:
-        """Which triangles (n,) their curved edges fold over, or nearly so."""
+        """A mask (n,) of nearly folded triangles: min det DF ≤ `least` max |det DF|."""
         points = triangle.nodes(self.order)
         _, along_x, along_y = triangle.basis(self.order, points, derivatives=True)
         jacobians = cross(along_x @ self.nodes, along_y @ self.nodes)
@@ -149,7 +150,7 @@ class Mesh:
         return replace(self, nodes=self.map(triangle.nodes(order)))
 
     def bent(self, ends: Array, curves: Array) -> "Mesh":
-        """The mesh with some of its edges curved.
+        """The mesh with some of its edges curved, and blended into their triangles.
 
         The edges between the vertices `ends` (e, 2) pass through the points
         `curves` (e, order + 1, 2).
@@ -199,7 +200,7 @@ def build_mesh(triangles: Array, nodes: Array, regions: Array) -> Mesh:
 
 
 def joined(meshes: Sequence[Mesh]) -> Mesh:
-    """One mesh of all, in their order; vertices that coincide become one."""
+    """The union of the `meshes`, in their order; vertices that coincide become one."""
     order = max(mesh.order for mesh in meshes)
     nodes = np.concatenate([mesh.with_order(order).nodes for mesh in meshes])
     corners = nodes[:, :3].reshape(-1, 2)
@@ -211,7 +212,10 @@ def joined(meshes: Sequence[Mesh]) -> Mesh:
 
 
 def components(links: Array, count: int) -> Array:
-    """For each item (count,), the lowest one that the pairs `links` (k, 2) reach."""
+    """Connected components of the graph with `count` items and the `links` (k, 2).
+
+    Returns the lowest item of each item's component, (count,).
+    """
     label = np.arange(count)
     while (label[links[:, 0]] != label[links[:, 1]]).any():
         ends = label[links]

@@ -17,7 +17,7 @@ from hmm_helmholtz.problem.geometry.figures import Figure
 from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Problem
 
-_CURVE_ERROR = 1e-4
+_CURVE_ERROR = 1e-4  # relative; less follows a file's curves closer, with more edges
 
 
 class Copies(NamedTuple):
@@ -32,7 +32,7 @@ class Copies(NamedTuple):
 
 
 def layout_of(problem: Problem) -> Layout:
-    """That of a problem which is only to be drawn; no rank waits for another."""
+    """The layout of a problem that is only to be drawn; no rank waits for another."""
     curving, mesh = Curving.for_tolerance(_CURVE_ERROR), None
     if isinstance(problem.scatterer, MeshFile):
         mesh = read_domain(problem.scatterer, curving)
@@ -72,7 +72,7 @@ def rod_copies(layout: Layout, cell_centres: Array) -> list[Copies]:
 
 
 def areas(figure: Figure, error: float) -> list[list[Array]]:
-    """For each connected part, its outer ring (n, 2) and then those of its holes.
+    """The rings (n, 2) of each connected part of a figure: outer first, then holes.
 
     The outer ring runs counter-clockwise and the others clockwise; none is closed.
     """

@@ -1,4 +1,15 @@
-"""Local refinement: which triangles of a mesh to bisect, and how often."""
+"""Marking by equidistribution of the error, with geometric grading at corners.
+
+To divide the sum of the squared indicators η² by a gain g, find the cap τ with
+
+    Σ min(η², τ) = Σ η² / g.
+
+A triangle above the cap must halve its η² another n = log₂(η² / τ) times. Where the
+field is smooth, η² ~ h^(2p + 2) at degree p and a bisection halves h², so the triangle
+is bisected ⌈n / (p + 1)⌉ times. A corner is given η² ~ h^(4/3), so the triangles
+at that vertex are bisected ⌈3n / 2⌉ times. Unlike bulk marking, which picks a set to
+bisect once, one step can go down several levels.
+"""
 
 import numpy as np
 
@@ -6,14 +17,17 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.meshing.bisection import bisect
 from hmm_helmholtz.meshing.mesh import HOST, ROD, Mesh
 
-_KINK = np.radians(35)  # the edges along a smooth curve turn by less
-_OVERSIZE = 1.4  # gmsh's own triangles are up to about this much larger than asked
+_KINK = np.radians(35)  # less grades smooth curves too; more misses blunt corners
+# gmsh's own triangles are up to about this much larger than asked. Less would bisect
+# those needlessly, and more leaves a mesh too coarse.
+_OVERSIZE = 1.4
 # A bisection at a right-angled corner leaves 2^(−2/3) of the squared error.
 _CORNER_GAIN = 2 / 3
 _MOST_HALVINGS = 60  # of an error; this keeps the infinite ones finite
 # One step of adaptation bisects at most this often, for its estimate is only rough.
+# More saves solves, and risks triangles that are not needed.
 _MOST_LEVELS = 3
-_MOST_CORNER_DEPTH = 16
+_MOST_CORNER_DEPTH = 16  # the same at a corner, where a level adds few triangles
 _SMALLEST_SIZE = 1e-10  # as a share of the coordinates; below it rounding takes over
 
 
@@ -76,7 +90,7 @@ def adapted(
 
 
 def _halvings(indicators: Array, gain: float) -> Array:
-    """How often each error must halve to meet the cap that cuts their sum by `gain`."""
+    """How often (n,) each η² must halve to meet the cap: max(log₂(η² / τ), 0)."""
     ordered = np.sort(indicators)
     larger_count = np.arange(len(ordered))[::-1]
     capped_sums = np.cumsum(ordered) + ordered * larger_count

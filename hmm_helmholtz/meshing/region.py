@@ -12,7 +12,7 @@ from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.problem.geometry.figures import OUTLINE_POINTS, box_around
 
-_MOST_CHORDS = 256  # of one edge; they leave 1.5e-5 of its bulge
+_MOST_CHORDS = 256  # of one edge: they leave 1.5e-5 of its bulge; more cost vertices
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,10 +25,13 @@ def side_ends(cell: Array) -> Array:
 
 
 def translates(lattice: Lattice, points: Array) -> list[tuple[Array, Array]]:
-    """For each of some points of a cell, in periods: those that are its translates.
+    """The lattice translates of each of a cell's `points` (n, 2), among those points.
+
+    The points are in periods.
 
     Returns:
-        Their indices, and the steps (m, 2) to the cells in which they fall on it.
+        For each point, the indices (m,) of its translates, and the steps (m, 2) to the
+        cells in which they fall on it.
     """
     to_steps = lattice.period * np.linalg.inv(lattice.vectors)
     found = []
@@ -41,7 +44,7 @@ def translates(lattice: Lattice, points: Array) -> list[tuple[Array, Array]]:
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """For n cells with s sides each.
+    """The vertices and edges of n cells with s sides each.
 
     Attributes:
         vertices: (v, 2), in the problem's length unit.
@@ -59,7 +62,7 @@ class Skeleton:
 
     @classmethod
     def of_cells(cls, lattice: Lattice, indices: Array) -> Self:
-        """For the cells with the whole-number `indices` (n, 2)."""
+        """The skeleton of the cells with the whole-number `indices` (n, 2)."""
         cell, ends = lattice.cell, side_ends(lattice.cell)
         corners = _numbered(lattice, indices, cell)
         sides = _numbered(lattice, indices, cell[ends].mean(axis=1))
@@ -80,7 +83,7 @@ class Skeleton:
         return counts.astype(np.int8)
 
     def with_lines(self, lines: list[Array]) -> tuple[Self, list[Array]]:
-        """With edges from point to point along each line (m + 1, 2); and those (m,).
+        """The skeleton with edges along each line (m + 1, 2), and their numbers (m,).
 
         Vertices and edges on the cells' outline are used again where they coincide.
         """
@@ -153,10 +156,10 @@ class Numbering:
         return self.starts[edges, None] + np.arange(count, dtype=np.int32)
 
     def of_edges(self, edges: Array) -> Array:
-        """Those at the start and the end of such edges, then inside: (n, 2 + m)."""
+        """The unknowns (n, 2 + m) of n edges: at the start, the end, then inside."""
         return np.hstack([self.skeleton.edges[edges], self.modes(edges)])
 
     def of_cells(self, cells: Array) -> Array:
-        """Those at the corners, then inside each side, of cells that are alike."""
+        """The unknowns of cells that are alike: at the corners, then on each side."""
         inner = [self.modes(edges) for edges in self.skeleton.sides[cells].T]
         return np.hstack([self.skeleton.corners[cells], *inner])

@@ -1,7 +1,13 @@
-"""Following a traced outline by a few curves, so that its vertices cost no triangles.
+"""Piecewise polynomial fitting of a traced outline, so its vertices cost no triangles.
 
-A curve is fitted by least squares, so it keeps the area, and what it leaves out has
-mean zero. Real corners fail the fit, and stay.
+A run of vertices is a polygon P(t), with t in [0, 1] proportional to its length. It is
+replaced by the quintic γ with the same ends that minimises ∫ |γ − P|² dt, by two Gauss
+points on each edge. If γ strays too far, the run is split at a corner, or else in the
+middle, and each part is fitted again. This is fitting and splitting (Schneider 1990),
+without reparametrisation or continuous tangents.
+
+The residual is orthogonal to the quintics that vanish at both ends, so its mean is
+small and the area is nearly kept. Real corners fail the fit, and stay.
 """
 
 from collections.abc import Sequence
@@ -13,15 +19,17 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.problem.geometry.figures import Figure, Traced
 
-_ORDER = 5
+_ORDER = 5  # higher needs fewer curves, but triangles of lower order follow them worse
 _FEWEST_EDGES = 6  # of a curve; fewer could be fitted whatever they are
 _STRAIGHT = 1e-10  # of a run's length
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-_SHARED_LENGTH = 300  # in deviations; an outline that only crosses another has less
+# In deviations. Less takes a crossing for a shared edge, and keeps every vertex; more
+# leaves slivers along short shared edges.
+_SHARED_LENGTH = 300
 
 
 def smoothed(figure: Traced, deviation: float) -> Array:
-    """The nodes (curves, order + 1, 2) of a chain within the length `deviation`."""
+    """The nodes (curves, order + 1, 2) of curves within `deviation` of the figure."""
     vertices = figure.vertices
     steps = np.diff(np.vstack([vertices[-1], vertices, vertices[0]]), axis=0) @ [1, 1j]
     turns = abs(np.angle(steps[1:] / steps[:-1]))
@@ -44,7 +52,7 @@ def smoothed(figure: Traced, deviation: float) -> Array:
 
 
 def shares_an_edge(figure: Traced, others: Sequence[Figure], deviation: float) -> bool:
-    """Whether it runs along one of the `others`, where a curve would leave slivers."""
+    """Whether `figure` runs along one of `others`, where a fit would leave slivers."""
     own = figure.polygon().boundary
     for other in others:
         near = other.polygon(deviation).boundary.buffer(4 * deviation, quad_segs=2)
@@ -54,7 +62,7 @@ def shares_an_edge(figure: Traced, others: Sequence[Figure], deviation: float) -
 
 
 def _fitted(points: Array, deviation: float) -> Array | None:
-    """A curve with the ends of a run of vertices (n, 2), or None if none is close."""
+    """The least-squares curve of a run of vertices (n, 2), or None if it strays."""
     ends = points[[0, -1]]
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     if (ends[0] == ends[1]).all():

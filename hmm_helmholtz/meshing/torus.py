@@ -29,7 +29,7 @@ class Side(NamedTuple):
 
     @property
     def tangent(self) -> Array:
-        """The unit vector along which its spans count: upwards, else to the right."""
+        """The unit vector along which `spans` count: upwards, else to the right."""
         x, y = self.middle / np.linalg.norm(self.middle)
         return np.array([-y, x]) * np.sign(x) if abs(x) > _SLANT else np.array([1.0, 0])
 
@@ -39,7 +39,7 @@ class Side(NamedTuple):
 
 
 def opposite_sides(mesh: Mesh) -> list[tuple[Side, Side]]:
-    """The pairs, beginning with left and right, and turning counter-clockwise."""
+    """The cell's pairs of opposite sides, counter-clockwise from left and right."""
     cells, edges = mesh.boundary()
     _, curves = mesh.edge_curves(cells, edges)
     ends = curves[:, [0, -1]]

@@ -1,4 +1,14 @@
-"""The reference triangle: Lagrange bases, quadrature and maps onto its parts."""
+"""The reference triangle: Lagrange bases, quadrature, restriction and blending.
+
+Polynomial blending carries curved edges into a triangle of degree p. With barycentric
+coordinates λ and corners xᵢ, the triangle's map is
+
+    F = Σᵢ λᵢ xᵢ + Σ_ab λ_a λ_b Σⱼ c_abj (λ_b − λ_a)ʲ,   j = 0, …, p − 2,
+
+where the c_abj make it interpolate the nodes of the edge ab. On a smooth curve the k-th
+derivatives of F are then O(hᵏ), as isoparametric elements need to converge at full
+order (Lenoir 1986).
+"""
 
 import functools
 import math
@@ -29,7 +39,7 @@ def degree_of(node_count: int) -> int:
 
 
 def nodes(degree: int) -> Array:
-    """Points (nodes, 2): the corners, each edge's inner nodes, then the interior."""
+    """The Lagrange nodes (nodes, 2): corners, each edge's inner ones, the interior."""
     return _element(degree).points
 
 
@@ -99,9 +109,9 @@ def restriction(degree: int, corners: Array) -> Array:
 
 @functools.cache
 def blending(degree: int) -> Array:
-    """The matrix (interior nodes, 3 × degree) from nodes on the edges to the rest.
+    """The blending matrix (interior nodes, 3 × degree), from edge nodes to inner ones.
 
-    Interior nodes placed by it keep curved elements at full order.
+    Its columns are for the corners, then for each edge's inner nodes.
     """
     weights = barycentric(nodes(degree)).T
     bubbles = [

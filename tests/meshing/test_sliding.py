@@ -42,17 +42,17 @@ RODS = {
 def _moving(rod):
     crystal = hh.Crystal(1, rod, permittivity=200)
     rows = rod_parameters(crystal, np.c_[np.linspace(-1, 1, 21), np.zeros(21)])
-    anchor = rows[10]
-    mesh = cell_mesh(crystal, anchor, 4, Curving.for_tolerance(1e-5))
-    drawing = cell_figures(crystal, anchor)
-    return crystal, anchor, morph(mesh, drawing, rows - anchor, 1e-5)
+    reference = rows[10]
+    mesh = cell_mesh(crystal, reference, 4, Curving.for_tolerance(1e-5))
+    drawing = cell_figures(crystal, reference)
+    return crystal, reference, morph(mesh, drawing, rows - reference, 1e-5)
 
 
 @pytest.mark.parametrize("name", RODS)
 def test_the_moved_mesh_has_the_area_of_the_rod(name):
-    crystal, anchor, mesh = _moving(RODS[name])
+    crystal, reference, mesh = _moving(RODS[name])
     parameters = rod_parameters(crystal, np.array([[0.87, 0]]))[0]
-    moved = pickle.loads(pickle.dumps(mesh)).moved(parameters - anchor)
+    moved = pickle.loads(pickle.dumps(mesh)).moved(parameters - reference)
     area = Quadrature(moved, np.flatnonzero(moved.regions == ROD), 10).weights.sum()
     exact = cell_figures(crystal, parameters).polygon(1e-9).area
     assert area == pytest.approx(exact, rel=1e-6)

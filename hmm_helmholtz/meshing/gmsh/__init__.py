@@ -1,1 +1,1 @@
-"""Everything that calls gmsh: our drawings, and users' own files."""
+"""All calls of gmsh (Geuzaine and Remacle 2009): for our drawings and users' files."""

@@ -1,4 +1,8 @@
-"""Meshes of figures that lie on top of each other."""
+"""Conforming meshes of overlaid figures, by OpenCASCADE's fragments and gmsh.
+
+The size of the triangles is constant in each region. Around a surface of diameter d
+that is far smaller than them, it is graded as about d / 2 + 0.7 × distance.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,13 +25,15 @@ from hmm_helmholtz.problem.geometry.figures import (
     primitives,
 )
 
-_NEEDLE = 3.0  # times a surface's diameter: a longer triangle beside it is one
+# A triangle this many times longer than the surface beside it is a needle. Less meshes
+# twice more often; more leaves needles, whose error is underestimated.
+_NEEDLE = 3.0
 _GRADING = 0.7  # size gained for each unit of distance; less costs more triangles
 
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """A figure that covers earlier layers; with no region it only adds edges.
+    """A figure that covers earlier overlays; with no region it only adds edges.
 
     The figure is multiplied by `scale`, then moved by `offset` (2,).
     """
@@ -39,36 +45,36 @@ class Overlay:
 
 
 def mesh_layers(
-    layers: Sequence[Overlay],
+    overlays: Sequence[Overlay],
     sizes: Mapping[int, float],
     curving: Curving,
     periodic: bool = False,
     bounding: int = 1,
     coarse: bool = False,
 ) -> Mesh:
-    """Mesh the first `bounding` layers so that edges follow all the others.
+    """Mesh the first `bounding` overlays so that edges follow all the others.
 
-    `sizes` gives the triangles' size in each region, in the unit of the layers.
+    `sizes` gives the triangles' size in each region, in the unit of the overlays.
     `periodic` is for the unit cell, and meshes its opposite sides alike. Unless
     `coarse`, gmsh keeps triangles below a tenth of the whole.
     """
     # OpenCASCADE's tolerances are absolute, so draw at unit size.
-    bounds = np.vstack([layer.figure.bounds() for layer in layers[:bounding]])
+    bounds = np.vstack([overlay.figure.bounds() for overlay in overlays[:bounding]])
     bounds = np.array([bounds.min(axis=0), bounds.max(axis=0)])
     center = bounds.mean(axis=0)
     extent = np.ptp(bounds, axis=0).max()
-    chains = _smooth_chains(layers, min(sizes.values()), curving)
+    chains = _smooth_chains(overlays, min(sizes.values()), curving)
     with gmsh_model(curving):
         drawn = [
             draw(
-                layer.figure,
-                layer.scale / extent,
-                (layer.offset - center) / extent,
+                overlay.figure,
+                overlay.scale / extent,
+                (overlay.offset - center) / extent,
                 chains,
             )
-            for layer in layers
+            for overlay in overlays
         ]
-        regions = _fragment(layers, drawn, bounding)
+        regions = _fragment(overlays, drawn, bounding)
         gmsh.model.occ.synchronize()
         scaled = {region: size / extent for region, size in sizes.items()}
         background = _set_sizes(regions, scaled)
@@ -76,7 +82,7 @@ def mesh_layers(
             gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
         translations = None
         if periodic:
-            cell = layers[0].figure
+            cell = overlays[0].figure
             assert isinstance(cell, Outline)
             translations = _pair_sides(cell.vertices / extent)
         mesh = generate(regions, curving.order, translations=translations)
@@ -87,31 +93,37 @@ def mesh_layers(
     return replace(mesh, nodes=center + extent * mesh.nodes)
 
 
-def _smooth_chains(layers: Sequence[Overlay], size: float, curving: Curving) -> Chains:
+def _smooth_chains(
+    overlays: Sequence[Overlay], size: float, curving: Curving
+) -> Chains:
     """Curves for the traced outlines, given the smallest triangles' `size`."""
     chains: dict[Figure, Array] = {}
     known: dict[bytes, Array] = {}
-    for layer in layers:
-        for figure in primitives(layer.figure):
+    for overlay in overlays:
+        for figure in primitives(overlay.figure):
             if not isinstance(figure, Traced):
                 continue
             key = figure.parameters.tobytes()  # equal rods are fitted once
             if key not in known:
-                scale = min(np.ptp(figure.bounds(), axis=0).max(), size / layer.scale)
+                scale = min(np.ptp(figure.bounds(), axis=0).max(), size / overlay.scale)
                 deviation = curving.deviation * scale
-                others = [o for o in _in_same_place(layer, layers) if o is not figure]
-                is_tied = shares_an_edge(figure, others, deviation)
-                known[key] = figure.segments if is_tied else smoothed(figure, deviation)
+                others = [
+                    o for o in _in_same_place(overlay, overlays) if o is not figure
+                ]
+                is_shared = shares_an_edge(figure, others, deviation)
+                known[key] = (
+                    figure.segments if is_shared else smoothed(figure, deviation)
+                )
             chains[figure] = known[key]
     return chains
 
 
-def _in_same_place(layer: Overlay, layers: Sequence[Overlay]) -> list[Figure]:
-    """The figures of all layers that are scaled and moved as that one."""
+def _in_same_place(overlay: Overlay, overlays: Sequence[Overlay]) -> list[Figure]:
+    """The figures of all overlays that have the scale and offset of `overlay`."""
     return [
         figure
-        for other in layers
-        if other.scale == layer.scale and np.array_equal(other.offset, layer.offset)
+        for other in overlays
+        if other.scale == overlay.scale and np.array_equal(other.offset, overlay.offset)
         for figure in primitives(other.figure)
     ]
 
@@ -157,7 +169,7 @@ def _ring_around(mesh: Mesh, disk: Oval, size: float, curving: Curving) -> Mesh:
 
 
 def _fragment(
-    layers: Sequence[Overlay], drawn: Sequence[Entities], bounding: int
+    overlays: Sequence[Overlay], drawn: Sequence[Entities], bounding: int
 ) -> dict[int, int]:
     """Cut the surfaces along each other; map each part's tag to its topmost region."""
     surfaces = [surface for entities in drawn for surface in entities]
@@ -165,12 +177,12 @@ def _fragment(
     children = iter(parts_of_each or [surfaces])  # a lone surface has no parts
     regions: dict[int, int] = {}
     beyond: set[int] = set()
-    for index, (layer, entities) in enumerate(zip(layers, drawn, strict=True)):
+    for index, (overlay, entities) in enumerate(zip(overlays, drawn, strict=True)):
         parts = {tag for _ in entities for _, tag in next(children)}
         if index >= bounding:
             beyond |= parts - regions.keys()
-        if layer.region is not None:
-            regions |= dict.fromkeys(sorted(parts - beyond), layer.region)
+        if overlay.region is not None:
+            regions |= dict.fromkeys(sorted(parts - beyond), overlay.region)
     gmsh.model.occ.remove([(2, tag) for tag in beyond], recursive=True)
     return regions
 

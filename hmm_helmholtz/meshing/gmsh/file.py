@@ -30,7 +30,7 @@ class Contents:
 
     Attributes:
         meshes: that of all surfaces; then, if some are in no physical group, that of
-            the rest, which is what gmsh saves. One that failed is its error.
+            the others, which is what gmsh saves. One that failed is its error.
         ungrouped: the tags of those surfaces.
         sources: the files on which all this may depend.
         notes: what gmsh has skipped without a word.

@@ -17,7 +17,10 @@ from hmm_helmholtz.problem.geometry.shapes import MeshFile
 
 @dataclass
 class _Run:
-    """One state of a file. Its process waits, as a solve asks for several curvings."""
+    """A file's meshes as long as it is unchanged, and the process that makes them.
+
+    The process waits, as a solve asks for several curvings.
+    """
 
     process: OwnProcess | None = None
     digests: dict[Path, bytes | None] = field(default_factory=dict)
@@ -59,7 +62,7 @@ def _current_run(file: MeshFile) -> _Run:
 
 
 def _close_processes() -> None:
-    """So that no more than one waits, however many files there are."""
+    """End the waiting processes, so that at most one lives however many files do."""
     for run in list(_RUNS.values()):
         if run.process is not None:
             run.process.close()

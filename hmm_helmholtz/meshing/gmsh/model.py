@@ -53,15 +53,16 @@ _OPTIONS = {
 }
 _ONE_AT_A_TIME = threading.RLock()  # a process has one gmsh for all its threads
 # Refinement keeps the first mesh's curves, so their error must be negligible from the
-# start. Below each of these tolerances, curves are followed more closely.
+# start. Below each of these tolerances, curves are followed more closely, which costs
+# a higher order or more triangles.
 _TIGHT = 1e-4
 _VERY_TIGHT = 1e-7
-_MOST_DEVIATION = 4e-4
+_MOST_DEVIATION = 4e-4  # of a triangle's size; less needs more curves for an outline
 
 
 @dataclass(frozen=True)
 class Curving:
-    """Curves are followed by polynomials of `order`, `segments` to a full turn.
+    """How closely meshes follow curves: polynomials of `order`, `segments` to a turn.
 
     They may stray from a traced outline by `deviation` times the size of a triangle.
     """
@@ -73,7 +74,7 @@ class Curving:
     @classmethod
     def for_tolerance(cls, tolerance: float) -> "Curving":
         """A curving whose error is negligible against the relative `tolerance`."""
-        # What a curve leaves out has mean zero, so its effect is far smaller still.
+        # What a curve leaves out nearly averages to zero, so its effect is far smaller.
         deviation = min(tolerance**0.75 / 10, _MOST_DEVIATION)
         if tolerance >= _TIGHT:
             return cls(4, 8, deviation)

@@ -46,7 +46,7 @@ class OwnProcess:
 
     @property
     def is_open(self) -> bool:
-        """Whether it takes calls from this process."""
+        """Whether the child is alive and takes calls from this process."""
         return os.getpid() == self._owner and self._child.poll() is None
 
     def call[T](self, work: Callable[[], T]) -> T:
@@ -103,7 +103,7 @@ def _ending(status: int) -> str:
 
 
 def _serve() -> NoReturn:
-    """The child's side. The script gets neither pipe, so that it can spoil neither."""
+    """Answer calls as the child. The script gets neither pipe, so it spoils neither."""
     requests = os.fdopen(os.dup(0), "rb")
     answers = os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)

@@ -38,9 +38,13 @@ _QUADRANGLE_ALGORITHMS = (8, 9, 11)
 _FRONTAL_DELAUNAY = 6
 _COMPOUND_OFFSET = 100_000  # gmsh adds it to the tag of a compound's first member
 _MOVED = 1e-5  # of the extent, and above OpenCASCADE's tolerance
-_EXTRA_TURN = 1.5  # an edge may turn this much further than the curving asks
-_HALVINGS = 4  # of the edges on curves whose number of nodes the script has fixed
-_CHORDS = 6  # along an edge, to measure how far it turns
+# An edge may turn this much further than the curving asks. More keeps more scripts' own
+# meshes, with a larger error of geometry.
+_EXTRA_TURN = 1.5
+# Halvings of the edges on curves whose number of nodes the script has fixed. More
+# resolve narrower gaps, and cost a meshing each.
+_HALVINGS = 4
+_CHORDS = 6  # along an edge, to measure its turn; more cost evaluations of the curve
 _TRANSFINITE = re.compile(r"Meshing surface (\d+) \(Transfinite\)")
 
 
@@ -58,7 +62,7 @@ def script_mesh(regions: Mapping[int, int], curving: Curving) -> Mesh:
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", curving.segments)
     if not merged:
         return _generated(regions, curving)
-    original, _ = extract(merged)  # meshing the rest straightens its edges
+    original, _ = extract(merged)  # meshing the others straightens its edges
     return _with_edges_of(original, _generated(regions, curving))
 
 
@@ -79,7 +83,7 @@ def dissolve_compounds() -> None:
 
 
 def _generated(regions: Mapping[int, int], curving: Curving) -> Mesh:
-    """As the script prescribes if that follows the curves, else unstructured."""
+    """The mesh as the script prescribes it if that follows the curves, else anew."""
     turn = 2 * np.pi / curving.segments
     clear()
     gmsh.logger.start()

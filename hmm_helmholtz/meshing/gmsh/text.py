@@ -23,7 +23,7 @@ _USES_FOLDER = re.compile(
 _TEXT_MESH = re.compile(rb"\$MeshFormat\s+[\d.]+\s+0\s")
 _CLOSERS = {"If": "EndIf", "For": "EndFor", "Macro": "Return", "Function": "Return"}
 _BLOCK_WORD = re.compile(rb"\b(If|EndIf|For|EndFor|Macro|Function|Return)\b")
-_INCLUDE_BYTES = 2**18  # a smaller file may be a script, whatever its name
+_INCLUDE_BYTES = 2**18  # a smaller file may be a script; more costs time on data files
 _TAIL_BYTES = 200  # enough to hold the marker that closes the last section
 
 

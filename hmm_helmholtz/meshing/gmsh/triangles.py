@@ -11,9 +11,10 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import Mesh, build_mesh
 
-_ATTEMPTS = 12  # boundaries that still fold a triangle after so many as good as touch
-_SHRINK = 2.5  # each attempt makes the edges at a folded triangle this much shorter
-_GROWTH = 0.4  # size gained for each unit of distance from there, for a smooth grading
+_ATTEMPTS = 12  # more resolve narrower gaps, and delay refusing boundaries that touch
+_SHRINK = 2.5  # of the edges at a fold, each attempt; more is quicker, but overshoots
+# size gained for each unit of distance; less is smoother, but costs edges
+_GROWTH = 0.4
 _FLAT = 1e-7  # a spread in z below this share of the extent is rounding
 # The corners of the two halves of a quadrangle, along either diagonal.
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
@@ -147,7 +148,7 @@ def _blocks(regions: Mapping[int, int]) -> Iterator[_Block]:
 
 
 def _halves(block: _Block, kind: int) -> Iterator[_Block]:
-    """Quadrangles, each cut along the diagonal that leaves the larger small half."""
+    """Triangles from quadrangles, each cut along the diagonal that halves it best."""
     corners = block.points[:, _HALVES, :2]  # (n, diagonals, halves, 3, 2)
     sides = corners[..., 1:, :] - corners[..., :1, :]
     areas = cross(sides[..., 0, :], sides[..., 1, :])
@@ -171,7 +172,10 @@ def _part(block: _Block, kind: int, corners: Array, rows: Array) -> _Block:
 
 
 def _without_repeats(triangles: Array, regions: Array) -> Array:
-    """Format 2.2 repeats a triangle for each of its groups; keep the highest region."""
+    """The rows of the distinct triangles, each with the highest of its regions.
+
+    Format 2.2 repeats a triangle for each of its groups.
+    """
     ranked = np.argsort(-regions, kind="stable")
     vertex_sets = np.sort(triangles[ranked], axis=1)
     _, first = np.unique(vertex_sets, axis=0, return_index=True)

@@ -1,4 +1,13 @@
-"""Moving a cell's mesh with the rod's parameters, so that nearby cells share it."""
+"""Mesh motion by harmonic extension, so that cells with nearby rods share one mesh.
+
+After a change δ of the rod's parameters the nodes are x + M (δ, s(δ)). Each column w of
+M is a shape's own motion on that shape, zero on the cell's border, and solves Δw = 0
+in between, by P1 elements on the vertices. Blending carries it into curved triangles.
+
+Where shapes cross, nodes also slide along them, nonlinearly in δ (`sliding.py`). Those
+shifts are compressed by Q-DEIM (Drmač and Gugercin 2016): with their POD basis U and
+the rows I that a pivoted QR of Uᵀ picks, shifts ≈ U U_I⁻¹ s, where s = shifts_I.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,19 +25,21 @@ from hmm_helmholtz.problem.geometry.figures import (
     primitives,
 )
 
-_MOST_STRETCH = 2.3  # a triangle stretched or squeezed by more has lost its shape
-_LENIENT_STRETCH = 4.0
-_LENIENT_JACOBIAN = 0.1
+# A triangle may be stretched or squeezed by this factor. More lets more rods share a
+# mesh, and makes its triangles worse.
+_MOST_STRETCH = 2.3
+_LENIENT_STRETCH = 4.0  # the same, where the caller prefers fewer meshes
+_LENIENT_JACOBIAN = 0.1  # likewise, for `Mesh.tangled`; less comes nearer to folding
 _LARGEST_TEAR = 1e-10  # in periods; anything less is rounding
-_SLIDE_ERROR = 1e-3  # periods for each unit of accuracy, so that it never counts
-_MODE_MARGIN = 30  # leaves room for the interpolation of the modes
+_SLIDE_ERROR = 1e-3  # periods for each unit of accuracy; less costs more modes
+_MODE_MARGIN = 30  # room for the error of interpolation; more keeps more modes
 _MOST_MODES = 20  # well below the 32 rods that stand for many, so they confirm them
-_RODS_AT_ONCE = 20_000  # bounds the memory of Newton's method
+_RODS_AT_ONCE = 20_000  # more costs memory in Newton's method, fewer Python's time
 
 
 @dataclass(frozen=True, eq=False)
 class _Slides:
-    """The amplitudes of the modes of sliding: some `entries` of its nodes' shifts."""
+    """The map δ ↦ s(δ): the `entries` of the nodes' shifts that Q-DEIM has picked."""
 
     sliding: Sliding
     entries: Array
@@ -51,10 +62,9 @@ def morph(
 ) -> Mesh | None:
     """The mesh of a cell with its motion by the parameters of its `drawing`.
 
-    Edges on the drawing follow it, the cell's border stays, and the rest is harmonic.
-    Where shapes cross, nodes also slide along them, well within the relative `accuracy`
-    of the cell's results. It is None if one of the `changes` (n, m) spoils the mesh,
-    which takes more if it `is_lenient`.
+    Sliding is approximated well within the relative `accuracy` of the cell's results.
+    The result is None if one of the `changes` (n, m) spoils the mesh; `is_lenient`
+    accepts more distortion.
     """
     parts = [part for part in primitives(drawing) if isinstance(part, Oval | Outline)]
     offsets = np.cumsum([0] + [len(part.parameters) for part in parts])
@@ -86,6 +96,7 @@ def morph(
 
 
 def _stays_good(mesh: Mesh, change: Array, is_lenient: bool) -> bool:
+    """Whether no triangle is stretched too far, or folded, by the `change` (m,)."""
     moved = mesh.moved(change)
     if moved is mesh:
         return True
@@ -101,7 +112,10 @@ def _stays_good(mesh: Mesh, change: Array, is_lenient: bool) -> bool:
 def _modes(
     sliding: Sliding, changes: Array, error: float
 ) -> tuple[Array, _Slides] | None:
-    """A few shifts (nodes, 2, r) that span those of all `changes`, if there are any."""
+    """The Q-DEIM modes (nodes, 2, r) of the shifts by all `changes`, and amplitudes.
+
+    The result is None if no shapes cross, or if a few modes do not meet the `error`.
+    """
     from scipy.linalg import qr
 
     if not sliding.crossings:
@@ -174,7 +188,11 @@ def _motion_with(
 
 
 def _harmonic(mesh: Mesh, values: Array, fixed: Array) -> Array:
-    """Extend vertex values by the P1 Laplacian, which reproduces affine motions."""
+    """The discrete harmonic extension of the `values` (v, c) at the `fixed` vertices.
+
+    It solves K_ff w_f = −K_fd w_d for the free vertices f, with the P1 stiffness matrix
+    K and the fixed vertices d. Affine motions are reproduced exactly.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.linalg import splu
 

@@ -1,4 +1,9 @@
-"""Finding points in many moved copies of one cell's mesh."""
+"""Point location in many moved copies of one cell's mesh, by Newton's method.
+
+A point y with the amplitudes a solves F(ξ) + M(ξ) a = y, with a triangle's map F and
+motion M. A step that leaves its triangle finds the next one in the unmoved mesh, so one
+search structure serves all copies. Only a point that cycles has its own mesh built.
+"""
 
 import numpy as np
 
@@ -7,8 +12,9 @@ from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.locate import newton_step
 from hmm_helmholtz.meshing.mesh import Mesh
 
-_POINTS_AT_ONCE = 20_000  # bounds the memory of the tables of basis functions
-_NEWTON_STEPS = 15  # a point that needs more is cycling between triangles
+# more costs memory for tables of the basis, fewer Python's time
+_POINTS_AT_ONCE = 20_000
+_NEWTON_STEPS = 15  # more cost time on cycling points; fewer build more moved meshes
 _SETTLED_STEP = 1e-5  # convergence is quadratic, so about its square remains
 _SAME_PLACE_DIGITS = 12  # places that agree so far differ by rounding alone
 _EDGE_ROUNDING = 1e-9  # a point so little outside a triangle lies on its edge
@@ -75,7 +81,7 @@ def _follow(
 
 
 def _along_tangent(order: int, nodes: Array, start: Array, step: Array) -> Array:
-    """Where in the unit cell (n, 2) a step out of a triangle ends, to first order."""
+    """The end F(ξ) + DF(ξ) Δξ, (n, 2), of a step out of a triangle, to first order."""
     value, slope_1, slope_2 = triangle.basis(order, start, derivatives=True)
     table = value + step[:, :1] * slope_1 + step[:, 1:] * slope_2
     return (table[:, None] @ nodes)[:, 0]

@@ -1,4 +1,11 @@
-"""How nodes slide along shapes that cross, so that each crossing stays on both.
+"""Sliding of nodes along shapes that cross, so that each crossing stays on both.
+
+A crossing at the places t₁, t₂ on the curves γ₁, γ₂ slides by the s₁, s₂ that solve
+
+    γ₁(t₁ + s₁; δ) = γ₂(t₂ + s₂; δ)
+
+after the change δ of the parameters, by Newton's method. Between crossings the slide is
+interpolated linearly in t, and a polygon's corners do not slide.
 
 Lengths are in periods. A place on an oval is its angle on the unit circle. On a polygon
 it is the number of its edge plus the fraction of that edge.
@@ -17,7 +24,7 @@ from hmm_helmholtz.problem.geometry.figures import Outline, Oval, Traced
 _NEWTON_STEPS = 8  # from a start as near as a mesh can be moved, five reach rounding
 _PARALLEL = 1e-6  # radians; curves that meet at less run together
 _AT_CORNER = 1e-6  # of an edge: a mesher leaves a vertex no further from its corner
-_RING_ERROR = 1e-5  # shapes that overlap by less need not count as crossing
+_RING_ERROR = 1e-5  # less sees slighter overlaps as crossings, and costs vertices
 _APART = 1e-8  # far above rounding, and below any feature
 
 
@@ -48,7 +55,7 @@ class Track:
         return replace(self, places=self.places[rows])
 
     def parameters(self, changes: Array) -> Array:
-        """The shape's own (n, ·), after the `changes` (n, m) of all."""
+        """The shape's own parameters (n, ·), after the `changes` (n, m) of all."""
         own = self.part.parameters
         return own + changes[:, self.start : self.start + len(own)]
 
@@ -84,13 +91,13 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """The same p points, as places on two shapes."""
+    """The p points at which two shapes cross, as places on each of them."""
 
     first: Track
     second: Track
 
     def slides(self, changes: Array) -> Array:
-        """Those (2, n, p) on either shape that keep them together after `changes`."""
+        """The slides (2, n, p) that keep the crossings closed after n `changes`."""
         slides = np.zeros((2, len(changes), len(self.first.places)))
         start = self._gaps(np.zeros_like(changes), slides)[0]  # the mesher's rounding
         for _ in range(_NEWTON_STEPS):
@@ -105,7 +112,7 @@ class Crossings:
         return first - second, np.stack([along_first, -along_second], axis=3)
 
     def stay_on_edges(self, change: Array) -> bool:
-        """Whether none passes a polygon's corner in the `change` (m,)."""
+        """Whether no crossing passes a polygon's corner in the `change` (m,)."""
         tracks = self.first, self.second
         return all(
             (abs(track.places % 1 + slides - 0.5) <= 0.5 + _AT_CORNER).all()
@@ -125,7 +132,7 @@ class Sliding:
     def of(
         cls, mesh: Mesh, parts: list[Oval | Outline], on_parts: list[Array]
     ) -> "Sliding":
-        """For the nodes that the masks `on_parts` (triangles, nodes) choose."""
+        """The sliding of the nodes in the masks `on_parts` (triangles, nodes)."""
         starts = np.cumsum([0] + [len(part.parameters) for part in parts]).tolist()
         tracks = [
             Track.through(part, start, mesh.nodes[on_part])
@@ -144,7 +151,7 @@ class Sliding:
         return cls(tracks, crossings)
 
     def only(self, nodes: Array) -> "Sliding":
-        """That of some `nodes`, numbered through all tracks; they come out sorted."""
+        """The sliding of some `nodes`, numbered through all tracks, in rising order."""
         ends = np.cumsum([len(track.places) for track in self.tracks])
         masks = np.split(np.isin(np.arange(ends[-1]), nodes), ends[:-1])
         return replace(self, tracks=[t[mask] for t, mask in zip(self.tracks, masks)])
