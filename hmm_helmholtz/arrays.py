@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 
 def _real(numbers: ArrayLike) -> Array:
-    """NumPy's own conversion would drop the imaginary parts of an array."""
+    """The numbers as floats; complex ones are refused, where NumPy would truncate."""
     array = np.asarray(numbers)
     if np.iscomplexobj(array) and array.imag.any():
         raise TypeError("these numbers are not real")

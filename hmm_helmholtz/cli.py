@@ -1,4 +1,4 @@
-"""The command line: arguments in, calls out."""
+"""The command line: its arguments, its messages and its exit status."""
 
 import argparse
 import atexit
@@ -46,10 +46,12 @@ _ENDINGS = {
 _FAILED = 1
 _BAD_INPUT = 2
 
-_ROLL_CALL_SECONDS = 15  # how long a rank that failed waits for the others
+# How long a rank that failed waits for the others. Less aborts ranks that are only
+# slow; more delays the end of a run that is stuck.
+_ROLL_CALL_SECONDS = 15
 _STAGGER_SECONDS = 0.1  # for each rank, so that only the first to give up speaks
-_POLL_SECONDS = 0.01
-_OBJECTS_PER_COLLECTION = 20_000
+_POLL_SECONDS = 0.01  # less takes a core from the ranks that still work
+_OBJECTS_PER_COLLECTION = 20_000  # more starts quicker, and keeps garbage for longer
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -103,8 +105,8 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the one in `sys.argv`, and return its exit status.
 
-    That is 0, 2 for bad input, or 1 for a failed computation or output. Ctrl-C ends the
-    process with 130, and SIGTERM with 143.
+    The status is 0, 2 for bad input, or 1 for a failed computation or output. Ctrl-C
+    ends the process with 130, and SIGTERM with 143.
     """
     prepare_streams()
     try:

@@ -27,15 +27,14 @@ _MODEL_POINTS = 2000  # several to a pixel, since its branches end at poles
 
 
 def check(case: Case) -> None:
-    """Any case has a crystal, which is all that bands need."""
+    """Accept every case, since bands need only its crystal."""
 
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
     """Solve for the bands that the case asks for."""
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", CARTESIAN
-        )  # the case has said so, in its unit
+        # The case has given this warning already, in its own unit.
+        warnings.filterwarnings("ignore", CARTESIAN)
         bands = solve_bands(
             case.crystal,
             solver=case.solver,

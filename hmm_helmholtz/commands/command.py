@@ -29,4 +29,4 @@ class Command(Protocol):
         """Refuse an unfit case, before the output folder is made."""
 
     def compute(self, case: Case, folder: Path, comm: Comm) -> Computed:
-        """Do the work, given the output folder."""
+        """Compute the case's result, given the output folder."""

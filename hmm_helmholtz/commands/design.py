@@ -37,7 +37,7 @@ def check(case: Case) -> None:
 
 
 def compute(case: Case, folder: Path, comm: Comm) -> Computed:
-    """Design, going on from an unfinished run of the same case."""
+    """Optimise the rods, going on from an unfinished run of the same case."""
     goal = {k: v for k, v in case.tables["design"].items() if k != "iterations"}
     name = solve.owner(case.tables | {"design": goal, "output": None})
     checkpoint = folder / f"unfinished-design-{name}.json"
@@ -69,7 +69,7 @@ def compute(case: Case, folder: Path, comm: Comm) -> Computed:
 
 
 def _power_warnings(case: Case, found: Design) -> list[Warning]:
-    """For the powers through the case's lines, which no design's solve has in view."""
+    """Warnings on the powers through lines, for which a design does not refine."""
     if not case.lines:
         return []
     answers = [solution.answer for solution in found.solutions]
@@ -79,7 +79,7 @@ def _power_warnings(case: Case, found: Design) -> list[Warning]:
 
 
 def _design(case: Case, checkpoint: Path, files: DesignRods, comm: Comm) -> Design:
-    """The rods are written after each step, since a signal may leave no time for it."""
+    """Run the optimiser; write the rods at each step, as a signal may leave no time."""
 
     def keep(best: Problem) -> None:
         assert best.crystal.table is not None

@@ -23,8 +23,8 @@ _SIZE_FOR_WHOLE_DEGREES = 20
 _OPEN_VIEW = 1.4  # times G, to show the wave on its way out
 _FARTHEST_SHOWN = 8  # scatterer radii; a wider view would lose the scatterer
 _MARGIN = 0.03  # of the view, so that no probe lies on its edge
-_FEWEST_PIXELS = 600  # along the longer side
-_CLOSE_UP_PERIODS = 8
+_FEWEST_PIXELS = 600  # along the longer side; more are sharper, and cost evaluations
+_CLOSE_UP_PERIODS = 8  # more show more rods, each of them smaller
 _CLOSE_UP_PIXELS = 33 * _CLOSE_UP_PERIODS  # the same places in each cell are cheaper
 
 

@@ -26,7 +26,7 @@ from hmm_helmholtz.writing.touchstone import TWO_PORT, write_s2p
 def write_slab_files(
     case: Case, by_wave: Sequence[Sequence[Record]], folder: Path
 ) -> None:
-    """For the records of each wave; nothing for another scatterer."""
+    """Write a slab's files from the records of each wave; other scatterers get none."""
     solved = [[entry for entry in records if "r" in entry] for records in by_wave]
     if not any(solved):
         return
@@ -53,7 +53,7 @@ def write_slab_files(
 def _write_networks(
     case: Case, by_wave: Sequence[Sequence[Record]], folder: Path, unit: str
 ) -> None:
-    """A Touchstone file for every angle."""
+    """Write a Touchstone file for every angle."""
     by_angle = {records[0]["angle"]: records for records in by_wave if records}
     are_distinct = len({f"{angle:g}" for angle in by_angle}) == len(by_angle)
     for angle, records in by_angle.items():

@@ -171,7 +171,7 @@ def _row(case: Case, entry: Record) -> dict[str, str]:
 
 
 def _tensor_columns(a: Array, tolerance: float) -> dict[str, str]:
-    """One column for an a_eff (2, 2) that is isotropic to the tolerance, else three."""
+    """The columns of a_eff (2, 2): one if isotropic to the tolerance, else three."""
     anisotropy = abs(a - a[0, 0] * np.eye(2)).max()
     if anisotropy < tolerance * abs(a[0, 0]):
         return {"a_eff": _number(a[0, 0])}

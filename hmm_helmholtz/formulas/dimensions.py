@@ -43,7 +43,10 @@ def _fits(tree: ast.expr, dimension: Dimension, is_constant: bool) -> bool:
 
 
 def _power_of_length(node: ast.expr) -> float | None:
-    """None where any would do: for zero, and for variables, which are plain numbers."""
+    """The power of length of a formula, or None where any would do.
+
+    Any does for zero, and for the variables, which are plain numbers.
+    """
     match node:
         case ast.Constant(value=value):
             return 0 if value else None

@@ -37,7 +37,7 @@ def doubt(text: str, unit: str | None, dimension: Dimension) -> str | None:
 
 
 def _power_of_radians(node: ast.expr) -> int:
-    """1 for "pi/6" or "atan(1)", and 0 for "30" or "atan(1) * 180/pi"."""
+    """The power of radians in a formula: 1 for "pi/6", 0 for "atan(1) * 180/pi"."""
     match node:
         case ast.Name(id="pi" | "π"):
             return 1

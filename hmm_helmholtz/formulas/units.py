@@ -82,7 +82,7 @@ def length_unit(text: object) -> str:
 
 
 def scale(unit: str, base: str | None) -> float:
-    """One `unit` in the length unit `base`.
+    """The size of one `unit` in the length unit `base`.
 
     For a unit of frequency f, it is the wavenumber 2πf/c, in 1/`base`.
     """

@@ -60,7 +60,7 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def _at_most(stream: BinaryIO, size: int) -> bytes:
-    """Read in pieces, since `read(size)` reserves all of `size` at once."""
+    """Up to `size` bytes, read in pieces, since `read(size)` reserves all at once."""
     pieces = []
     while size and (piece := stream.read(min(size, _MEBIBYTE))):
         pieces.append(piece)

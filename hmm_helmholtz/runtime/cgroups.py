@@ -67,7 +67,7 @@ def _mounts() -> Iterator[_Mount]:
 
 
 def _text(path: Path) -> str:
-    """Empty for a file that this system does not have."""
+    """The text of a file; empty if this system does not have it."""
     try:
         return path.read_text()
     except (OSError, ValueError):

@@ -15,7 +15,7 @@ from hmm_helmholtz.runtime.scratch import remove_scratch
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)  # a scheduler sends the second
 _LEAVE_SIGNALS = "-no_signal_handler"
 _SIGNALLED = 128  # shells expect this plus the signal's number as the exit status
-_GRACE_SECONDS = 3  # for Python to unwind by itself, if it can
+_GRACE_SECONDS = 3  # for Python to unwind; less may lose a state, more delays the exit
 # The launcher kills all ranks once one has gone, so the one that speaks goes first.
 _HEAD_START_SECONDS = 0.05
 

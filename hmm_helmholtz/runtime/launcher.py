@@ -19,7 +19,7 @@ _ALONE = {
 
 
 def launcher_rank() -> int | None:
-    """This process's rank under mpirun or srun, else None."""
+    """The rank of this process under mpirun or srun, else None."""
     for name in _RANK_VARIABLES:
         if name in os.environ:
             return int(os.environ[name])

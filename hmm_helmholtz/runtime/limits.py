@@ -32,7 +32,7 @@ BYTES_PER_UNKNOWN = 3500
 
 
 def memory_bytes() -> int:
-    """This machine's memory, or what its job or a ulimit leaves for use, in bytes."""
+    """The bytes of memory on this machine, or what a job's limit or a ulimit leaves."""
     return memory.tightest_limit().size
 
 

@@ -68,6 +68,7 @@ _ULIMITS = (
 _RESIDENT = 2e8  # bytes that the solver's libraries really use
 _THREADS = "OPENBLAS_NUM_THREADS"
 _BYTES_PER_THREAD = 2.3e8  # reserved by the BLAS of NumPy, SciPy and PETSc together
+# of a ulimit; more keeps BLAS's threads, and leaves less to solve
 _SHARE_FOR_THREADS = 0.1
 
 
@@ -156,7 +157,7 @@ def _taken(status_key: str) -> int:
 
 
 def lack_for_command(command: str, json_only: bool) -> str | None:
-    """`lack_of_memory` for a command of the command line."""
+    """Why the libraries for a command would not fit in memory; else None."""
     if command in ("export", "geometry"):
         return lack_of_memory("drawing")
     work: Work = "designing" if command == "design" else "solving"

@@ -74,7 +74,7 @@ def spread[T, R](
     label: str = "",
     common: Sequence[object] = (),
 ) -> list[R]:
-    """`map`, with the items dealt evenly to the ranks.
+    """Map `work` over the `items`, which are dealt evenly to the ranks.
 
     Every rank gets all results, in order. A `label` asks for a progress bar, and
     `common` is as for `on_root`.
@@ -117,7 +117,7 @@ def _unpacked(packed: bytes, common: Sequence[object]) -> Any:
 
 
 def total(comm: Comm, values: Array) -> Array:
-    """The sum over all ranks, in place."""
+    """The sum of `values` over all ranks, in place."""
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, values)
     return values
@@ -152,7 +152,7 @@ def _load_scipy_blas() -> None:
 
 @contextmanager
 def one_scipy_thread() -> Iterator[None]:
-    """As `one_blas_thread`, and for SciPy's own BLAS, which is loaded late.
+    """Keep BLAS to one thread, SciPy's own included, which is loaded late.
 
     With its threads, small eigenproblems took 50 times as long on busy cores.
     """

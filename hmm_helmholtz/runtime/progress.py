@@ -12,8 +12,8 @@ from hmm_helmholtz.runtime.launcher import launcher_on_terminal, launcher_rank
 
 _DELAY_SECONDS = 1.0  # shorter work needs no sign of life
 LONG_SECONDS = 30.0  # a run that takes longer says so, and reports to a log this often
-_REDRAW_SECONDS = 0.2
-_TICK_SECONDS = 2.0
+_REDRAW_SECONDS = 0.2  # less is smoother, and costs output
+_TICK_SECONDS = 2.0  # of the clock, which shows only while no counter moves
 _STILL_SECONDS = 1.9  # just under a tick, so that a late tick is not skipped
 
 # Fixed, because under mpirun the terminal's size cannot be asked for.
@@ -50,7 +50,7 @@ def _duration(seconds: float) -> str:
 
 
 def _in_notebook() -> bool:
-    """A notebook redraws a line, but knows few of a terminal's codes."""
+    """Whether output goes to a notebook, which knows few of a terminal's codes."""
     return type(sys.stderr).__module__.startswith("ipykernel")
 
 

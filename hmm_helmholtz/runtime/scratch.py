@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _owners: dict[Path, int] = {}
-"""The process that made each; a forked child must leave its parent's alone."""
+"""The process that made each path; a forked child must leave its parent's alone."""
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def temporary_folder() -> Path:
 
 @atexit.register
 def remove_scratch() -> None:
-    """Remove all that is left. Call it before an exit that skips Python's own."""
+    """Remove all scratch files left. Call it before an exit that skips Python's own."""
     for path, owner in list(_owners.items()):
         if owner == os.getpid():
             _remove(path)

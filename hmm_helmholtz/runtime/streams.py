@@ -12,7 +12,7 @@ _OUTPUT, _ERROR = 1, 2  # their file descriptors
 
 
 def prepare_streams() -> None:
-    """Let both take any text, and fill the place of one that is closed.
+    """Let standard output and error take any text, and stand in for a closed one.
 
     Else the next file to be opened would get its number, and all that is printed.
     """

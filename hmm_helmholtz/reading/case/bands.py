@@ -36,7 +36,7 @@ def read_bands(top: Entries, crystal: Crystal) -> dict[str, Any]:
 
 
 def natural_axis(unit: str | None, period: float) -> Axis:
-    """For a case that names no quantity: frequencies, if its lengths have a unit."""
+    """The axis of a case that names no quantity: frequency, if lengths have a unit."""
     if unit is None:
         return Axis()
     fitting = (n for n in _FREQUENCY_UNITS if units.scale(n, unit) * period < math.pi)

@@ -44,7 +44,7 @@ class Context:
 
 
 class Entries:
-    """One table of a case, which may hold only `keys`.
+    """A table of a case, which may hold only `keys`.
 
     `filled` collects what was read, defaults included, in a form that reads the same
     again.
@@ -125,7 +125,7 @@ class Entries:
     def choice(
         self, key: str, choices: Collection[str], default: str | None = None
     ) -> str:
-        """One of the lower-case words `choices`, typed in any letter case."""
+        """The word under `key`, in any letter case, which must be in `choices`."""
         word = str(self.raw(key, default)).strip().lower()
         if word not in choices:
             raise InputError(
@@ -136,7 +136,7 @@ class Entries:
         return word
 
     def flag(self, key: str) -> bool:
-        """True or false, with or without quotes."""
+        """The truth value under `key`, typed with or without quotes."""
         is_set = self.choice(key, ("true", "false")) == "true"
         self.filled[key] = is_set
         return is_set

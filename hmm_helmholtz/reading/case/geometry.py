@@ -148,7 +148,7 @@ def read_crystal(lattice: Entries, rod: Entries) -> Crystal:
 
 
 def _table(rod: Entries) -> RodTable | None:
-    """The rods of the file, sized for the rod's shape; without one, it settles that."""
+    """The table of rods, sized for the rod's shape; it sets a shape that is missing."""
     if "table" not in rod:
         rod.refuse(["layer"], "a rod without a table", "name the drawing as table")
         return None
@@ -176,7 +176,7 @@ def _main_shape(rod: Entries) -> str | None:
 
 
 def _period(lattice: Entries) -> Any:
-    """One length or a pair; formulas know the first as `period`."""
+    """The lattice's period, a length or a pair; formulas know the first as `period`."""
     context, raw = lattice.context, lattice.raw("period")
     for text in raw if isinstance(raw, list) else [raw]:
         unit = unit_in(text) if isinstance(text, str) else None

@@ -25,7 +25,7 @@ OUTPUT_KEYS = (
 
 
 def read_output(output: Entries) -> dict[str, Any]:
-    """The fields of a `Case` that this table alone decides."""
+    """The fields of a `Case` that the [output] table alone decides."""
     return {
         "probes": _probes(output),
         "lines": _lines(output),

@@ -106,7 +106,10 @@ def plain_title(title: str) -> str:
 
 
 def _repaired(text: str) -> str:
-    """Line for line, so that errors keep their place. Valid files never come here."""
+    """The text with common slips mended, line for line, so errors keep their place.
+
+    Valid files never come here.
+    """
     text = _edited(text, code=lambda part: part.translate(_STRAIGHT_QUOTES))
     text = _BARE_TITLE.sub(_as_comment, text)
     return _edited(text, code=_repaired_code, string=_repaired_string)

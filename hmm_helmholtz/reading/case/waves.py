@@ -47,7 +47,7 @@ class Axis:
 
 
 def has_wavenumbers(wave: Entries) -> bool:
-    """Whether the table gives any, in whichever quantity."""
+    """Whether [wave] gives wavenumbers, wavelengths or frequencies."""
     return any(name in wave for name in _AXES)
 
 
@@ -85,7 +85,7 @@ def _is_frequency(unit: str | None) -> bool:
 
 
 def read_waves(wave: Entries) -> list[Wave]:
-    """One line source, or a plane wave or a beam for each angle."""
+    """The incident waves: a line source, or a plane wave or a beam for each angle."""
     if "source" not in wave:
         wave.filled.setdefault("angle", 0)
         angles = wave.series("angle", "angle", limits.ANGLES)

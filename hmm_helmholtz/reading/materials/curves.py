@@ -1,4 +1,4 @@
-"""One quantity of a material over the wavenumber, freed of noise and repeated rows."""
+"""A material's quantity over the wavenumber, freed of noise and repeated rows."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ _OTHER_SIGN = (
 _TOO_MUCH = "which is gain, and too much for noise; correct the row or remove it"
 
 type Refusals = tuple[tuple[float, float, str], ...]
-"""As in `Measured`."""
+"""Ranges of wavenumbers that a table cannot give, each with the reason."""
 
 
 class Curve(NamedTuple):
@@ -40,7 +40,7 @@ class Curve(NamedTuple):
 
 
 def joined(first: Curve, second: Curve, name: str) -> Curve:
-    """Two tables of the quantity `name`, whose ranges must not overlap."""
+    """The union of two curves of the quantity `name`, whose ranges must not overlap."""
     overlap_start = max(first.ks.min(), second.ks.min())
     overlap_stop = min(first.ks.max(), second.ks.max())
     if overlap_start < overlap_stop:
@@ -52,7 +52,7 @@ def joined(first: Curve, second: Curve, name: str) -> Curve:
 
 
 def merged(curve: Curve, name: str, source: str) -> Curve:
-    """With rising wavenumbers, and the mean of the rows that share one."""
+    """The curve with rising wavenumbers, and the mean of the rows that share one."""
     ks, first, inverse, counts = np.unique(
         curve.ks, return_index=True, return_inverse=True, return_counts=True
     )
@@ -115,6 +115,6 @@ def without_gain(
 
 
 def shared_wavenumbers(first: Array, second: Array) -> Array:
-    """Those of either rising array, over the range that they share."""
+    """The union of two rising arrays of wavenumbers, over the range that they share."""
     ks = np.union1d(first, second)
     return ks[(max(first[0], second[0]) <= ks) & (ks <= min(first[-1], second[-1]))]

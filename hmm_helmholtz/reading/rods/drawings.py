@@ -19,7 +19,7 @@ _READERS = {".dxf": read_dxf, ".gds": read_gds, ".gds2": read_gds, ".gdsii": rea
 _OTHER_DRAWINGS = (".dwg", ".oas", ".oasis", ".svg", ".cif", ".step", ".stp")
 _ROUNDING = 1e-9  # of a rod's size
 _EVEN = 1e-5  # of a rod's size: axes that differ by less are a disk's or a square's
-_RIGHT_ANGLE = 1e-4  # a cosine
+_RIGHT_ANGLE = 1e-4  # a cosine; more takes sheared outlines for rectangles
 # The shares of its ellipse that a polygon of 12 and of 18 vertices fills.
 _ROUND_ENOUGH, _WELL_FILLED = 0.95, 0.98
 _ONE_SHAPE = "a table holds disks and ellipses, or else rectangles"
@@ -75,7 +75,10 @@ def _opened(path: Path) -> Drawing:
 
 
 def _on_layer(drawing: Drawing, layer: str | int | None, path: Path) -> Outlines:
-    """Those on the `layer`; by default on an export's, or on the only closed ones'."""
+    """The outlines on the drawing's `layer`.
+
+    By default that is the rods' layer of an export, or the only one with closed curves.
+    """
     outlines = drawing.outlines
     layers = np.unique(outlines.layers).tolist()
     closed = np.unique(outlines.layers[outlines.kinds != Kind.OPEN]).tolist()
@@ -165,7 +168,7 @@ def _principal_axes(
 
 
 def _check_not_nested(outlines: Outlines, unit: str | None) -> None:
-    """A hole or a frame shows by holding the centre that is nearest to its own."""
+    """Refuse an outline that holds the centre nearest to its own, as around a hole."""
     centres = outlines.centres
     if len(centres) == 1:
         return
@@ -204,12 +207,12 @@ def _numbers(
 
 
 def _evened(lengths: Array, grid: float) -> Array:
-    """One length for all (n,) if only rounding parts them; equal rods are cheaper."""
+    """The lengths (n,), made equal if only rounding parts them, which is cheaper."""
     if np.ptp(lengths) <= grid + _ROUNDING * lengths.max():
         lengths = np.full(len(lengths), np.median(lengths))
     return _snapped(lengths, grid)
 
 
 def _snapped(lengths: Array, grid: float) -> Array:
-    """On half the grid, where the middles between its points lie."""
+    """The lengths rounded to half the grid, where midpoints of its points lie."""
     return np.rint(2 * lengths / grid) * grid / 2 if grid else lengths

@@ -32,8 +32,8 @@ METRES = {
 _CURVES = ("CIRCLE", "ELLIPSE", "ARC", "LINE", "LWPOLYLINE", "POLYLINE", "SPLINE")
 _ANNOTATIONS = ("TEXT", "MTEXT", "ATTDEF", "DIMENSION", "LEADER", "MULTILEADER")
 _INHERITED = "0"  # in a block, this layer stands for that of the reference
-_CHORD_ERROR = 1e-4  # of a curve's size
-_CLOSED = 1e-9  # of a curve's size
+_CHORD_ERROR = 1e-4  # of a curve's size; less costs points, and more spoils the fit
+_CLOSED = 1e-9  # of a curve's size; more takes a real gap for rounding
 
 
 def read_dxf(path: Path) -> Drawing:
@@ -60,7 +60,7 @@ def read_dxf(path: Path) -> Drawing:
 
 
 class _Reader:
-    """Reads each block once, and counts the entities that are no curves."""
+    """A reader that unfolds each block once, and counts what is not a curve."""
 
     def __init__(self) -> None:
         self._blocks: dict[str, Outlines] = {}
@@ -104,9 +104,9 @@ def _curve(entity: Any) -> Outlines:
 
     kind, layer = entity.dxftype(), entity.dxf.layer.upper()
     if kind == "CIRCLE":
-        frame = entity.ocs()  # a mirrored circle is seen from below
-        axes = entity.dxf.radius * np.column_stack([frame.ux.xyz, frame.uy.xyz])[:2]
-        centre = np.array(frame.to_wcs(entity.dxf.center).xyz[:2])
+        ocs = entity.ocs()  # a mirrored circle is seen from below
+        axes = entity.dxf.radius * np.column_stack([ocs.ux.xyz, ocs.uy.xyz])[:2]
+        centre = np.array(ocs.to_wcs(entity.dxf.center).xyz[:2])
         return drawn.outline(Kind.ELLIPSE, layer, centre, axes)
     if kind == "ELLIPSE" and np.isclose(
         entity.construction_tool().param_span, 2 * np.pi

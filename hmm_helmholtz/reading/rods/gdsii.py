@@ -11,7 +11,7 @@ from hmm_helmholtz.reading.rods import outlines as drawn
 from hmm_helmholtz.reading.rods.outlines import Drawing, Outlines
 
 TOP_CELL, _ROD_LAYER = "CRYSTAL", "1"
-"""Those of an export."""
+"""The top cell and the rods' layer of an export."""
 
 _HEADER = b"\x00\x06\x00\x02"  # the record that every such file begins with
 _KLAYOUT_NOTES = "$$$CONTEXT_INFO$$$"
@@ -42,7 +42,7 @@ def read_gds(path: Path) -> Drawing:
 
 
 class _Reader:
-    """Reads each cell once, and recognises each distinct polygon once."""
+    """A reader that unfolds each cell, and recognises each distinct polygon, once."""
 
     def __init__(self, grid: float) -> None:
         self._grid = grid

@@ -44,7 +44,7 @@ _FORMS = {name: re.compile(form) for name, form in (OWN | _FOREIGN).items()}
 
 
 class Program(Enum):
-    """One that measures rods in an image, where y points down."""
+    """A program that measures rods in an image, where y points down."""
 
     IMAGEJ = "ImageJ"
     SCIKIT_IMAGE = "scikit-image"

@@ -15,13 +15,13 @@ MOST_NESTED = 50
 """How deep blocks or cells may lie in each other."""
 
 _ON_CURVE = 1e-3  # of the size; splines and typed coordinates stray by less
-_ON_EDGE = 1e-5  # of the size
+_ON_EDGE = 1e-5  # of the size; more takes other quadrangles for rectangles
 _FEWEST_VERTICES = 7  # any five lie on a conic, and a hexagon is meant as one
 _LEAST_FILLED = 0.85  # a regular heptagon fills a little more of its circle
 
 
 class Kind(IntEnum):
-    """What a curve is."""
+    """The kind of a drawn curve."""
 
     ELLIPSE = 0
     RECTANGLE = 1
@@ -46,11 +46,11 @@ class Outlines(NamedTuple):
     filled: Array
 
     def chosen(self, rows: Array) -> "Outlines":
-        """Those in the `rows`."""
+        """The outlines in the `rows`."""
         return Outlines(*(part[rows] for part in self))
 
     def placed(self, matrix: Array, shifts: Array) -> "Outlines":
-        """A copy at each of the `shifts` (m, 2), after the linear map (2, 2)."""
+        """The outlines under the map `matrix` (2, 2), copied to `shifts` (m, 2)."""
         check_count(len(shifts) * len(self.kinds))
         copies = self.chosen(np.tile(np.arange(len(self.kinds)), len(shifts)))
         centres = (shifts[:, None] + self.centres @ matrix.T).reshape(-1, 2)
@@ -69,7 +69,7 @@ def check_depth(depth: int) -> None:
 
 
 def joined(parts: Sequence[Outlines]) -> Outlines:
-    """All of them, in their order."""
+    """The outlines of all `parts`, in their order."""
     check_count(sum(len(part.kinds) for part in parts))
     if not parts:
         return outline(Kind.OTHER, "", np.zeros(2)).chosen(np.zeros(0, dtype=int))
@@ -79,13 +79,13 @@ def joined(parts: Sequence[Outlines]) -> Outlines:
 def outline(
     kind: Kind, layer: str, centre: Array, axes: Array | None = None, filled: float = 1
 ) -> Outlines:
-    """A single one."""
+    """A single curve, as `Outlines` of length 1."""
     axes = np.zeros((2, 2)) if axes is None else axes
     return Outlines(*(np.array([part]) for part in (kind, layer, centre, axes, filled)))
 
 
 def recognised(vertices: Array, layer: str, grid: float = 0) -> Outlines:
-    """The closed polygon (m, 2), whose vertices were rounded to the `grid`."""
+    """The outline of a closed polygon (m, 2), whose vertices lie on the `grid`."""
     if len(vertices) > 3:
         middle = vertices.mean(axis=0)
         points = vertices - middle
@@ -114,7 +114,7 @@ def _rectangle(points: Array, layer: str, grid: float) -> Outlines | None:
 
 
 def _ellipse(points: Array, layer: str, grid: float) -> Outlines | None:
-    """By the conic pᵀQp + b·p = 1 that fits the points (m, 2) in least squares."""
+    """The ellipse pᵀQp + b·p = 1 fitted to points (m, 2) by least squares, if close."""
     size = abs(points).max()
     if len(points) < _FEWEST_VERTICES or size == 0:
         return None

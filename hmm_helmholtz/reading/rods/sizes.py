@@ -108,7 +108,7 @@ def shape_numbers(columns: RodColumns, shape: str | None) -> dict[str, Array]:
 
 
 def _own_sizes(columns: RodColumns, shape: str | None) -> dict[str, Array]:
-    """Those that the table gives under the package's own headings."""
+    """The sizes that the table gives under the package's own headings."""
     block, numbers = columns.block, {}
     for number, names in _OWN_SIZES.items():
         given = [name for name in names if name in block]
@@ -162,7 +162,7 @@ def _best_measure(
 def _size_from(
     measure: str, lengths: Array, shape: str | None, program: Program | None
 ) -> dict[str, Array]:
-    """From the columns (n, 1) or (n, 2) of a measure."""
+    """The rods' size, from the columns (n, 1) or (n, 2) of a measure."""
     lengths = lengths.clip(0)  # the table then refuses the row
     if measure == "area":
         lengths = 2 * np.sqrt(lengths / np.pi)

@@ -28,10 +28,10 @@ class Block(dict[str, Column]):
     """The headings of the columns that were passed over."""
 
     others: tuple[tuple[str, list[str]], ...] = ()
-    """The heading and the cells of each of those, and of each without a heading."""
+    """The heading and the cells of each column that is unknown or has no heading."""
 
     headings: Mapping[str, str] = MappingProxyType({})
-    """Those of the known columns as they were typed, by name."""
+    """The headings of the known columns as they were typed, by name."""
 
     lines: Array = np.empty(0, dtype=int)
     """The line of the file, or the row of the sheet, of each row; shape (rows,)."""

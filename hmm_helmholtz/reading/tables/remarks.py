@@ -38,11 +38,11 @@ class Remark(NamedTuple):
 
 
 ALL = "(all)"
-"""As in "units: cm"."""
+"""A unit for all columns, as in "units: cm"."""
 PERHAPS_ALL = "(perhaps all)"
-"""As in "Scan of the lens (cm)"."""
+"""A unit that may be for all columns, as in "Scan of the lens (cm)"."""
 OTHER = "(other)"
-"""As in "a film of 100 nm", or "thickness in nm"."""
+"""A unit for no column, as in "a film of 100 nm", or "thickness in nm"."""
 
 
 def remarks_in(line: int, text: str, name_of: NameOf) -> Iterator[Remark]:

@@ -17,7 +17,7 @@ _STATISTIC = re.compile(
 )
 _QUANTILE = re.compile(r"\d+(\.\d+)?%")
 _MOST_UNNAMED = 8  # rows at the end that may be a summary, as many as pandas gives
-_FEWEST_SUMMED = 3
+_FEWEST_SUMMED = 3  # rows; fewer would match a statistic by chance
 _PRINTED = 2e-3  # relative; a summary may be printed with three or four digits
 
 

@@ -74,7 +74,10 @@ def _cell_text(value: object) -> str:
 
 
 def _insert_results(sheets: _Sheets, results: _Sheets) -> None:
-    """A formula without a stored result stays, to be refused where it matters."""
+    """Replace formulas by their stored results.
+
+    A formula without one stays, to be refused where it matters.
+    """
     for name, rows in sheets.items():
         for row, computed in zip(rows, results[name]):
             row[:] = [result or cell for cell, result in zip(row, computed)]
