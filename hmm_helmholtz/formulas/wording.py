@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, format_point
+from hmm_helmholtz.runtime.context import holding
 
 
 class _Quantity(NamedTuple):
@@ -26,21 +27,15 @@ _length_unit: ContextVar[str | None] = ContextVar("length_unit", default=None)
 @contextmanager
 def in_terms_of(name: str, unit: str, of: Callable[[Array], Array]) -> Iterator[None]:
     """Within the block, `span` gives the quantity `name`, which is `of` wavenumbers."""
-    token = _quantity.set(_Quantity(name, unit, of))
-    try:
+    with holding(_quantity, _Quantity(name, unit, of)):
         yield
-    finally:
-        _quantity.reset(token)
 
 
 @contextmanager
 def lengths_in(unit: str | None) -> Iterator[None]:
     """Within the block, `length` and `position` name this unit."""
-    token = _length_unit.set(unit)
-    try:
+    with holding(_length_unit, unit):
         yield
-    finally:
-        _length_unit.reset(token)
 
 
 def length(value: float, digits: int = 6) -> str:

@@ -19,6 +19,7 @@ from hmm_helmholtz.meshing.region import MeshRegion
 from hmm_helmholtz.meshing.unit_cell import fitted_to_cell
 from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.problem.geometry.shapes import MeshFile
+from hmm_helmholtz.runtime.context import holding
 
 _LISTED = 10  # surfaces, in a message
 _cell: ContextVar[Mesh | None] = ContextVar("cell", default=None)
@@ -28,12 +29,8 @@ _domain: ContextVar[Mesh | None] = ContextVar("domain", default=None)
 @contextmanager
 def in_place_of_files(cell: Mesh | None, domain: Mesh | None) -> Iterator[None]:
     """Let `read_cell` and `read_domain` give these meshes in this thread, unread."""
-    tokens = _cell.set(cell), _domain.set(domain)
-    try:
+    with holding(_cell, cell), holding(_domain, domain):
         yield
-    finally:
-        for token in tokens:
-            token.var.reset(token)
 
 
 def read_domain(file: MeshFile, curving: Curving) -> Mesh:

@@ -1,12 +1,12 @@
 """Warnings about input that can be read, but may not mean what its author meant."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from pathlib import Path
 
 from hmm_helmholtz.errors import InputWarning
+from hmm_helmholtz.runtime.context import holding
 from hmm_helmholtz.runtime.launcher import launcher_rank
 
 _PACKAGE = str(Path(__file__).parents[1])
@@ -23,12 +23,6 @@ def note(text: str) -> None:
         collected.append(text)
 
 
-@contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting() -> AbstractContextManager[list[str]]:
     """Gather this thread's distinct notes in a list, and issue none."""
-    texts: list[str] = []
-    token = _collected.set(texts)
-    try:
-        yield texts
-    finally:
-        _collected.reset(token)
+    return holding(_collected, [])

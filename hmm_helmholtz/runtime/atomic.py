@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from threading import get_native_id
 
+from hmm_helmholtz.runtime.context import holding
 from hmm_helmholtz.runtime.scratch import scratch
 
 _written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
@@ -32,12 +33,6 @@ def put_in_place(draft: Path, path: Path) -> None:
         paths.append(path)
 
 
-@contextmanager
-def listing_writes() -> Iterator[list[Path]]:
+def listing_writes() -> AbstractContextManager[list[Path]]:
     """Gather in a list the files that this thread writes through this module."""
-    paths: list[Path] = []
-    token = _written.set(paths)
-    try:
-        yield paths
-    finally:
-        _written.reset(token)
+    return holding(_written, [])
