@@ -9,6 +9,7 @@ import numpy as np
 
 from hmm_helmholtz.cell.bands.doubts import CARTESIAN
 from hmm_helmholtz.commands.command import Computed
+from hmm_helmholtz.commands.tables import gap_row
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.plots.bands import plot_bands
 from hmm_helmholtz.problem.crystal import is_graded
@@ -87,10 +88,8 @@ def _rows(case: Case, bands: BandStructure) -> Iterator[Record]:
 
 
 def _gap_rows(case: Case, bands: BandStructure) -> Iterator[Record]:
-    label = case.axis.label
     for gap, width in zip(bands.band_gaps, bands.relative_widths):
-        low, high = sorted(case.axis.of(gap))  # wavelengths run against wavenumbers
-        yield {f"from {label}": low, f"to {label}": high, "relative_width": width}
+        yield gap_row(case.axis, gap) | {"relative_width": width}
 
 
 def _homogenized(case: Case, bands: BandStructure) -> EffectiveMaterial | None:

@@ -29,7 +29,7 @@ def write_tables(case: Case, entries: Mapping[str, Any], folder: Path) -> None:
 
     modes = [_mode_row(case.axis, mode) for mode in entries.get("modes", ())]
     write_csv(folder / "modes.csv", modes)
-    gaps = [_gap_row(case.axis, gap) for gap in entries.get("band_gaps", ())]
+    gaps = [gap_row(case.axis, gap) for gap in entries.get("band_gaps", ())]
     write_csv(folder / "band_gaps.csv", gaps)
 
 
@@ -78,6 +78,7 @@ def _mode_row(axis: Axis, mode: Record) -> _Row:
     return {axis.label: place} | flatten(mode)
 
 
-def _gap_row(axis: Axis, gap: Sequence[float]) -> _Row:
+def gap_row(axis: Axis, gap: Sequence[float]) -> _Row:
+    """The row of a band gap between two wavenumbers, in the quantity of the `axis`."""
     low, high = sorted(axis.of(gap))  # wavelengths run against wavenumbers
     return {f"from {axis.label}": low, f"to {axis.label}": high}

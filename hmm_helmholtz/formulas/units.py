@@ -71,6 +71,11 @@ def is_length(unit: str) -> bool:
     return unit in _METRES
 
 
+def is_frequency(unit: str | None) -> bool:
+    """Whether `unit`, in its usual spelling, is a frequency or a photon's energy."""
+    return unit in _HERTZ
+
+
 def length_unit(text: object) -> str:
     """The usual spelling of a unit of length; anything else is refused."""
     unit = find_unit(text) if isinstance(text, str) else None

@@ -37,8 +37,7 @@ def read_text(path: Path, limit: int) -> str:
         with path.open("rb") as stream:
             data = _at_most(stream, limit + 1)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path} cannot be read ({reason}); check the path") from None
+        raise unreadable(path, error) from None
     if len(data) > limit:
         raise InputError(
             f"{path} is larger than the limit of {limit // _MEBIBYTE} MiB; shorten it"
@@ -57,6 +56,12 @@ def read_text(path: Path, limit: int) -> str:
     if "```" in text:
         text = _CODE_FENCE.sub("", text)
     return text.rstrip(_DOS_END_OF_FILE)
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    """The refusal of a file whose opening or reading has raised `error`."""
+    reason = getattr(error, "strerror", error)
+    return InputError(f"{path} cannot be read ({reason}); check the path")
 
 
 def _at_most(stream: BinaryIO, size: int) -> bytes:

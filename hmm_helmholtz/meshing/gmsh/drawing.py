@@ -197,8 +197,14 @@ def _set_sizes(regions: Mapping[int, int], sizes: Mapping[int, float]) -> int:
         field.setNumbers(constant, "SurfacesList", surfaces)
         field.setNumber(constant, "VIn", size)
         constants.append(constant)
+    return _use_smallest(constants)
+
+
+def _use_smallest(fields: list[int]) -> int:
+    """Size the triangles by the minimum of the `fields`, and return its tag."""
+    field = gmsh.model.mesh.field
     smallest = field.add("Min")
-    field.setNumbers(smallest, "FieldsList", constants)
+    field.setNumbers(smallest, "FieldsList", fields)
     field.setAsBackgroundMesh(smallest)
     return int(smallest)
 
@@ -236,9 +242,7 @@ def _grade_from(specks: Mapping[int, float], background: int) -> None:
         field.setNumbers(distance, "CurvesList", curves)
         field.setString(graded, "F", f"{size / 2:.17f} + {_GRADING} * F{distance}")
         fields.append(graded)
-    smallest = field.add("Min")
-    field.setNumbers(smallest, "FieldsList", fields)
-    field.setAsBackgroundMesh(smallest)
+    _use_smallest(fields)
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
 
 

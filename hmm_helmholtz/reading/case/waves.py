@@ -56,7 +56,7 @@ def read_wavenumbers(wave: Entries) -> tuple[Array, Axis]:
     name = wave.one_key_of(_AXES)
     series = wave.series(name, _AXES[name], limits.SWEEP_POINTS, positive=True)
     typed_units = _typed_units(wave.raw(name))
-    if name == "frequency" and not all(map(_is_frequency, typed_units)):
+    if name == "frequency" and not all(map(units.is_frequency, typed_units)):
         raise InputError('[wave] frequency needs a unit on each value, as in "4.3 GHz"')
     base = wave.context.unit
     unit = typed_units[0] or base
@@ -78,10 +78,6 @@ def _typed_units(raw: Any) -> list[str | None]:
     else:
         typed = [raw]
     return [unit_in(text) if isinstance(text, str) else None for text in typed]
-
-
-def _is_frequency(unit: str | None) -> bool:
-    return unit is not None and not units.is_length(unit)
 
 
 def read_waves(wave: Entries) -> list[Wave]:

@@ -127,8 +127,7 @@ def read_axis(block: Block, unit: str | None, path: Path) -> tuple[Array, str]:
 
 
 def _is_frequency(text: str) -> bool:
-    unit = units.find_unit(text)
-    return unit is not None and not units.is_length(unit)
+    return units.is_frequency(units.find_unit(text))
 
 
 def _frequency_scale(name: str, given: str, unit: str | None) -> float:

@@ -13,6 +13,7 @@ from hmm_helmholtz.reading.rods.dxf import read_dxf
 from hmm_helmholtz.reading.rods.gdsii import read_gds
 from hmm_helmholtz.reading.rods.outlines import Drawing, Kind, Outlines
 from hmm_helmholtz.reading.rods.sizes import SIZE_OF
+from hmm_helmholtz.reading.text import unreadable
 from hmm_helmholtz.runtime import limits
 
 _READERS = {".dxf": read_dxf, ".gds": read_gds, ".gds2": read_gds, ".gdsii": read_gds}
@@ -68,8 +69,7 @@ def _opened(path: Path) -> Drawing:
         with path.open("rb"):
             size = path.stat().st_size
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path} cannot be read ({reason}); check the path") from None
+        raise unreadable(path, error) from None
     limits.check_count(size, limits.MESH_FILE_BYTES, "bytes in a drawing")
     return _READERS[suffix](path)
 

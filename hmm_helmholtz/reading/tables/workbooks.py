@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.reading.text import unreadable
 from hmm_helmholtz.runtime import limits
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
@@ -28,9 +29,7 @@ def read_sheets(path: Path) -> dict[str, str]:
         raise
     except Exception as error:  # openpyxl raises whatever the damage leads to
         if isinstance(error, OSError) and not os.access(path, os.R_OK):
-            raise InputError(
-                f"{path} cannot be read ({error.strerror}); check the path"
-            ) from None
+            raise unreadable(path, error) from None
         raise InputError(
             f"{path} is damaged, encrypted or no workbook ({error}); "
             "save it again, as .xlsx or CSV"
