@@ -73,7 +73,7 @@ def test_a_traced_rod_may_turn_with_the_position():
         crystal = hh.Crystal(1, shape(size, rotation=lambda x: 4 * x), permittivity=80)
         family = CellFamily(crystal, Settings.of(hh.Solver(), 1).cell)
         found = family.effective(np.array([(-2.5, 0), (1.7, 1)]), 0.2, SELF)
-        assert len(family.designs) == 1
+        assert len(family.discretisations) == 1
         return found.a
 
     traced = a_eff(hh.Polygon, ellipse(200, 0.35, 0.2))
