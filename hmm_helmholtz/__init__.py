@@ -1,7 +1,15 @@
-"""Wave scattering from crystals of high-permittivity rods.
+"""Waves in two-dimensional crystals of rods: scattering, bands and inverse design.
 
-It is computed by the Heterogeneous Multiscale Method. The time factor is exp(−iωt),
-lengths are in any one unit, k is in its inverse, and angles are in degrees.
+The field is that of the real rods, or of their homogenized model by the Heterogeneous
+Multiscale Method, HMM (Ohlberger and Verfürth 2016).
+
+The scalar u is the field along the rods: H, with −div(ε⁻¹∇u) − k²u = 0, or E, with −Δu
+− k²εu = 0. The crystal fills the scatterer Ω, which lies in vacuum, inside the domain
+G. The time factor is exp(−iωt), so loss is Im ε > 0. Lengths are in any one unit, the
+vacuum wavenumber k = ω/c is in its inverse, and angles are in degrees from +x. An
+array's shape is written as in "points (n, 2)".
+
+The examples assume `import numpy as np` and `import hmm_helmholtz as hh`.
 """
 
 import contextlib

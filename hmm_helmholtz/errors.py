@@ -26,7 +26,7 @@ class AccuracyWarning(UserWarning):
 
 
 class ModelWarning(UserWarning):
-    """Homogenization is used outside the range in which it is accurate."""
+    """The result may not describe real rods: homogenization or a design is fragile."""
 
 
 class InputWarning(UserWarning):

@@ -42,9 +42,18 @@ def run_case(
     format: str = "png",
     comm: Comm = WORLD,
 ) -> dict[str, Any]:
-    """Do what the command line does, and return the result as `load_result` would.
+    """Run a case as the command line does, and write its results to a folder.
 
-    The `format` of the pictures is "png", "pdf" or "svg".
+    Args:
+        case: a case file, its tables as a dictionary, or what `load_case` returns.
+        folder: where `result.json`, tables and pictures go; it is made if need be.
+        command: "solve", "cell", "bands", "design", "export" or "geometry".
+        json_only: whether to skip the further tables, VTK files and pictures.
+        format: the pictures' format, "png", "pdf" or "svg".
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        The content of `result.json`, as `load_result` would give it.
     """
     result, stale = run_quietly(case, Path(folder), command, json_only, format, comm)
     if stale:

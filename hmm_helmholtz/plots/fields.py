@@ -61,19 +61,29 @@ def plot_field(
     unit: str | None = None,
     title: str = "",
 ) -> Any:
-    """Draw the field on a window. Returns matplotlib's axes, or an array of several.
+    """Draw a solution's field on a window, with matplotlib.
 
     Args:
-        path: a PNG, PDF or SVG file to write.
-        center, size: pairs (2,) of lengths; by default those of G.
+        solution: what `solve` returns.
+        path: a PNG, PDF or SVG file to write, if any.
+        center, size: the window's middle (x, y) and its (width, height), in the
+            problem's length unit; by default those of G.
         ax: the axes to draw into, one for each part.
-        part: "real", "imaginary", "modulus", "intensity", "phase" or "decibels", or
-            a list; by default the real part and, if there is room, the modulus.
+        part: "real", "imaginary", "modulus", "intensity", "phase" (in degrees) or
+            "decibels", or a list; by default the real part and, if there is room, the
+            modulus.
         field: "total", or "scattered", which is that less the incident wave.
         limits: the values at the ends of the colour bar.
         outlines: whether to draw Ω, and the rods where they can be seen.
-        pixels, reconstruction: as in `field_window`.
-        unit: that of the problem's lengths, which only labels the axes.
+        pixels: how many along the longer side; by default enough for the wave, and for
+            the rods if they can show.
+        reconstruction: the order, 0 or 1, of the HMM's detail in the cells, or None for
+            the macro field.
+        unit: the problem's length unit, such as "mm", which only labels the axes.
+        title: plain text above the picture.
+
+    Returns:
+        The matplotlib axes, or an array of them for several panels.
     """
     if not isinstance(solution, Solution):
         raise InputError(

@@ -29,30 +29,41 @@ _LEAST_GAP = 1e-5  # in periods, from rod to border: the mesher needs some host 
 
 @dataclass(frozen=True)
 class Crystal:
-    """Rods on a lattice. All lengths are in one unit of your choice.
+    """Rods on a lattice, in a host. All lengths are in one unit of your choice.
+
+    A permittivity is a complex number, with loss as Im ε > 0, or a vectorised function.
+    Its arguments are named from `x`, `y` (position), `x_cell`, `y_cell` (position from
+    the cell's centre), `xi`, `eta` (those two over the period along x) and `k` (the
+    vacuum wavenumber).
 
     Args:
         period: the distance between neighbours along x, or a pair for x and y. With a
             `table` it may be None.
-        rod: a shape placed relative to the cell's centre, or a mesh of the cell.
-        permittivity: the rod's relative permittivity; or else
-        scaled_permittivity: period² times that, which the theory keeps fixed as the
-            period shrinks.
-        host_permittivity: that of the material between the rods.
-        origin: the lower left corner of one cell; or else
-        site: the centre of one. By default a rectangular cell starts at the lower left
-            of the scatterer's bounding box, and a hexagonal one lies in its middle.
+        rod: a shape placed relative to the cell's centre, or a `MeshFile` of the cell.
+        permittivity: the rod's relative permittivity ε.
+        scaled_permittivity: in place of that, period² × ε, in length². The theory keeps
+            it fixed as the period shrinks.
+        host_permittivity: the relative permittivity between the rods.
+        origin: the lower left corner (x, y) of one cell.
+        site: in place of that, the centre of one cell. By default a rectangular cell
+            starts at the lower left of the scatterer's bounding box, and a hexagonal
+            one lies in its middle.
         interfaces: shapes in the cell along whose edges a permittivity jumps; meshes
             follow them.
         lattice: "square", "rectangular" or "hexagonal", whose rows run along x.
         keep: "cells" puts a rod in each cell that lies wholly in the scatterer,
             "centres" in each whose centre does.
         table: a `RodTable`; the rods stand there and nowhere else.
-        period_y: the second of a pair of periods.
+        period_y: the period along y, if `period` is no pair.
 
-    A permittivity is a number or a vectorised function whose arguments are named from
-    `x`, `y` (position), `x_cell`, `y_cell` (position from the cell's centre), `xi`,
-    `eta` (those two over the period along x) and `k`.
+    Example:
+        For long waves, E along the rods sees the mean permittivity, 1 + 11 π 0.2² =
+        2.38.
+
+        >>> rods = hh.Crystal(period=1, rod=hh.Disk(0.2), permittivity=12)
+        >>> material = hh.solve_cell(rods, 0.05, polarization="E")
+        >>> print(f"{material.permittivity[0, 0, 0].real:.2f}")
+        2.38
     """
 
     period: Any

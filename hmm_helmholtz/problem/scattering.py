@@ -33,17 +33,28 @@ _DIAGONALS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 
 @dataclass(frozen=True)
 class Problem:
-    """A piece of crystal in vacuum, lit by a wave.
+    """A piece of crystal in vacuum, lit by a wave. Lengths are in the crystal's unit.
 
     Args:
-        crystal: what the scatterer is made of.
-        scatterer: Ω, as a shape, groups of a mesh of G, or a `Slab`. A table needs
-            none, and then has the box around its cells.
+        crystal: the rods, their lattice and their host.
+        scatterer: the region Ω that the crystal fills: a shape, a `MeshFile` of G, or a
+            `Slab`. A table of rods needs none, and then has the box around its cells.
         incident: the wave; by default a plane wave along +x.
-        domain: G, over which norms and pictures are taken; by default a disk around Ω.
-        boundary: "open" space, or the "impedance" condition
-            ∂u/∂n − iku = ∂u_inc/∂n − iku_inc on ∂G.
+        domain: the shape G around Ω, over which norms and pictures are taken; by
+            default a disk.
+        boundary: "open" space, or the "impedance" condition ∂u/∂n − iku = ∂u_inc/∂n −
+            iku_inc on ∂G, which reflects and needs a domain.
         polarization: the field along the rods, which is u: "H" ("TE") or "E" ("TM").
+
+    Example:
+        A scatterer of one cell holds one rod. A thin rod is lit almost evenly, and has
+        Rayleigh's scattering width k³ (ε − 1)² area² / 4 = 2.2e-06.
+
+        >>> rod = hh.Crystal(period=1, rod=hh.Disk(0.1), permittivity=4)
+        >>> cell, wave = hh.Rectangle((1, 1)), hh.PlaneWave(angle=45)
+        >>> problem = hh.Problem(rod, cell, incident=wave, polarization="E")
+        >>> print(f"{hh.solve(problem, 0.1).scattering_width:.1e}")
+        2.2e-06
     """
 
     crystal: Crystal
@@ -74,10 +85,16 @@ class Problem:
             )
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw the geometry, without solving, and return the axes.
+        """Draw the geometry, without solving.
 
-        The options are `ax`, `show`, `center`, `size`, `probes`, `lines`, `unit` and
-        `title`.
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: `show`, the panels "whole" or "detail"; `center` and `size` of
+                the view, as pairs of lengths; `probes` and `lines` to mark; `ax`, the
+                axes to draw into; `unit`, the length unit, such as "mm"; and `title`.
+
+        Returns:
+            The matplotlib axes, or an array of them for several panels.
         """
         return draw("geometry.plot_problem", self, path, **options)
 
@@ -153,21 +170,26 @@ class Solver:
     """How to solve. What is given is obeyed; the rest is chosen to meet the tolerance.
 
     Args:
-        method: "hmm"; "resolved" for the field of the real rods; "auto" for that field
-            by the cheaper of the two that meets the tolerance; or "meshed", which
-            meshes every rod. If none is given, "resolved" where the HMM does not apply,
-            as for rods whose |ε| is not above their host's.
-        tolerance: bound on the relative discretisation error.
-        cells: "auto" for a checked reduced model of the cell problems, "direct" to
-            solve each one.
-        degree: of the Lagrange elements, on G and on the cell. Below 4, a scattering
-            problem uses it on the cell only if the cell's mesh is fixed too.
-        macro_size, cell_size: element sizes, both in the problem's length unit.
-        macro_divisions, cell_divisions: n for n × n squares, each cut from lower left
-            to upper right.
+        method: "hmm" for the homogenized model; "resolved" for the field of the real
+            rods; "auto" for that field by the cheaper of the two that meets the
+            tolerance; or "meshed", which meshes every rod. If none is given, "hmm", but
+            "resolved" where the HMM does not apply, as for E, or for rods whose `|ε|`
+            is not above their host's.
+        tolerance: the bound on the relative discretisation error. It does not cover the
+            HMM's error of homogenization, which is a result's `model_error`.
+        cells: "auto" for a checked surrogate of the cell problems, "direct" to solve
+            each distinct cell.
+        degree: the degree of the Lagrange elements, 1 to 8, on G and on the cell. Below
+            4, a scattering problem uses it on the cell only if the cell's mesh is fixed
+            too.
+        macro_size, cell_size: fixed element sizes on G and on the cell, both in the
+            problem's length unit.
+        macro_divisions, cell_divisions: in place of a size, n for a fixed mesh of n × n
+            squares, each cut from lower left to upper right.
         estimate: False skips the error estimate, and with it all adaptation.
         max_unknowns: adaptation of the mesh of G stops short of this size.
-        petsc_options: for the KSP of the problem on G, without a prefix.
+        petsc_options: options for PETSc's linear solver (KSP) on G, without a prefix,
+            such as `{"pc_type": "lu"}`.
     """
 
     method: str = DefaultMethod("hmm")

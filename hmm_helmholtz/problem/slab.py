@@ -18,10 +18,24 @@ _FEWEST_PITCHES = 2  # on either side of y = 0, in the piece that stands for a s
 
 @dataclass(frozen=True)
 class Slab:
-    """The crystal from x = 0 to `thickness`, lit from the left by a plane wave.
+    """A scatterer that is endless along y, lit from the left by a plane wave.
 
-    Behind it lies the `substrate_permittivity`, a number or a function of k.
-    By default a cell begins at x = 0 and has its centre on y = 0.
+    By default a cell begins at x = 0 and has its centre on y = 0. What no whole cell
+    fills is host.
+
+    Args:
+        thickness: a length; the crystal runs from x = 0 to there.
+        substrate_permittivity: the relative permittivity behind the slab, a number or a
+            function of `k`. In front is vacuum.
+
+    Example:
+        Rods equal to their host make a plate of index n = 2. A quarter wave of it
+        reflects ((n² − 1) / (n² + 1))² = 0.36.
+
+        >>> glass = hh.Crystal(1, hh.Disk(0.2), permittivity=4, host_permittivity=4)
+        >>> plate = hh.Problem(glass, hh.Slab(thickness=1), polarization="E")
+        >>> print(f"{hh.solve(plate, np.pi / 4).reflectance:.2f}")
+        0.36
     """
 
     thickness: float
@@ -37,14 +51,28 @@ class Slab:
         passivity.check_permittivity(name, given, frozenset({"k"}))
 
     def substrate(self, ks: Array) -> Array:
-        """Its permittivity (n,) at the wavenumbers (n,)."""
+        """Evaluate the material behind the slab.
+
+        Args:
+            ks: vacuum wavenumbers (n,), in 1/length.
+
+        Returns:
+            The complex relative permittivity (n,).
+        """
         where = crystals.place(np.zeros((1, 2)), np.zeros((1, 2)), ks)
         return passivity.permittivity(
             "substrate_permittivity", self.substrate_permittivity, where
         )
 
     def piece(self, lattice: Lattice) -> Outline:
-        """A rectangle of it around the `lattice`'s site, for views and surveys."""
+        """Cut a finite piece from the slab, for views and surveys.
+
+        Args:
+            lattice: the lattice, on whose site the piece is centred along y.
+
+        Returns:
+            A rectangle of the slab's thickness, and of whole periods along y.
+        """
         pitch = pitch_of(lattice)
         half = (max(round(self.thickness / 2 / pitch), _FEWEST_PITCHES) + 0.5) * pitch
         low, high = lattice.site[1] - half, lattice.site[1] + half

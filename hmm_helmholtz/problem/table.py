@@ -25,14 +25,18 @@ NUMBERS = (*SHAPE_NUMBERS, "permittivity")
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class RodTable:
-    """Rods at the `centers` (n, 2), in the problem's length unit.
+    """A list of rods, each with its own place and numbers, for a `Crystal`'s `table`.
 
-    Each keyword gives one number of the crystal's rod for every row, and overrides it:
-    `radius`, `rotation` and `permittivity` as (n,), `semi_axes` and `size` as (n, 2).
+    Args:
+        centers: the rods' centres (n, 2), in the problem's length unit.
+        rows: the numbers (n,) by which messages name the rods; by default from 0.
+        **numbers: columns that override the crystal's rod: `radius` (n,), `semi_axes`
+            and `size` (n, 2) in lengths, `rotation` (n,) in degrees, and the relative
+            `permittivity` (n,).
 
     Attributes:
-        numbers: those arrays, by name.
-        rows: how messages count the rods (n,); from 0, or as the lines of a file.
+        centers, rows: as given, as arrays.
+        numbers: the columns, by name.
     """
 
     centers: Array
@@ -58,7 +62,12 @@ class RodTable:
         return f"RodTable({len(self)} rods{''.join(f', {n}' for n in self.numbers)})"
 
     def to_dict(self) -> dict[str, Array]:
-        """Columns (n,), named as in a file."""
+        """Give the rods as a table, which `pandas.DataFrame` takes.
+
+        Returns:
+            Columns (n,) by name. They are `x`, `y` and the rods' numbers, with a pair
+            split as in `size_x` and `size_y`.
+        """
         columns = {"x": self.centers[:, 0], "y": self.centers[:, 1]}
         for name, column in self.numbers.items():
             if name in PAIRS:
@@ -68,7 +77,12 @@ class RodTable:
         return columns
 
     def refuse(self, is_bad: Array, fault: str) -> None:
-        """Raise an error that names the first row for which `is_bad` (n,) holds."""
+        """Raise an `InputError` that names the first faulty row, if there is one.
+
+        Args:
+            is_bad: whether each row (n,) is faulty.
+            fault: the words for the cause and the cure.
+        """
         if is_bad.any():
             raise InputError(
                 f"row {self.rows[is_bad.argmax()]} of the table of rods: {fault}"

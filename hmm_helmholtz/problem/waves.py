@@ -25,7 +25,11 @@ _GRADIENT_MISMATCH = 1e-3  # relative: lets constants of a few digits pass
 
 @dataclass(frozen=True)
 class PlaneWave:
-    """exp(ik d·x), travelling along d at `angle` degrees from +x."""
+    """The plane wave exp(ik d·x), of amplitude 1 and with phase 0 at the origin.
+
+    Args:
+        angle: the direction d in which it travels, in degrees from +x.
+    """
 
     angle: float = 0.0
 
@@ -33,7 +37,15 @@ class PlaneWave:
         values.store(self, angle=values.real_number(self.angle, "angle"))
 
     def jet(self, points: Array, k: float) -> Array:
-        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
+        """The wave's value and gradient.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+            k: the wavenumber, in 1/length.
+
+        Returns:
+            The complex rows u, ∂u/∂x and ∂u/∂y (3, n), the last two in 1/length.
+        """
         angle = np.radians(self.angle)
         wave_vector = k * np.array([np.cos(angle), np.sin(angle)])
         value = np.exp(1j * (points @ wave_vector))
@@ -42,9 +54,12 @@ class PlaneWave:
 
 @dataclass(frozen=True)
 class LineSource:
-    """(i/4) H₀⁽¹⁾(k ‖x − position‖), the field of a unit source in vacuum.
+    """A unit line source, whose field in vacuum is (i/4) H₀⁽¹⁾(k ‖x − position‖).
 
-    In a material it is the same source: −div(a∇u) + m u = δ.
+    In a material it is the same source: a Dirac δ on the right side of the equation.
+
+    Args:
+        position: the point (x, y), in the problem's length unit.
     """
 
     position: tuple[float, float]
@@ -54,7 +69,15 @@ class LineSource:
         values.store(self, position=position)
 
     def jet(self, points: Array, k: complex) -> Array:
-        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2); a lossy k is complex."""
+        """The wave's value and gradient.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+            k: the wavenumber, in 1/length; complex in a lossy material.
+
+        Returns:
+            The complex rows u, ∂u/∂x and ∂u/∂y (3, n), the last two in 1/length.
+        """
         from scipy.special import hankel1, j0, j1, y0, y1
 
         offset = points - self.position
@@ -75,10 +98,16 @@ class LineSource:
 
 @dataclass(frozen=True)
 class GaussianBeam:
-    """A beam along `angle` degrees that is 1 at its `focus`, and 1/e a `waist` aside.
+    """A Gaussian beam that solves the Helmholtz equation exactly.
 
     It is J₀(k √((s − ib)² + t²)) / I₀(kb) with b = k waist² / 2, for s along the beam
-    and t across it: an exact solution, which tends to the paraxial beam.
+    and t across it. For a wide waist it tends to the paraxial beam.
+
+    Args:
+        waist: the distance from the axis at which the amplitude in the focal plane is
+            about 1/e. k × waist must be 2 or more.
+        focus: the point (x, y) at which the field is 1, in the problem's length unit.
+        angle: the direction in which it travels, in degrees from +x.
     """
 
     waist: float
@@ -97,7 +126,15 @@ class GaussianBeam:
         )
 
     def jet(self, points: Array, k: float) -> Array:
-        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
+        """The wave's value and gradient.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+            k: the wavenumber, in 1/length.
+
+        Returns:
+            The complex rows u, ∂u/∂x and ∂u/∂y (3, n), the last two in 1/length.
+        """
         from scipy.special import i0e, jve
 
         if k * self.waist < _NARROWEST_BEAM:
@@ -118,10 +155,13 @@ class GaussianBeam:
 
 @dataclass(frozen=True)
 class IncidentWave:
-    """Any solution of Δu + k²u = 0.
+    """An incident wave of your own: any solution of Δu + k²u = 0.
 
-    `value(x, y, k)` gives u, and `gradient(x, y, k)` the pair ∂u/∂x, ∂u/∂y, for arrays
-    x and y (n,).
+    Args:
+        value: a function `(x, y, k)` that gives the complex u, for arrays x and y (n,)
+            in the problem's length unit and one wavenumber k in its inverse.
+        gradient: a function of the same arguments that gives the pair ∂u/∂x, ∂u/∂y. It
+            is checked against `value`.
     """
 
     value: Callable[[Array, Array, float], ArrayLike]
@@ -131,7 +171,15 @@ class IncidentWave:
         return short_repr(self)
 
     def jet(self, points: Array, k: float) -> Array:
-        """u, ∂u/∂x and ∂u/∂y (3, n) at the points (n, 2)."""
+        """The wave's value and gradient.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+            k: the wavenumber, in 1/length.
+
+        Returns:
+            The complex rows u, ∂u/∂x and ∂u/∂y (3, n), the last two in 1/length.
+        """
 
         def rows(x: Array, y: Array) -> list[Array]:
             gradient = self.gradient(x, y, k)

@@ -14,9 +14,14 @@ from hmm_helmholtz.runtime.threads import in_turn
 
 @in_turn()
 def load_result(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Read a `result.json`, given its path or the folder that holds it.
+    """Read the `result.json` that a command or `run_case` has written.
 
-    Complex values come back as NumPy numbers and arrays.
+    Args:
+        path: the file, or the folder that holds it.
+
+    Returns:
+        The file as a dictionary, with complex values as NumPy numbers and arrays. Its
+        "results" has a record for each point, in the length unit of its "case".
     """
     path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
     text = read_text(path, limits.RESULT_FILE_BYTES)

@@ -31,15 +31,19 @@ _SOLVE_ANEW = "for new numbers with their field, solve its .problem"
 def load_solution(
     path: str | os.PathLike[str], *, run_scripts: bool = False
 ) -> Solution:
-    """What `Solution.save` has written; any one rank may call it alone.
+    """Read what `Solution.save` has written. Any one MPI rank may call it alone.
 
     From a file of another release, the numbers are kept. The field is solved again, on
     the meshes in the file, and is checked against those numbers.
 
     Args:
-        path: the file.
-        run_scripts: whether to run a rod's `.geo` file, if its mesh is not stored.
-            It is a program, so allow that only if you trust it.
+        path: the `.npz` file.
+        run_scripts: whether to run a rod's `.geo` file, if its mesh is not stored. It
+            is a program, so allow that only if you trust it.
+
+    Returns:
+        The `Solution`. If its field cannot be restored, it has its numbers alone, and a
+        warning says why.
     """
     stored = read_solution(Path(path))
     request = Request(stored.solved["solver"], stored.solved["probes"])

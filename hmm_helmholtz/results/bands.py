@@ -47,9 +47,14 @@ class BlochMode:
 
     @at_points
     def field(self, points: ArrayLike) -> Array:
-        """u (n,) at any points (n, 2); a cell's centre is at `site`, or else (0, 0).
+        """Evaluate the Bloch wave, whose mean of `|H|²` or `ε|E|²` in a cell is 1.
 
-        The mean of |H|², or of ε|E|², over a cell is 1.
+        Args:
+            points: any positions (n, 2), in lengths. A cell's centre is at the
+                crystal's `site`, or else at (0, 0).
+
+        Returns:
+            The complex u (n,).
         """
         indices, in_cell = self._lattice.locate(as_points(points))
         phases = np.exp(1j * indices @ self._lattice.vectors @ self.bloch_vector)
@@ -58,18 +63,22 @@ class BlochMode:
 
 @dataclass(frozen=True, eq=False)
 class BandStructure:
-    """One row for each Bloch vector, and one column for each band.
+    """The band diagram from `solve_bands`: a row for each Bloch vector.
 
     Attributes:
-        bloch_vectors: Cartesian (n, 2), in 1/length.
-        wavenumbers: ω/c (n, count), rising, with multiplicity, in 1/length.
-        error_estimate: the relative discretisation error (n, count) of each.
+        bloch_vectors: the Cartesian q (n, 2), in 1/length.
+        wavenumbers: ω/c (n, count) of the bands, rising, with multiplicity, in
+            1/length.
+        error_estimate: the relative discretisation error (n, count) of each, or None if
+            the solver was told to skip it.
         band_gaps: the complete gaps between these bands, as pairs of wavenumbers.
         gap_vectors: the Bloch vectors (gaps, 2, 2) at their lower and upper edges.
-        labels: the names of the rows that are named points of the path.
-        light_line: ω/c (n,) of a plane wave in the host, if that is uniform.
+        labels: the names of the path's named points, by their row.
+        light_line: ω/c (n,) of a plane wave in the host, if that is uniform; else None.
+        polarization: the field along the rods, "H" or "E".
         contrast: the rod's mean permittivity over the host's.
-        unknowns: of the cell's mesh.
+        unknowns: the size of the problem on the cell's mesh.
+        warnings: the texts of the warnings that were issued.
     """
 
     bloch_vectors: Array
@@ -111,7 +120,17 @@ class BandStructure:
         return np.r_[0, np.cumsum(steps)]
 
     def mode(self, bloch_vector: ArrayLike, band: int) -> BlochMode:
-        """The wave at any Bloch vector (2,); `band` is a column of `wavenumbers`."""
+        """Solve for one Bloch wave, u(x + a) = exp(iq·a) u(x) for lattice vectors a.
+
+        Args:
+            bloch_vector: any Cartesian q (2,), in 1/length.
+            band: the band's column in `wavenumbers`, counted from 0.
+
+        Returns:
+            A mode with its `bloch_vector`, its `wavenumber` ω/c in 1/length, and its
+            `group_velocity` (2,) as a share of c, which is NaN where bands meet. Its
+            `field(points)` gives u, with a mean `|H|²` or `ε|E|²` of 1 over a cell.
+        """
         model, lattice = self._model, self._lattice
         vector = np.array(values.real_pair(bloch_vector, "bloch_vector"))
         band = values.whole_number(band, "band, counted from 0,", 0, model.count - 1)
@@ -128,10 +147,15 @@ class BandStructure:
         return BlochMode(vector, k / lattice.period, velocity, lattice, in_cell)
 
     def contours(self, k: float) -> dict[int, list[Array]]:
-        """The equal-frequency contours at ω/c = k, for each band that has any.
+        """Trace the equal-frequency contours ω(q)/c = k.
 
-        Each is a line of Bloch vectors (n, 2) in 1/length. Together they fill the
-        parallelogram of the reciprocal vectors around Γ.
+        Args:
+            k: the vacuum wavenumber, in 1/length.
+
+        Returns:
+            A dictionary from each band that reaches k to a list of lines, each of Bloch
+            vectors (n, 2) in 1/length. They cover the parallelogram of the reciprocal
+            vectors around Γ.
         """
         period = self._lattice.period
         k = values.real_number(k, "k", positive=True)
@@ -141,7 +165,11 @@ class BandStructure:
         return {band: [line / period for line in found[band]] for band in found}
 
     def to_dict(self) -> dict[str, Array]:
-        """Columns (n,) for a table; `band_0` is the lowest band."""
+        """Give the diagram as a table, which `pandas.DataFrame` takes.
+
+        Returns:
+            Columns (n,) by name. `band_0` is ω/c of the lowest band, in 1/length.
+        """
         x, y = self.bloch_vectors.T
         names = np.array([self.labels.get(row, "") for row in range(len(x))])
         table = {"point": names, "bloch_vector_x": x, "bloch_vector_y": y}
@@ -151,9 +179,16 @@ class BandStructure:
         return table
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw the diagram, and return the axes.
+        """Draw the band diagram, with its gaps and the light line.
 
-        The options are `ax`, `against`, `unit`, `title` and `material`. That, from
-        `solve_cell` at many wavenumbers, adds the HMM's dispersion.
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: `against`, which is "wavenumber", "frequency" or a unit such as
+                "GHz"; `material`, from `solve_cell` at many wavenumbers, to add the
+                HMM's dispersion; `ax`, the axes to draw into; `unit`, the length unit,
+                such as "mm"; and `title`.
+
+        Returns:
+            The matplotlib axes.
         """
         return draw("bands.plot_bands", self, path, **options)

@@ -27,16 +27,21 @@ class Robustness(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
-    """Plain data, whole on every rank.
+    """The rods that `design` has found. Every MPI rank has all of it.
 
     Attributes:
-        problem: with the final rods in its crystal's table.
-        objective: its value for them, solved afresh to the tolerance.
-        quantity: its name.
+        problem: the `Problem` with the final rods in its crystal's table.
+        objective: the objective of these rods, solved afresh to the tolerance. A width
+            and "far_field" are lengths.
+        quantity: the objective's name.
         history: the optimiser's values (iterations + 1,), from the start on.
-        robustness: what is left with errors of fabrication; None if those are 0.
-        solutions: of the final rods, by wavenumber and then by wave.
-        free: the names of the columns that were free.
+        robustness: the `mean` and the `worst` objective of `samples` copies with the
+            fabrication `error`, and the `ratio` of that mean to the value of the exact
+            rods. None if the error is 0.
+        solutions: a `Solution` of the final rods for each wavenumber, and within that
+            for each wave.
+        free: the names of the columns of the rods that were free.
+        warnings: the texts of the warnings that were issued.
     """
 
     problem: Problem
@@ -56,17 +61,28 @@ class Design:
 
     @property
     def rods(self) -> RodTable:
-        """Their centres, and their own numbers."""
+        """The final rods as a `RodTable`: their centres, and their own numbers."""
         assert self.problem.crystal.table is not None
         return self.problem.crystal.table
 
     def to_dict(self) -> dict[str, Array]:
-        """The columns (rods,) of the table of rods."""
+        """Give the final rods as a table, which `pandas.DataFrame` takes.
+
+        Returns:
+            Columns (rods,) by name, as from `RodTable.to_dict`.
+        """
         return {name: np.array(column) for name, column in self.rods.to_dict().items()}
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw the rods and the history, and return the axes.
+        """Draw the rods in the colour of each free number, and the objective's history.
 
-        The options are `ax`, `show`, `points`, `unit` and `title`.
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: `show`, the panels, named as in `free` or "history"; `points` to
+                mark; `ax`, the axes to draw into; `unit`, the length unit, such as
+                "mm"; and `title`.
+
+        Returns:
+            The matplotlib axes, or an array of them for several panels.
         """
         return draw("design.plot_design", self, path, **options)

@@ -16,20 +16,31 @@ _UNDAMPED = 1e-4  # a smaller relative imaginary part may be noise, of either si
 
 @dataclass(frozen=True, eq=False)
 class EffectiveMaterial:
-    """One row for each wavenumber, in the order given, but for those at a pole.
+    """The uniform material that stands for a crystal, from `solve_cell`.
+
+    The arrays have a row for each wavenumber, in the order given, but for those in
+    `skipped`. The material's field solves −div(a_eff ∇u) − k² μ_eff u = 0.
 
     Attributes:
-        wavenumbers: in vacuum (n,), in the inverse of the crystal's unit of length.
-        a_eff: the inverse permittivity (n, 2, 2) in −div(a_eff ∇u) − k² μ_eff u = 0.
-        mu_eff: the permeability (n,).
-        error_estimate: the larger relative discretisation error of the two (n,).
-        resonances, mean_zero_modes, band_gaps: within the range of the wavenumbers.
-        unknowns: of the largest cell mesh.
-        skipped: the reason for each wavenumber that has no row.
-        bloch_wavenumber: of the real rods alone (n,). Their a_eff and μ_eff give the
-            Bloch waves' wavenumbers and impedance, and the estimate is that of q.
-        polarization: for "E", a_eff is the inverse permeability and `mu_eff` the
-            permittivity, as their places in the equation demand.
+        wavenumbers: k = ω/c in vacuum (n,), in 1/length.
+        a_eff: the inverse relative permittivity (n, 2, 2), as it acts on ∇u.
+        mu_eff: the relative permeability (n,).
+        error_estimate: the larger relative discretisation error of the two (n,), or
+            None if the solver was told to skip it.
+        resonances: the rod's modes at which μ_eff has a pole, within the range of k.
+            Each has a complex `wavenumber`, a `strength` and `values(in_cell)`.
+        mean_zero_modes: the rod's modes that μ_eff does not see; the HMM fails near
+            them.
+        band_gaps: pairs of wavenumbers, within that range, between which Re μ_eff < 0.
+            For the real rods, their complete gaps.
+        unknowns: the size of the problem on the largest cell mesh.
+        skipped: the reason for each wavenumber that has no row, as at a pole.
+        warnings: the texts of the warnings that were issued.
+        bloch_wavenumber: for the real rods, the complex q (n,) of the least damped
+            Bloch wave, in 1/length; else None. Their a_eff and μ_eff give the Bloch
+            waves' wavenumbers and impedance, and the estimate is that of q.
+        polarization: "H" or "E". For "E", a_eff is the inverse permeability and
+            `mu_eff` the permittivity, as their places in the equation demand.
     """
 
     wavenumbers: Array
@@ -58,14 +69,18 @@ class EffectiveMaterial:
         )
 
     def to_dict(self) -> dict[str, Array]:
-        """Columns (n,) for a table."""
+        """Give the material as a table, which `pandas.DataFrame` takes.
+
+        Returns:
+            Columns (n,) by name, with tensors split as in `a_eff_xx`.
+        """
         names = ("a_eff", "mu_eff", "permittivity", "index", "bloch_wavenumber")
         arrays = {name: getattr(self, name) for name in (*names, "error_estimate")}
         return columns({"wavenumber": self.wavenumbers} | arrays)
 
     @property
     def permittivity(self) -> Array:
-        """The tensor (n, 2, 2) that the electric field sees, a_eff / det a_eff."""
+        """The relative permittivity (n, 2, 2): a_eff / det a_eff; for E, `mu_eff`."""
         if self.polarization == "E":
             return self.mu_eff[:, None, None] * np.eye(2)
         return self.a_eff / np.linalg.det(self.a_eff)[:, None, None]
@@ -84,8 +99,16 @@ class EffectiveMaterial:
         return np.where(onwards < 0, -root, root)
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw μ_eff and the index, and return the axes.
+        """Draw μ_eff and the refractive index over the frequency.
 
-        The options are `ax`, `show`, `against`, `unit` and `title`.
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: `show`, the panels "mu_eff", "index" or "bloch_wavenumber";
+                `against`, which is "wavenumber", "wavelength", "frequency" or a unit
+                such as "GHz"; `ax`, the axes to draw into; `unit`, the length unit,
+                such as "mm"; and `title`.
+
+        Returns:
+            The matplotlib axes, or an array of them for several panels.
         """
         return draw("spectra.plot_material", self, path, **options)

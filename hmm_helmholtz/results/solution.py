@@ -29,23 +29,45 @@ from hmm_helmholtz.runtime.threads import in_turn
 
 
 class Solution:
-    """Plain data, whole on every rank: any one rank may call any method alone.
+    """The field of one incident wave at one frequency, from `solve`.
 
-    Points are arrays (n, 2), or of any shape (…, 2), which then takes the place of n.
-    All lengths are in the problem's unit.
+    u is the field along the rods, in units of the incident wave. Points are arrays
+    (n, 2), or of any shape (…, 2), which then takes the place of n. Every MPI rank has
+    the whole solution, and may call any method alone. A number that does not apply is
+    None.
 
     Attributes:
-        method: the one that gave the numbers; never "auto".
+        problem, incident: the `Problem`, and the wave that was solved for.
+        wavenumber: k = ω/c in vacuum, in 1/length.
+        method: the method that gave the numbers; never "auto".
         polarization: which field along the rods u is, "H" or "E".
-        a_eff, mu_eff: those of a uniform crystal by the HMM, else None.
-        scattering_width, absorption_width, extinction_width: for a plane wave in open
-            space, else None.
-        error_estimate: the relative discretisation error, or None if the solver was
-            told to skip it.
-        model_error: the relative error of homogenization, or None for the real rods.
-        r, t, reflectance, transmittance, absorptance: for a slab, else None. So are
-            `orders`, `s_parameters`, `bloch_wavenumber`, `retrieved_index` and the
-            like. `slab` has them all, by name.
+        scattering_width, absorption_width, extinction_width: the cross sections for a
+            plane wave in open space, as lengths: the power per length of rod over the
+            incident intensity. Extinction is the sum of the other two.
+        a_eff, mu_eff: the inverse permittivity (2, 2) and the permeability of a uniform
+            crystal by the HMM.
+        error_estimate: the relative discretisation error, unless the solver was told to
+            skip it.
+        model_error: the HMM's relative error against the real rods.
+        degree, unknowns: the degree of the elements, and the size of the discrete
+            problem.
+        warnings: the texts of the warnings that were issued.
+        r, t: a slab's u of diffraction order 0 at its front and its back face, over the
+            incident u at the front.
+        reflectance, transmittance, absorptance: a slab's shares of the incident power,
+            over all orders.
+        orders: the `order`, `reflectance` and `transmittance` of each that travels.
+        s_parameters: a slab's S-matrix (2, 2) of order 0, as power waves. S₁₁ is r for
+            E, and −r for H.
+        port_impedances: the wave impedances (2,) in front and behind, in ohms, to which
+            that matrix refers.
+        s_parameters_in_vacuum: the S-matrix with the front's impedance at both ports.
+        bloch_wavenumber: the complex q along x of the least damped Bloch wave in a
+            slab, in 1/length.
+        retrieved_index, retrieved_impedance: those of the uniform slab with the same r
+            and t, relative to vacuum.
+        retrieved_permittivity, retrieved_permeability: those of that slab too.
+        slab: all of a slab's numbers, by name.
         answer: internal; what the method has handed over.
     """
 
@@ -88,7 +110,11 @@ class Solution:
 
     @in_turn()
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file of arrays, usually named `.npz`, for `load_solution`."""
+        """Write the solution to a file of arrays with no code, for `load_solution`.
+
+        Args:
+            path: the file, usually named `.npz`.
+        """
         write_solution(Path(path), self.answer, self.warnings, self._request)
 
     def _points(self, points: ArrayLike) -> Array:
@@ -99,38 +125,74 @@ class Solution:
     @in_turn()
     @at_points
     def macro(self, points: ArrayLike) -> Array:
-        """The total macro field u (n,); for the real rods, the field itself."""
+        """Evaluate the HMM's macro field, which lacks the detail in the cells.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+
+        Returns:
+            The complex total u (n,). For the real rods it is the field itself.
+        """
         return self.answer.field.jet(self._points(points), derivatives=False)[0]
 
     @in_turn()
     @at_points
     def macro_gradient(self, points: ArrayLike) -> Array:
-        """∇u, as (n, 2)."""
+        """Evaluate the gradient of `macro`.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+
+        Returns:
+            The complex ∇u (n, 2), in 1/length.
+        """
         return self.answer.field.jet(self._points(points))[1:].T
 
     @in_turn()
     @at_points
     def field(self, points: ArrayLike, reconstruction: int = 1) -> Array:
-        """The total field (n,), with the cells' detail restored to order 0 or 1."""
+        """Evaluate the total field, with its detail in the rods.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+            reconstruction: the order in the period, 0 or 1, to which the HMM restores
+                the detail in the cells. It does not matter for the real rods.
+
+        Returns:
+            The complex field (n,) along the rods.
+        """
         values.one_of(reconstruction, "reconstruction", (0, 1))
         return self.answer.field.detailed(self._points(points), reconstruction)
 
     @in_turn()
     @at_points
     def flux(self, points: ArrayLike) -> Array:
-        """The time-averaged flux of power (n, 2), over that of a unit plane wave.
+        """Evaluate the time-averaged Poynting vector, Im(ū a∇u) / k.
 
-        The HMM gives its mean over a cell.
+        Here a = 1/ε for H, and 1 for E. The HMM gives the mean over a cell.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+
+        Returns:
+            Real vectors (n, 2), in units of the intensity of a unit plane wave.
         """
         return flux(self.answer, self._points(points))
 
     @in_turn()
     def power(self, line: ArrayLike) -> float:
-        """The flux through the line with the vertices (n, 2), to its right; a length.
+        """Integrate the flux through a line, towards its right.
 
-        So a line that runs upwards counts power towards +x, and a closed one that runs
+        A line that runs upwards counts power towards +x, and a closed one that runs
         counter-clockwise counts what leaves. Where the tolerance does not hold for it,
         a warning is issued and added to `warnings`; give such a line to `solve`.
+
+        Args:
+            line: the vertices (n, 2) of a polyline, in the problem's length unit.
+
+        Returns:
+            The power per length of rod over the intensity of a unit plane wave, a
+            length.
         """
         answer = self.answer
         found = power(answer, self._points(values.as_line(line)))
@@ -143,10 +205,16 @@ class Solution:
 
     @in_turn()
     def correctors(self, points: ArrayLike, in_cell: ArrayLike) -> tuple[Array, Array]:
-        """The paper's u₁ = ∇u·w_j in the host and u₂ = k²u w in the rod, each (n,).
+        """Evaluate the HMM's two-scale correctors u₁ = Σ w_j ∂_j u and u₂ = k²u w.
 
-        Each is 0 where the other lives. Points x of Ω and points y of the cell, in
-        periods, pair up; either may be a single point.
+        Args:
+            points: positions x (n, 2) in Ω, in the problem's length unit.
+            in_cell: positions y (n, 2) in the cell, in periods from its centre. They
+                pair up with the points; either may be a single point.
+
+        Returns:
+            The pair u₁ (n,) in 1/length, which is 0 in the rod, and u₂ (n,), which is 0
+            in the host.
         """
         field = self.answer.field.two_scale("correctors")
         (x, x_shape), (y, y_shape) = as_grid(points), as_grid(in_cell, "in_cell")
@@ -157,13 +225,31 @@ class Solution:
     @in_turn()
     @at_points
     def effective(self, points: ArrayLike) -> tuple[Array, Array]:
-        """a_eff (n, 2, 2) and μ_eff (n,); outside Ω, those of vacuum."""
+        """Evaluate the HMM's effective material, which varies in a graded crystal.
+
+        Args:
+            points: positions (n, 2), in the problem's length unit.
+
+        Returns:
+            The pair of a_eff (n, 2, 2) and μ_eff (n,), relative to vacuum. Outside Ω
+            they are those of vacuum.
+        """
         field = self.answer.field.two_scale("effective parameters")
         return field.effective(as_points(points))
 
     @in_turn()
     def far_field(self, angles: ArrayLike) -> Array:
-        """F at `angles` in degrees; the scattered wave tends to F exp(ikr) / √r."""
+        """Evaluate the far field F(θ): the scattered wave tends to F exp(ikr) / √r.
+
+        r counts from the origin, and the boundary must be "open".
+
+        Args:
+            angles: the directions θ, in degrees from +x.
+
+        Returns:
+            The complex F in √length, one for each angle. The integral of `|F|²` over
+            all directions, in radians, is the scattering width.
+        """
         if self.problem.boundary != "open":
             raise InputError('a far field needs open space; use boundary = "open"')
         radians = np.radians(_checked_angles(angles))
@@ -173,9 +259,16 @@ class Solution:
     def l2_norm(
         self, minus: "Solution | None" = None, reconstruction: int | None = None
     ) -> float:
-        """The L²(G) norm of u − `minus`, or of their reconstructions of that order.
+        """Integrate the norm ‖u − minus‖ in L²(G).
 
-        It integrates on this solution's mesh.
+        Args:
+            minus: another solution, to measure the difference. The integral is taken on
+                this solution's mesh, so call the method on the finer one.
+            reconstruction: None for the macro fields, or 0 or 1 for `field` of that
+                order.
+
+        Returns:
+            The norm, a length.
         """
         _check_other(minus)
         if reconstruction is not None:
@@ -192,7 +285,15 @@ class Solution:
 
     @in_turn()
     def h1_norm(self, minus: "Solution | None" = None) -> float:
-        """(‖∇v‖² + k²‖v‖²)^½ over G for v = u − `minus`, on this solution's mesh."""
+        """Integrate (‖∇v‖² + k²‖v‖²)^½ over G, for the macro field v = u − minus.
+
+        Args:
+            minus: another solution, to measure the difference. The integral is taken on
+                this solution's mesh, so call the method on the finer one.
+
+        Returns:
+            The norm, a pure number.
+        """
         _check_other(minus)
         self._warn_of_source(minus)
         factors = np.array([self.wavenumber**2, 1, 1])
@@ -218,9 +319,17 @@ class Solution:
 
     @in_turn()
     def energy_norm(self, minus: "Solution | None" = None) -> float:
-        """The paper's two-scale energy norm of (u, u₁, u₂) − `minus`.
+        """Integrate the HMM's two-scale energy norm of (u, u₁, u₂).
 
-        It integrates on this solution's meshes.
+        It is (‖∇u + ∇_y u₁‖² + ‖∇_y u₂‖² + k²‖u + u₂‖²)^½, over G and y in the cell
+        (Ohlberger and Verfürth 2016).
+
+        Args:
+            minus: another solution, to measure the difference. The integral is taken on
+                this solution's mesh, so call the method on the finer one.
+
+        Returns:
+            The norm. Its terms differ in dimension, so it depends on the length unit.
         """
         _check_other(minus)
         wanted = "a two-scale norm"
@@ -230,11 +339,27 @@ class Solution:
 
     @in_turn()
     def function(self, comm: Comm = SELF) -> Any:
-        """The total macro field as a `dolfinx.fem.Function`, spread over `comm`."""
+        """Hand the total macro field to DOLFINx, for forms of your own.
+
+        Args:
+            comm: the MPI ranks over which its mesh is spread. All of them call it.
+
+        Returns:
+            u as a `dolfinx.fem.Function`. For the real rods it is the field itself.
+        """
         return self.answer.field.on_mesh().function(comm)
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw the field, and return the axes; see `plot_field` for the options."""
+        """Draw the field, as `plot_field` does.
+
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: the keywords of `plot_field`, such as `part`, `center` and
+                `size`.
+
+        Returns:
+            The matplotlib axes, or an array of them for several panels.
+        """
         return draw("fields.plot_field", self, path, **options)
 
 
@@ -253,7 +378,7 @@ def _check_other(minus: object) -> None:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Both methods on one problem, with the HMM's relative L²(G) errors."""
+    """The HMM and the real rods on one problem, with the relative L²(G) errors."""
 
     hmm: Solution
     resolved: Solution
@@ -269,8 +394,14 @@ class Comparison:
         )
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw both fields on one scale, and return the axes.
+        """Draw the fields of the HMM and of the real rods on one scale.
 
-        The options are those of `plot_field`, and `show`: "hmm" or "resolved".
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: the keywords of `plot_field`, with one `part`; and `show`, the
+                panels "hmm" or "resolved".
+
+        Returns:
+            The matplotlib axes, or an array of them for several panels.
         """
         return draw("fields.plot_comparison", self, path, **options)

@@ -44,13 +44,37 @@ COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """One row for each wavenumber, in the order given; failed ones are in `skipped`.
+    """The numbers of a `sweep`, as arrays with a row for each of n wavenumbers.
 
-    The arrays are as in `Solution`, and None where they do not apply. `macro` and
-    `field` are (wavenumbers, probes), and `power` is (wavenumbers, lines).
-    `true_solves` counts the points that took a
-    factorisation in this run. Modes and band gaps are as in `EffectiveMaterial`, for a
-    uniform crystal by the HMM. `angle` is that of a plane wave or a beam, in degrees.
+    The rows are in the order given, but for those in `skipped`. An array that does not
+    apply is None. `Solution` defines the quantities.
+
+    Attributes:
+        wavenumbers: k = ω/c in vacuum (n,), in 1/length.
+        method, polarization: the method (n,) that gave each row, and "H" or "E" (n,).
+        angle: the direction of a plane wave or a beam, in degrees from +x.
+        field, macro: the total field (n, probes), with and without the HMM's detail in
+            the cells.
+        power: the power (n, lines) through each line, a length.
+        scattering_width, absorption_width, extinction_width: lengths (n,).
+        a_eff, mu_eff: (n, 2, 2) and (n,), for a uniform crystal by the HMM.
+        resonances, mean_zero_modes, band_gaps: lists as in `EffectiveMaterial`,
+            likewise.
+        r, t: a slab's complex amplitudes (n,) of diffraction order 0.
+        reflectance, transmittance, absorptance: a slab's shares (n,) of the power.
+        orders: the shares of each diffraction order that travels, for each row.
+        s_parameters, s_parameters_in_vacuum: a slab's S-matrices (n, 2, 2).
+        port_impedances: the wave impedances (n, 2) in front and behind, in ohms.
+        bloch_wavenumber: the complex q (n,) along x in a slab, in 1/length.
+        retrieved_index, retrieved_impedance: (n,), of the uniform slab with the same r
+            and t, relative to vacuum.
+        retrieved_permittivity, retrieved_permeability: (n,), of that slab too.
+        error_estimate, model_error: the relative errors (n,) of the discretisation and
+            of homogenization.
+        unknowns: the size (n,) of each discrete problem.
+        true_solves: how many points took a factorisation in this run.
+        skipped: the reason for each wavenumber that failed.
+        warnings: the texts of the warnings that were issued.
     """
 
     wavenumbers: Array
@@ -102,14 +126,27 @@ class Spectrum:
         )
 
     def to_dict(self) -> dict[str, Array]:
-        """Columns (n,) for a table; `field_0` is the field at the first probe."""
+        """Give the spectrum as a table, which `pandas.DataFrame` takes.
+
+        Returns:
+            Columns (n,) by name. `field_0` is the field at the first probe, and `s21`
+            an entry of `s_parameters`.
+        """
         left_out = ("orders", "s_parameters_in_vacuum", "port_impedances")
         arrays = {name: getattr(self, name) for name in COLUMNS if name not in left_out}
         return columns({"wavenumber": self.wavenumbers} | arrays)
 
     def plot(self, path: PicturePath = None, **options: Any) -> Any:
-        """Draw the curves, and return the axes.
+        """Draw the spectrum's curves over the frequency.
 
-        The options are `ax`, `show`, `against`, `probes`, `unit` and `title`.
+        Args:
+            path: a PNG, PDF or SVG file to write, if any.
+            **options: `show`, panels such as "widths", "powers" or "probes"; `against`,
+                which is "wavenumber", "wavelength", "frequency" or a unit such as
+                "GHz"; `probes`, the points that name their curves; `ax`, the axes to
+                draw into; `unit`, the length unit, such as "mm"; and `title`.
+
+        Returns:
+            The matplotlib axes, or an array of them for several panels.
         """
         return draw("spectra.plot_spectrum", self, path, **options)

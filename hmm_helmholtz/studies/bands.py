@@ -74,15 +74,31 @@ def solve_bands(
     position: ArrayLike | None = None,
     comm: Comm = WORLD,
 ) -> BandStructure:
-    """The lowest `count` bands of a lossless crystal, and the complete gaps in them.
+    """Find the band diagram ω(q) of a lossless crystal, and its complete gaps.
 
     Args:
+        crystal: the rods and their lattice. The permittivities must be real, positive
+            and independent of k.
+        count: how many bands, from the lowest up.
         solver: its tolerance holds for each value; the method plays no part.
-        polarization: the field along the rods, "H" ("TE") or "E" ("TM").
-        path: named points such as `["Gamma", "X"]` or `"G-X"`. By default it leads
-            round the irreducible zone, and through every edge of a gap. Or else
-        points: Cartesian Bloch vectors (n, 2), in 1/length.
-        position: that of the cell (2,), for a graded crystal.
+        polarization: the field along the rods, "H" (also "TE") or "E" (also "TM").
+        path: named points of the Brillouin zone, such as `["Gamma", "X"]` or `"G-X"`.
+            By default it leads round the irreducible zone, and through every edge of a
+            gap.
+        points: in place of a path, Cartesian Bloch vectors q (n, 2), in 1/length.
+        position: the place (x, y) of the cell, in lengths; a graded crystal needs it.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        A `BandStructure`, whose frequencies are wavenumbers ω/c in 1/length.
+
+    Example:
+        The first gap of silicon rods in air, as period / wavelength.
+
+        >>> rods = hh.Crystal(period=1, rod=hh.Disk(0.2), permittivity=12)
+        >>> bands = hh.solve_bands(rods, count=2, polarization="E")
+        >>> print((np.array(bands.band_gaps) / (2 * np.pi)).round(2))
+        [[0.28 0.42]]
     """
     count = values.whole_number(count, "count", 1, limits.BANDS)
     if not isinstance(crystal, Crystal):

@@ -39,15 +39,35 @@ def solve_cell(
     angle: float = 0.0,
     comm: Comm = WORLD,
 ) -> EffectiveMaterial:
-    """Solve the cell problems; a graded crystal needs the `position` of the cell.
+    """Find the effective material of an endless crystal, from one unit cell.
 
-    `wavenumbers` (n,) are in the inverse of the crystal's unit of length, and
-    `position` (2,) is in that unit. With more than one wavenumber, resonances and band
-    gaps between the least and the greatest are found too.
+    The HMM's cell problems give a_eff and μ_eff in −div(a_eff ∇u) − k² μ_eff u = 0.
+    With the method "resolved", and for E, they come from the Bloch waves of the real
+    rods, whose complex wavenumber is given too.
 
-    With the method "resolved", the real rods give the Bloch wavenumber along `angle`
-    degrees, and the effective material of their Bloch waves. That is the only way for
-    the `polarization` "E".
+    Args:
+        crystal: the rods and their lattice, without a table.
+        wavenumbers: k = ω/c in vacuum, one or several (n,), in 1/length.
+        solver: the method and the tolerance; by default `Solver()`.
+        position: the place (x, y) of the cell, in lengths; a graded crystal needs it.
+        polarization: the field along the rods, "H" (also "TE") or "E" (also "TM").
+        angle: the direction of the real rods' Bloch wave, in degrees from +x.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        An `EffectiveMaterial`. With several wavenumbers, it also has the band gaps
+        between the least and the greatest, and by the HMM the resonances.
+
+    Example:
+        A round rod first resonates where k √ε × radius = 2.405, the first zero of J₀.
+        For the area fraction f, a_eff is close to Maxwell Garnett's (1 − f) / (1 + f).
+
+        >>> rods = hh.Crystal(period=1, rod=hh.Disk(0.25), permittivity=400 + 1j)
+        >>> material = hh.solve_cell(rods, [0.4, 0.6])
+        >>> print(f"{material.resonances[0].wavenumber.real:.3f}")
+        0.481
+        >>> print(f"{material.a_eff[0, 0, 0].real:.2f}")
+        0.67
     """
     solver = solver or Solver()
     ks = values.wavenumbers(wavenumbers)

@@ -55,19 +55,48 @@ def design(
     on_step: Callable[[Problem], object] | None = None,
     comm: Comm = WORLD,
 ) -> Design:
-    """Find the rods that `maximize` or `minimize` a quantity of `Objective`.
+    """Change each rod on its own, to make an objective large or small.
+
+    L-BFGS-B follows the adjoint gradient of an `Objective` to a local optimum. The
+    final rods are solved afresh, and tested against errors of fabrication. After
+    Ctrl-C, the `KeyboardInterrupt` has the problem with the best rods as `best`.
 
     Args:
-        problem, wavenumbers, vary, solver, points, angles, waves: as for `Objective`.
-        iterations: at most so many steps of L-BFGS-B are taken.
+        problem: a finite crystal, whose rods are the start.
+        wavenumbers: k = ω/c in vacuum, one or several (n,), in 1/length. The objective
+            is the mean over these and over the waves.
+        vary: bounds `{name: (low, high)}` for "radius", "semi_axes" or "size" in
+            lengths, "rotation" in degrees, or the real part of "permittivity".
+        solver: the method and the tolerance; by default `Solver()`.
+        maximize, minimize: give exactly one. It is "intensity", "far_field",
+            "scattering_width", "absorption_width" or a function, as the `quantity` of
+            an `Objective`.
+        points: where "intensity" is taken (n, 2), in the problem's length unit.
+        angles: the directions in which "far_field" is taken, in degrees from +x.
+        waves: a list of incident waves, in place of the problem's own.
+        iterations: the most steps that are taken.
         fabrication_error: the relative standard deviation of each free number in the
-            test of robustness; in radians for a rotation.
+            test of robustness; in radians for a rotation. 0 skips the test.
         probes: further points (n, 2) at which the final field meets the tolerance.
-        checkpoint: a file that keeps the best rods so far, to go on from them. That of
-            another problem or goal is refused.
-        on_step: gets the problem with those rods after each iteration, on rank 0 alone.
+        checkpoint: a file that keeps the best rods so far, to go on from them. The file
+            of another problem or objective is refused.
+        on_step: a function that gets the `Problem` with the best rods after each
+            iteration, on rank 0 alone.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
 
-    After Ctrl-C, the `KeyboardInterrupt` has the problem with those rods as `best`.
+    Returns:
+        A `Design`, with the final rods, their objective and their solutions.
+
+    Example:
+        A thin rod scatters more as it grows, so it ends at its upper bound. There Mie's
+        series gives 1.286.
+
+        >>> rod = hh.Crystal(period=1, rod=hh.Disk(0.25), permittivity=4)
+        >>> problem = hh.Problem(rod, hh.Rectangle((1, 1)), polarization="E")
+        >>> vary = {"radius": (0.2, 0.3)}
+        >>> best = hh.design(problem, 2, vary, maximize="scattering_width")
+        >>> print(best.rods.numbers["radius"].round(2), f"{best.objective:.2f}")
+        [0.3] 1.29
     """
     if (maximize is None) == (minimize is None):
         raise InputError("give exactly one of maximize and minimize")

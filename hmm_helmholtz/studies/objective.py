@@ -34,29 +34,49 @@ _ROUNDING = 1e-9  # of a range
 
 
 class Objective:
-    """`objective(x)` gives the value and its gradient, as SciPy's `jac=True` asks.
+    """An objective and its adjoint gradient, as a function for your own optimiser.
 
-    The value is the mean over the wavenumbers and the waves. x holds the free numbers
-    of each rod in turn, in the problem's unit. All ranks of `comm` call it together.
+    `objective(x)` gives both, as SciPy's `jac=True` asks. x holds the free numbers of
+    each rod in turn, in the units of `vary`. The value is the mean over the wavenumbers
+    and the waves.
 
     Args:
-        problem: its rods are the start.
-        wavenumbers: one or several, in 1/length.
-        vary: bounds `{name: (low, high)}` for radius, semi_axes, size, rotation or
-            the real part of permittivity.
-        quantity: "intensity" at the `points` (n, 2), "far_field" at the `angles` in
-            degrees, "scattering_width" or "absorption_width". Or a function
-            `f(values, k, wave)` of u at the points followed by F at the angles, which
-            returns its value and the slopes ∂f/∂Re + i ∂f/∂Im.
-        waves: in place of the problem's own.
+        problem: a finite crystal, whose rods are the start.
+        wavenumbers: k = ω/c in vacuum, one or several (n,), in 1/length.
+        vary: bounds `{name: (low, high)}` for "radius", "semi_axes" or "size" in
+            lengths, "rotation" in degrees, or the real part of "permittivity".
+        quantity: "intensity", the mean of `|u|²` at the points; "far_field", the mean
+            of `|F|²` at the angles; "scattering_width"; or "absorption_width". The last
+            three are lengths. Or a function `f(values, k, wave)` of u at the points
+            followed by F at the angles, which returns its value and the slopes ∂f/∂Re +
+            i ∂f/∂Im.
+        solver: gives the tolerance; by default `Solver()`. The real rods are solved, on
+            meshes that it cannot fix.
+        points: where u is taken (n, 2), in the problem's length unit.
+        angles: the directions in which F is taken, in degrees from +x.
+        waves: a list of incident waves, in place of the problem's own.
         margin: the share by which x may pass the bounds, where the cell has room.
         probes: further points (n, 2) to be checked as lying in the domain.
+        comm: the MPI ranks that share the work. All call the objective together.
 
     Attributes:
         start: x for the problem's own rods (n,).
         bounds: the lowest and the highest x, as (n, 2).
-        names: those of a rod's free numbers.
-        centers: those of the free rods (rods, 2).
+        names: the names of a rod's free numbers, in their order in x.
+        centers: the centres of the free rods (rods, 2), in their order in x.
+        warnings: the texts of the warnings that were issued.
+
+    Example:
+        One rod's scattering width and its derivative by the radius. Mie's series gives
+        0.8654 and 9.385.
+
+        >>> rod = hh.Crystal(period=1, rod=hh.Disk(0.25), permittivity=4)
+        >>> problem = hh.Problem(rod, hh.Rectangle((1, 1)), polarization="E")
+        >>> vary = {"radius": (0.2, 0.3)}
+        >>> objective = hh.Objective(problem, 2, vary, "scattering_width")
+        >>> value, gradient = objective(objective.start)
+        >>> print(f"{value:.2f}", gradient.round(1))
+        0.87 [9.4]
     """
 
     def __init__(
@@ -104,18 +124,39 @@ class Objective:
         return f"Objective({self.goal.name}, by {free} of {len(self.centers)} rods)"
 
     def __call__(self, x: ArrayLike) -> tuple[float, Array]:
-        """The value, and its gradient (n,)."""
+        """Evaluate the objective, and its gradient by an adjoint solve.
+
+        Args:
+            x: the free numbers (n,), ordered as `start` and within `bounds`.
+
+        Returns:
+            The value, and its derivatives (n,) by the entries of x.
+        """
         with one_scipy_thread():
             value, gradient = self._model(self._by_rod(x), True)
         return value, gradient.ravel()
 
     def value(self, x: ArrayLike) -> float:
-        """The value alone."""
+        """Evaluate the objective without its gradient.
+
+        Args:
+            x: the free numbers (n,), ordered as `start` and within `bounds`.
+
+        Returns:
+            The value, in the unit of the quantity.
+        """
         with one_scipy_thread():
             return self._model(self._by_rod(x), False)[0]
 
     def problem(self, x: ArrayLike) -> Problem:
-        """The problem with the rods x, in its crystal's `table`."""
+        """Describe the crystal with given rods, to solve, draw or export it.
+
+        Args:
+            x: the free numbers (n,), ordered as `start` and within `bounds`.
+
+        Returns:
+            A `Problem` with these rods in its crystal's `table`.
+        """
         layout, freedom, table = self._layout, self.freedom, self._table
         assert layout.placement is not None
         cell_centres = layout.placement.cell_centres.points
@@ -131,7 +172,17 @@ class Objective:
         )
 
     def disturbed(self, x: ArrayLike, error: float, rng: np.random.Generator) -> Array:
-        """x with a normal relative `error`, as far as the margin allows."""
+        """Add random errors of fabrication to the free numbers.
+
+        Args:
+            x: the free numbers (n,), ordered as `start` and within `bounds`.
+            error: the standard deviation, as a share of each number; in radians for a
+                rotation.
+            rng: the NumPy generator that draws the normal errors.
+
+        Returns:
+            A new x (n,), clipped to the bounds with their margin.
+        """
         free = self._by_rod(x)
         free = free + error * self.freedom.scales(free) * rng.normal(size=free.shape)
         return free.clip(self._reach.low, self._reach.high).ravel()

@@ -44,10 +44,33 @@ def solve(
     lines: Sequence[ArrayLike] = (),
     comm: Comm = WORLD,
 ) -> Solution:
-    """Solve at the vacuum wavenumber k, in the inverse of the problem's length unit.
+    """Solve a scattering problem at one frequency, to the solver's tolerance.
 
-    The tolerance also covers the macro field at the `probes` (n, 2), and the power
-    through each of the `lines`, which `Solution.power` then gives.
+    Args:
+        problem: the crystal, its outline and the incident wave.
+        wavenumber: k = ω/c = 2π/λ in vacuum, in 1/length.
+        solver: the method and the tolerance; by default `Solver()`.
+        probes: points (n, 2) at which the field must meet the tolerance too; for the
+            HMM, the macro field.
+        lines: polylines, each of vertices (n, 2), through which the power must meet the
+            tolerance too. `Solution.power` gives it.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        A `Solution`, with the field, the cross sections and an error estimate.
+
+    Raises:
+        InputError: if the problem is described wrongly.
+        SolveError: if a valid problem could not be computed.
+
+    Example:
+        One rod, for which Mie's series gives a scattering width of 0.8654.
+
+        >>> rod = hh.Crystal(period=1, rod=hh.Disk(0.25), permittivity=4)
+        >>> problem = hh.Problem(rod, hh.Rectangle((1, 1)), polarization="E")
+        >>> solution = hh.solve(problem, wavenumber=2)
+        >>> print(f"{solution.scattering_width:.2f}")
+        0.87
     """
     waves = [problem.incident] if isinstance(problem, Problem) else []
     (solution,), notes = solve_quietly(
@@ -67,9 +90,30 @@ def solve_many(
     lines: Sequence[ArrayLike] = (),
     comm: Comm = WORLD,
 ) -> list[Solution]:
-    """As `solve`, for each of `waves` in place of the problem's own.
+    """Solve for several incident waves at one frequency, with one factorisation.
 
-    They share one factorisation.
+    Args:
+        problem: the crystal and its outline; its own incident wave is not used.
+        wavenumber: k = ω/c = 2π/λ in vacuum, in 1/length.
+        waves: a list of incident waves.
+        solver: the method and the tolerance; by default `Solver()`.
+        probes: points (n, 2) at which the field must meet the tolerance too; for the
+            HMM, the macro field.
+        lines: polylines, each of vertices (n, 2), through which the power must meet the
+            tolerance too. `Solution.power` gives it.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        A list with a `Solution` for each wave, in their order.
+
+    Example:
+        A round rod scatters alike from every side.
+
+        >>> rod = hh.Crystal(period=1, rod=hh.Disk(0.25), permittivity=4)
+        >>> problem = hh.Problem(rod, hh.Rectangle((1, 1)), polarization="E")
+        >>> solutions = hh.solve_many(problem, 2, [hh.PlaneWave(0), hh.PlaneWave(30)])
+        >>> [f"{each.scattering_width:.2f}" for each in solutions]
+        ['0.87', '0.87']
     """
     waves = checked_waves(waves)
     solutions, notes = solve_quietly(
@@ -124,7 +168,28 @@ def compare(
     *,
     comm: Comm = WORLD,
 ) -> Comparison:
-    """Measure the model error of the HMM against the field of the real rods."""
+    """Measure the error of homogenization, by solving the HMM and the real rods.
+
+    Args:
+        problem: a finite crystal to which the HMM applies; not a slab.
+        wavenumber: k = ω/c = 2π/λ in vacuum, in 1/length.
+        solver: the settings of both solves; its method is not used.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        An object with the solutions `hmm` and `resolved`, and a `plot` method. Its
+        `error_order_0` and `error_order_1` are ‖u_HMM − u‖ / ‖u‖ in L²(G), for the
+        HMM's field with the detail in the cells restored to that order.
+
+    Example:
+        At 31 periods to a wavelength, and well below the rods' resonance at k = 0.48,
+        the model is right to 1%.
+
+        >>> rods = hh.Crystal(period=1, rod=hh.Disk(0.25), permittivity=400)
+        >>> both = hh.compare(hh.Problem(rods, hh.Rectangle((8, 8))), 0.2)
+        >>> print(f"{both.error_order_0:.2f}", both.error_order_1 < both.error_order_0)
+        0.01 True
+    """
     if isinstance(getattr(problem, "scatterer", None), Slab):
         raise InputError(
             "a slab has no finite domain to compare on; "

@@ -40,10 +40,34 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     comm: Comm = WORLD,
 ) -> Spectrum:
-    """Solve at each vacuum wavenumber, and keep the field at the `probes` (…, 2).
+    """Solve a scattering problem at many frequencies, which share their work.
 
-    It also keeps the power through each of the `lines`, as `Solution.power` gives it.
-    Finished points go to the file `checkpoint`, and are not solved again.
+    Args:
+        problem: the crystal, its outline and the incident wave.
+        wavenumbers: k = ω/c in vacuum, one or several (n,), in 1/length.
+        solver: the method and the tolerance; by default `Solver()`.
+        probes: points (…, 2) at which the field is kept, in the problem's length unit.
+        lines: polylines, each of vertices (n, 2), through which the power is kept, as
+            `Solution.power` gives it.
+        reconstruction: the order, 0 or 1, of the HMM's detail in the cells at the
+            probes.
+        checkpoint: a file that keeps the finished points, so that a later call does not
+            solve them again.
+        comm: the MPI ranks that share the work. All call it, and all get the result.
+
+    Returns:
+        A `Spectrum`, with a row for each wavenumber. A point that fails has no row, and
+        is listed in its `skipped`.
+
+    Example:
+        Seven rows of silicon rods pass a wave below their band gap, and reflect one in
+        it.
+
+        >>> rods = hh.Crystal(period=1, rod=hh.Disk(0.2), permittivity=12)
+        >>> slab = hh.Problem(rods, hh.Slab(thickness=7), polarization="E")
+        >>> spectrum = hh.sweep(slab, [1.0, 2.2])
+        >>> print(spectrum.transmittance.round(2))
+        [0.71 0.  ]
     """
     solver, ks = solver or Solver(), values.wavenumbers(wavenumbers)
     values.one_of(reconstruction, "reconstruction", (0, 1))

@@ -65,11 +65,14 @@ def export_rods(
     *,
     grid: float | str | None = None,
 ) -> None:
-    """Write the outlines of all rods to a `.dxf` or a `.gds` file.
+    """Write the outlines of all rods as a drawing for fabrication.
 
-    `unit` is the problem's length unit, such as "mm". Of a slab, one period is drawn.
-    `grid` is the database unit of GDSII, as a length in `unit` or as in "1 nm". By
-    default it is 1 nm, or as much finer as resolves 1e-4 periods.
+    Args:
+        problem: the crystal and its outline. Of a slab, one period along y is drawn.
+        path: a file that ends in `.dxf` or `.gds`.
+        unit: the problem's length unit, such as "mm". It must be given.
+        grid: the database unit of GDSII, as a length in `unit` or as in "1 nm". By
+            default it is 1 nm, or as much finer as resolves 1e-4 periods.
     """
     path = Path(path)
     suffix = path.suffix.lower()

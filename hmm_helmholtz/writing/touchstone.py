@@ -42,11 +42,17 @@ _VERSION_2 = """\
 def write_touchstone(
     spectrum: Spectrum, path: str | os.PathLike[str], unit: str
 ) -> None:
-    """Write a slab's spectrum as an .s2p file; `unit` is the problem's length unit.
+    """Write a slab's S-parameters as a Touchstone file, for RF tools.
 
-    Each port refers to the wave impedance of its medium, at the angle of incidence.
-    The format holds only real, constant ones; for any other substrate, the back is
-    renormalised to the front's.
+    The file has frequencies in Hz and the time factor exp(+jωt). Each port refers to
+    the wave impedance of its medium, at the angle of incidence. The format holds only
+    real, constant ones; for any other substrate, the back is renormalised to the
+    front's.
+
+    Args:
+        spectrum: what `sweep` returns for a `Slab`.
+        path: the file, usually named `.s2p`.
+        unit: the problem's length unit, such as "mm", which fixes the frequencies.
     """
     if not isinstance(spectrum, Spectrum):
         raise InputError(

@@ -56,16 +56,23 @@ def field_window(
     pixels: int = 600,
     reconstruction: int | None = 1,
 ) -> Any:
-    """The total field on a window, by default G, as a `pyvista.ImageData`.
+    """Sample the total field on a grid of pixels, for pyvista or ParaView.
 
-    `center` and `size` are pairs (2,) in the problem's unit of length. The cost follows
-    the `pixels` of the longer side.
+    With fewer than six pixels to a period, rods would alias. The grid then holds the
+    HMM's macro field, or the real rods' field averaged over each pixel.
 
-    The arrays are `field_real`, `field_imag` and `field_modulus`, NaN beyond an
-    impedance boundary. With fewer than six pixels to a period, rods would alias, so the
-    grid holds the macro field (or the resolved one, averaged over each pixel) instead.
-    `field_data["view"]` says which it is. `reconstruction=None` asks for the macro
-    field at any scale.
+    Args:
+        solution: what `solve` returns.
+        center, size: the window's middle (x, y) and its (width, height), in the
+            problem's length unit; by default those of G.
+        pixels: how many along the longer side. The cost follows their total.
+        reconstruction: the order, 0 or 1, of the HMM's detail in the cells, or None for
+            the macro field at any scale.
+
+    Returns:
+        A `pyvista.ImageData` with the arrays `field_real`, `field_imag` and
+        `field_modulus`, which are NaN beyond an impedance boundary. Its
+        `field_data["view"]` says which field it holds.
     """
     bounds = window_bounds(solution.answer.layout.domain.bounds(), center, size)
     return window_grid(sample(solution, bounds, pixels, reconstruction, quick=False))

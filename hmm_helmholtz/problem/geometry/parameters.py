@@ -73,7 +73,14 @@ class Round(Placed):
         """Along x and along y (n,), before the turn."""
 
     def parameters(self, where: Where) -> Array:
-        """The centre and the stretch (n, 5)."""
+        """The lengths in which the boundary is linear, at n positions.
+
+        Args:
+            where: the arrays "x" and "y" (n,) of the positions, in lengths.
+
+        Returns:
+            Rows (n, 5) of the centre's x and y, then xx, xy and yy of the stretch.
+        """
         center, turn = self._placement(where)
         a, b = self._semi_axes(where)
         mean = (a + b) / 2
@@ -82,11 +89,27 @@ class Round(Placed):
         return np.column_stack([center.real, center.imag, xx, xy, yy])
 
     def take_figure(self, parameters: Iterator[float]) -> Figure:
-        """The oval of the next five parameters."""
+        """Build the ellipse from its five parameters.
+
+        Args:
+            parameters: an iterator over lengths, of which the shape uses up its own.
+
+        Returns:
+            An `Oval`, in the unit of the parameters.
+        """
         return Oval(np.fromiter(parameters, float, _OVAL_PARAMETERS))
 
     def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
-        """That (d, n) of the ovals in the next five columns."""
+        """The support function max d·x over the ellipse, for each direction d.
+
+        Args:
+            columns: an iterator over the parameters of n figures, each (n,), of which
+                the shape uses up its own.
+            directions: unit vectors (d, 2).
+
+        Returns:
+            Lengths (d, n), in the unit of the parameters.
+        """
         x, y, xx, xy, yy = (next(columns) for _ in range(_OVAL_PARAMETERS))
         stretched = np.hypot(directions @ [xx, xy], directions @ [xy, yy])
         return directions @ [x, y] + stretched
@@ -104,13 +127,27 @@ class Angular(Placed):
     def _corner_count(self) -> int: ...
 
     def parameters(self, where: Where) -> Array:
-        """The coordinates (n, 2v) of the v vertices, x and y in turn."""
+        """The lengths in which the boundary is linear, at n positions.
+
+        Args:
+            where: the arrays "x" and "y" (n,) of the positions, in lengths.
+
+        Returns:
+            The coordinates (n, 2v) of the v vertices, x and y in turn.
+        """
         center, turn = self._placement(where)
         placed = [center + turn * corner for corner in self._corners(where)]
         return np.column_stack(placed).view(float)
 
     def take_figure(self, parameters: Iterator[float]) -> Figure:
-        """The polygon of the next 2v parameters, which must be a simple one."""
+        """Build the polygon from its 2v coordinates; crossing edges are refused.
+
+        Args:
+            parameters: an iterator over lengths, of which the shape uses up its own.
+
+        Returns:
+            An `Outline`, in the unit of the parameters.
+        """
         outline = Outline(np.fromiter(parameters, float, 2 * self._corner_count()))
         if not outline.is_simple():
             raise InputError(
@@ -120,6 +157,15 @@ class Angular(Placed):
         return outline
 
     def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
-        """That (d, n) of the polygons in the next 2v columns."""
+        """The support function max d·x over the polygon, for each direction d.
+
+        Args:
+            columns: an iterator over the parameters of n figures, each (n,), of which
+                the shape uses up its own.
+            directions: unit vectors (d, 2).
+
+        Returns:
+            Lengths (d, n), in the unit of the parameters.
+        """
         corners = ([next(columns), next(columns)] for _ in range(self._corner_count()))
         return reduce(np.maximum, (directions @ corner for corner in corners))

@@ -46,7 +46,15 @@ def reach_of(shape: Shape, parameters: Array, directions: Array) -> Array:
 
 @dataclass(frozen=True)
 class Disk(Round):
-    """A disk of the given `radius` around `center`."""
+    """A disk, as a rod, a scatterer or a domain.
+
+    In a rod, each number may be a vectorised function of the position `x`, `y`.
+
+    Args:
+        radius: in the problem's length unit.
+        center: the centre (x, y), a length; for a rod, from the centre of its cell.
+        rotation: in degrees; it changes nothing.
+    """
 
     radius: Varying
 
@@ -59,7 +67,11 @@ class Disk(Round):
         values.store(self, radius=radius)
 
     def numbers(self) -> tuple[Varying, ...]:
-        """The centre and the radius; a turn changes nothing."""
+        """The numbers and functions that the boundary depends on.
+
+        Returns:
+            The centre's x and y, and the radius.
+        """
         return (*self.center, self.radius)
 
     def _semi_axes(self, where: Where) -> tuple[Array, Array]:
@@ -69,9 +81,15 @@ class Disk(Round):
 
 @dataclass(frozen=True)
 class Ellipse(Round):
-    """An ellipse with `semi_axes` along x and y.
+    """An ellipse, as a rod, a scatterer or a domain.
 
-    It is turned counter-clockwise about its `center` by `rotation` degrees.
+    In a rod, each number may be a vectorised function of the position `x`, `y`.
+
+    Args:
+        semi_axes: the pair along x and y before the rotation, in the problem's length
+            unit.
+        center: the centre (x, y), a length; for a rod, from the centre of its cell.
+        rotation: counter-clockwise about the centre, in degrees.
     """
 
     semi_axes: Pair
@@ -85,7 +103,11 @@ class Ellipse(Round):
         values.store(self, semi_axes=semi_axes)
 
     def numbers(self) -> tuple[Varying, ...]:
-        """The centre, the rotation and the semi-axes."""
+        """The numbers and functions that the boundary depends on.
+
+        Returns:
+            The centre's x and y, the rotation, and the two semi-axes.
+        """
         return (*self.center, self.rotation, *self.semi_axes)
 
     def _semi_axes(self, where: Where) -> tuple[Array, Array]:
@@ -94,9 +116,15 @@ class Ellipse(Round):
 
 @dataclass(frozen=True)
 class Rectangle(Angular):
-    """A rectangle of `size` (width, height).
+    """A rectangle, as a rod, a scatterer or a domain.
 
-    It is turned counter-clockwise about its `center` by `rotation` degrees.
+    In a rod, each number may be a vectorised function of the position `x`, `y`.
+
+    Args:
+        size: the pair (width, height) before the rotation, in the problem's length
+            unit.
+        center: the centre (x, y), a length; for a rod, from the centre of its cell.
+        rotation: counter-clockwise about the centre, in degrees.
     """
 
     size: Pair
@@ -109,7 +137,11 @@ class Rectangle(Angular):
         values.store(self, size=values.graded_pair(self.size, "size", positive=True))
 
     def numbers(self) -> tuple[Varying, ...]:
-        """The centre, the rotation and the size."""
+        """The numbers and functions that the boundary depends on.
+
+        Returns:
+            The centre's x and y, the rotation, the width and the height.
+        """
         return (*self.center, self.rotation, *self.size)
 
     def _corner_count(self) -> int:
@@ -123,9 +155,14 @@ class Rectangle(Angular):
 
 @dataclass(frozen=True)
 class Polygon(Angular):
-    """A polygon with the given `vertices` (x, y), in order.
+    """A polygon whose edges do not cross, as a rod, a scatterer or a domain.
 
-    They are turned about (0, 0) by `rotation` degrees, then moved by `center`.
+    In a rod, each number may be a vectorised function of the position `x`, `y`.
+
+    Args:
+        vertices: three or more points (x, y) in order, in the problem's length unit.
+        center: where their (0, 0) is moved to; for a rod, from the centre of its cell.
+        rotation: counter-clockwise about that point, in degrees.
     """
 
     vertices: Sequence[Pair]
@@ -147,12 +184,23 @@ class Polygon(Angular):
             figure_of(self)  # refuses edges that cross
 
     def numbers(self) -> tuple[Varying, ...]:
-        """The centre, the rotation and the coordinates of all vertices."""
+        """The numbers and functions that the boundary depends on.
+
+        Returns:
+            The centre's x and y, the rotation, and the coordinates of all vertices.
+        """
         coordinates = [value for vertex in self.vertices for value in vertex]
         return (*self.center, self.rotation, *coordinates)
 
     def take_figure(self, parameters: Iterator[float]) -> Figure:
-        """The polygon of the next 2v parameters."""
+        """Build the polygon from the coordinates of its vertices.
+
+        Args:
+            parameters: an iterator over lengths, of which the shape uses up its own.
+
+        Returns:
+            An `Outline`; one of many fixed vertices may be meshed as a smooth curve.
+        """
         figure = super().take_figure(parameters)
         assert isinstance(figure, Outline)
         is_traced = len(self.vertices) > _FEW_VERTICES and self._fixed is not None
@@ -180,7 +228,12 @@ class Polygon(Angular):
 
 @dataclass(frozen=True)
 class Region(Shape):
-    """The union of the shapes in `pieces`, without the shapes in `holes`."""
+    """A union of shapes less other shapes, such as a ring, as a rod or a scatterer.
+
+    Args:
+        pieces: a list of one or more shapes, which may overlap.
+        holes: a list of shapes that are cut out of them.
+    """
 
     pieces: Sequence[Shape]
     holes: Sequence[Shape] = ()
@@ -200,30 +253,60 @@ class Region(Shape):
         return (*self.pieces, *self.holes)
 
     def numbers(self) -> tuple[Varying, ...]:
-        """Those of all pieces and holes."""
+        """The numbers and functions that the boundary depends on.
+
+        Returns:
+            The numbers of the pieces, then of the holes.
+        """
         return tuple(number for part in self._parts for number in part.numbers())
 
     def parameters(self, where: Where) -> Array:
-        """Those (n, m) of the pieces, then those of the holes."""
+        """The lengths in which the boundary is linear, at n positions.
+
+        Args:
+            where: the arrays "x" and "y" (n,) of the positions, in lengths.
+
+        Returns:
+            The parameters (n, m) of the pieces, then of the holes.
+        """
         return np.hstack([part.parameters(where) for part in self._parts])
 
     def take_figure(self, parameters: Iterator[float]) -> Figure:
-        """The combination that the next m parameters describe."""
+        """Build the figures of the pieces and of the holes.
+
+        Args:
+            parameters: an iterator over lengths, of which the shape uses up its own.
+
+        Returns:
+            The `Combination` of these figures.
+        """
         pieces = tuple(piece.take_figure(parameters) for piece in self.pieces)
         holes = tuple(hole.take_figure(parameters) for hole in self.holes)
         return Combination(pieces, holes)
 
     def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
-        """The reach (d, n) of the pieces. The holes' columns are used up too."""
+        """The support function max d·x over the pieces, for each direction d.
+
+        Args:
+            columns: an iterator over the parameters of n figures, each (n,), of which
+                the shape uses up its own.
+            directions: unit vectors (d, 2).
+
+        Returns:
+            Lengths (d, n), in the unit of the parameters.
+        """
         reaches = [part.take_reach(columns, directions) for part in self._parts]
         return np.max(reaches[: len(self.pieces)], axis=0)
 
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A gmsh `.geo` or `.msh` file.
+    """A rod or a scatterer that is drawn in gmsh.
 
-    `groups` are the physical surfaces of the rod, or of Ω, by name or by number.
+    Args:
+        path: a `.geo` or `.msh` file. For a rod it holds the whole cell. A `.geo` file
+            is a program, so give only one that you trust.
+        groups: the physical surfaces that are the rod, or Ω, by name or by number.
     """
 
     path: str | os.PathLike[str]

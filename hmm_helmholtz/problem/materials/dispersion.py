@@ -26,10 +26,21 @@ def wavenumber(quantity: str, unit: str) -> float: ...  # type: ignore[overload-
 @overload
 def wavenumber(quantity: Iterable[str], unit: str) -> Array: ...
 def wavenumber(quantity: str | Iterable[str], unit: str) -> float | Array:
-    """The vacuum wavenumber in 1/`unit` of a frequency or a wavelength.
+    """Convert a frequency or a vacuum wavelength to the wavenumber k = ω/c = 2π/λ.
 
-    The `quantity` carries its own unit, as in "4.3 GHz" or "1550 nm". A list of them
-    gives an array.
+    Args:
+        quantity: a text with its own unit, such as "4.3 GHz" or "1550 nm", or a list of
+            such.
+        unit: the length unit of your problem, such as "mm".
+
+    Returns:
+        k in the inverse of `unit`; for a list, an array.
+
+    Example:
+        At 10 GHz the wavelength is 29.98 mm.
+
+        >>> print(f"{hh.wavenumber('10 GHz', 'mm'):.4f}")
+        0.2096
     """
     if isinstance(quantity, Iterable) and not isinstance(quantity, str | bytes):
         return np.array([wavenumber(each, unit) for each in quantity])
@@ -56,7 +67,15 @@ def _check_model(model: "Drude | Lorentz") -> None:
 
 @dataclass(frozen=True)
 class Drude:
-    """ε = background − plasma² / (k² + i damping k)."""
+    """A metal's permittivity, ε = background − plasma² / (k² + i damping k).
+
+    Frequencies are vacuum wavenumbers, as `wavenumber` gives them.
+
+    Args:
+        plasma: the plasma frequency ω_p/c, in 1/length.
+        damping: the collision rate γ/c, in 1/length.
+        background: the relative permittivity at high frequencies.
+    """
 
     plasma: float
     damping: float
@@ -66,13 +85,29 @@ class Drude:
         _check_model(self)
 
     def __call__(self, k: Array) -> Array:
-        """The relative permittivity at the wavenumbers `k`, in their shape."""
+        """The model's relative permittivity ε(k).
+
+        Args:
+            k: vacuum wavenumbers ω/c of any shape, in 1/length.
+
+        Returns:
+            The complex ε, in the shape of `k`.
+        """
         return self.background - self.plasma**2 / (k**2 + 1j * self.damping * k)
 
 
 @dataclass(frozen=True)
 class Lorentz:
-    """ε = background + strength resonance² / (resonance² − k² − i damping k)."""
+    """A resonance's permittivity, ε = background + strength k₀² / (k₀² − k² − iγk).
+
+    Frequencies are vacuum wavenumbers, as `wavenumber` gives them.
+
+    Args:
+        strength: what the resonance adds to the static permittivity, a pure number.
+        resonance: its frequency k₀ = ω₀/c, in 1/length.
+        damping: its full width γ, as a wavenumber in 1/length.
+        background: the relative permittivity at high frequencies.
+    """
 
     strength: float
     resonance: float
@@ -83,7 +118,14 @@ class Lorentz:
         _check_model(self)
 
     def __call__(self, k: Array) -> Array:
-        """The relative permittivity at the wavenumbers `k`, in their shape."""
+        """The model's relative permittivity ε(k).
+
+        Args:
+            k: vacuum wavenumbers ω/c of any shape, in 1/length.
+
+        Returns:
+            The complex ε, in the shape of `k`.
+        """
         squared = self.resonance**2
         detuning = squared - k**2 - 1j * self.damping * k
         return self.background + self.strength * squared / detuning

@@ -116,7 +116,31 @@ class Case:
 
 @in_turn()
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
-    """Read a case file, the case in a `result.json`, or its tables as a dictionary."""
+    """Read a case into the objects that `solve`, `sweep` and the other studies take.
+
+    Args:
+        source: a TOML case file, a `result.json` with the case that gave it, or a
+            case's tables as a dictionary.
+
+    Returns:
+        An object with the `crystal`, the `problem` (None without a scatterer), the
+        `solver`, the `waves`, the `wavenumbers` (n,) and the `probes` (n, 2). Lengths
+        are in its `unit`, and wavenumbers in the inverse.
+
+    Example:
+        A frequency becomes k = 2π × 10 GHz / c, in 1/mm.
+
+        >>> case = hh.load_case(
+        ...     {
+        ...         "unit": "mm",
+        ...         "wave": {"frequency": "10 GHz"},
+        ...         "lattice": {"period": 6},
+        ...         "rod": {"shape": "disk", "radius": 1.2, "permittivity": 9.8},
+        ...     }
+        ... )
+        >>> print(case.wavenumbers.round(4))
+        [0.2096]
+    """
     return noted(read_case(source))
 
 

@@ -42,9 +42,18 @@ _HARMLESS = re.compile(
 
 @in_turn()
 def load_material(path: str | os.PathLike[str], unit: str | None = None) -> Measured:
-    """A measured permittivity as a function of k in 1/`unit`.
+    """Read a measured permittivity, to give to a `Crystal` or a `Slab`.
 
-    docs/case-files.md gives the formats.
+    Args:
+        path: a refractiveindex.info YAML file, or a table as text or a workbook, with a
+            header such as "wavelength (nm), n, k" or "frequency (GHz), eps_real,
+            tan_delta". docs/case-files.md lists the headings.
+        unit: the length unit of your problem, such as "nm". A file that states units
+            needs it.
+
+    Returns:
+        A function from vacuum wavenumbers k, in the inverse of `unit`, to the complex
+        relative permittivity. It refuses a k outside the file's range.
     """
     path = Path(path)
     if unit is not None:

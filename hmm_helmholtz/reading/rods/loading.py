@@ -39,16 +39,20 @@ def load_rods(
     shape: str | None = None,
     layer: str | int | None = None,
 ) -> RodTable:
-    """The rods of a table, or of a DXF or GDSII drawing, in the length `unit`.
-
-    A table has the columns x, y and any of the rod's numbers, or is an export of
-    ImageJ, scikit-image or MATLAB.
+    """Read the places and the sizes of rods from a table or a drawing.
 
     Args:
-        unit: by default that of the drawing, or of the column x, if it has one.
+        path: a DXF or GDSII drawing, or a table as text or a workbook. A table has the
+            columns x, y and any of the rod's numbers, or is an export of ImageJ,
+            scikit-image or MATLAB.
+        unit: the length unit of your problem, such as "µm". By default it is that of
+            the drawing, or of the column x, if it has one.
         shape: "disk", "ellipse" or "rectangle", for which the sizes are wanted. By
             default it is the one that the file describes best.
         layer: the name or number of the drawing's layer that holds the rods.
+
+    Returns:
+        A `RodTable` with its lengths in `unit`, for a `Crystal`'s `table`.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("path must name a file; for arrays, use RodTable")
