@@ -34,14 +34,6 @@ class Contour:
         ]
         self.radius = float(np.hypot(*box.size) / 2)
 
-    def far_field(self, radians: Array) -> "FarField":
-        """For the given directions (n,)."""
-        return FarField(self, radians)
-
-    def all_round(self) -> Array:
-        """Directions whose mean of |F|² is exact to rounding."""
-        return directions(self.k * self.radius)
-
     def unflattened(self, strengths: Array) -> Sources:
         """The inverse of `flat`."""
         shapes = 2 * [points.shape[:2] for points in self.points]
@@ -132,10 +124,9 @@ class Radiation:
         """F in directions of any shape."""
         angles = radians.ravel()
         result = np.empty(len(angles), dtype=complex)
-        for part in chunks(
-            len(angles), 1 + _ENTRIES_AT_ONCE // self.contour.box.counts.max()
-        ):
-            result[part] = self.contour.far_field(angles[part])(self.sources)
+        at_once = 1 + _ENTRIES_AT_ONCE // self.contour.box.counts.max()
+        for part in chunks(len(angles), at_once):
+            result[part] = FarField(self.contour, angles[part])(self.sources)
         return result.reshape(radians.shape)[()]
 
     def jet(self, points: Array, derivatives: bool) -> Array:
@@ -146,9 +137,7 @@ class Radiation:
             return self._by_panels(points, derivatives)
         jet = np.empty((3 if derivatives else 1, len(points)), dtype=complex)
         jet[:, ~is_far] = self._by_panels(points[~is_far], derivatives)
-        far = np.flatnonzero(is_far)
-        for part in chunks(len(far), 1 + _ENTRIES_AT_ONCE // (4 * self._highest)):
-            jet[:, far[part]] = self._series.jet(points[far[part]], derivatives)
+        jet[:, is_far] = self._series.jet(points[is_far], derivatives)
         return jet
 
     @property
@@ -247,6 +236,5 @@ def _kernels(
         return green[None], (slope * cosine)[None]
     radial = (k**2 * green - 2 * slope / distance) * cosine
     turning = radial * directions + slope / distance * normal[:, None, None]
-    return np.array([green, *(-slope * directions)]), np.array(
-        [slope * cosine, *turning]
-    )
+    monopole = np.array([green, *(-slope * directions)])
+    return monopole, np.array([slope * cosine, *turning])

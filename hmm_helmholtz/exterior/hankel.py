@@ -9,9 +9,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.arrays import Array, chunks
 
 _MOST_ORDERS = 10**7  # ends a search for the highest order that would not end
+_TERMS_AT_ONCE = 100_000  # points × modes; more take memory, fewer take more calls
 _SPARE_ORDERS = 4  # beyond kR, where the waves only begin to decay
 
 
@@ -129,6 +130,10 @@ class HankelSeries:
 
     def jet(self, points: Array, derivatives: bool) -> Array:
         """Values (1, n) at points (n, 2) outside, or with the derivatives (3, n)."""
+        parts = chunks(len(points), 1 + _TERMS_AT_ONCE // len(self.modes))
+        return np.hstack([self._jet(points[part], derivatives) for part in parts])
+
+    def _jet(self, points: Array, derivatives: bool) -> Array:
         highest = self._highest
         offset = (points - self.center) @ [1, 1j]
         forward, backward, ratios = _outgoing(

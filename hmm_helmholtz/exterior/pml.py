@@ -9,13 +9,21 @@ Inside the box the unknown is the total wave, and in the frame the outgoing one.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.exterior.box import SIDES, Box
-from hmm_helmholtz.exterior.green import Contour, Sources
+from hmm_helmholtz.exterior.green import (
+    Contour,
+    FarField,
+    Radiation,
+    Sources,
+    directions,
+    flat,
+)
+from hmm_helmholtz.exterior.protocol import Term
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
 from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.problem.waves import Wave
@@ -25,6 +33,8 @@ from hmm_helmholtz.problem.waves import Wave
 _DAMPING = 0.35 * np.pi**2
 _TURN = np.exp(0.25j * np.pi)  # damps travelling and decaying waves alike
 _SPARE_DEGREES = 2  # of the rule on the box, beyond those of its edges
+# Where the reflected wave is looked for, in parts of the box; each costs a kernel row.
+_LISTENERS = np.array([[0.5, 0.5], [0.25, 0.3], [0.7, 0.25], [0.3, 0.75], [0.75, 0.7]])
 
 
 class PMLSettings(NamedTuple):
@@ -52,24 +62,21 @@ class PML:
         contour: the box's sides, as sources of the outgoing wave.
     """
 
+    is_open = True
+
     def __init__(
-        self,
-        box: Box,
-        edge_dofs: list[Array],
-        first: int,
-        k: float,
-        absorption: PMLSettings,
+        self, box: Box, edges: list[Array], first: int, k: float, settings: PMLSettings
     ) -> None:
         self.box, self._k = box, k
-        degree = edge_dofs[0].shape[1] - 1
+        degree = edges[0].shape[1] - 1
         self._basis = EdgeBasis.polynomials(degree)
         self.depth = float(box.steps.max())
-        on_box, slots = np.unique(np.concatenate(edge_dofs), return_inverse=True)
-        self._edges = np.split(slots, np.cumsum([len(e) for e in edge_dofs])[:-1])
-        outward = self._outward(absorption)
+        on_box, slots = np.unique(np.concatenate(edges), return_inverse=True)
+        self._edges = np.split(slots, np.cumsum([len(e) for e in edges])[:-1])
+        outward = self._outward(settings)
         self._spokes, size = [], len(on_box)
-        for edges in self._edges:
-            shape = (len(edges) + 1, len(outward[0]) - 1)
+        for side in self._edges:
+            shape = (len(side) + 1, len(outward[0]) - 1)
             self._spokes.append(size + np.arange(np.prod(shape)).reshape(shape))
             size += self._spokes[-1].size
         own = first + np.arange(size - len(on_box))
@@ -89,16 +96,49 @@ class PML:
         )
         self._weights = rule.gram(rule).sum(axis=0)
         self.contour = Contour(box, rule.nodes, k)
+        self.radius, self.vertices = self.contour.radius, np.vstack(edges)[:, 0]
+        # Inside the box, Green's formula leaves only what travels inwards.
+        self.listeners = box.corner + _LISTENERS * box.size @ box.axes
 
-    def excited_by(self, wave: Wave) -> tuple[Array, Array]:
-        """The load, and the incident wave on the box, both for its `dofs`."""
-        load, incident = np.zeros((2, len(self.dofs)), dtype=complex)
+    def closed(self, volume: Any) -> Any:
+        """The matrix `volume` as it is, since the PML's part is in its `tiles`."""
+        return volume
+
+    def add_load(self, wave: Wave, is_inside: bool, load: Array) -> Array | float:
+        """Add ∮ ∂u_inc/∂n v ds + A_PML u_inc to `load`; return u_inc at `dofs`.
+
+        The wave of a source inside the box is outgoing itself, and adds nothing.
+        """
+        if is_inside:
+            return 0.0
+        flux, incident = np.zeros((2, len(self.dofs)), dtype=complex)
         for side, (edges, points) in enumerate(zip(self._edges, self.contour.points)):
             jet = wave.jet(points.reshape(-1, 2), self._k).reshape(3, *points.shape[:2])
             incident[edges] = jet[0] @ self._fit.T
             slope = np.tensordot(self.box.normal(side), jet[1:], axes=1)
-            np.add.at(load, edges, (slope * self._lengths(side)) @ self._values)
-        return load + self._matrix @ incident, incident
+            np.add.at(flux, edges, (slope * self._lengths(side)) @ self._values)
+        load[self.dofs] += flux + self._matrix @ incident
+        return incident
+
+    def locate(self, points: Array, derivatives: bool) -> tuple[list[Term], Array]:
+        """Terms for the points (n, 2) in the strip, and a mask of those beyond it."""
+        is_near = self.box.beyond(points).max(axis=1) <= self.depth
+        near = np.flatnonzero(is_near)
+        terms = self.rows(points[near], derivatives)
+        return [(near[rows], dofs, factors) for rows, dofs, factors in terms], ~is_near
+
+    def all_round(self) -> Array:
+        """Radians at which the mean of |F|² is exact to rounding."""
+        return directions(self._k * self.radius)
+
+    def output_map(self, points: Array, radians: Array) -> "_GreenMap":
+        """Green's formula for the wave at points (n, 2), and for F at angles (m,)."""
+        far_field = FarField(self.contour, radians)
+        return _GreenMap(self, self.contour.kernel(points), far_field)
+
+    def outgoing(self, values: Array, accuracy: float) -> Radiation:
+        """The wave beyond the strip, from its `values` at `dofs`."""
+        return Radiation(self.contour, self.sources(values), accuracy)
 
     def sources(self, outgoing: Array) -> Sources:
         """Those on the box that radiate the wave that is `outgoing` at `dofs`."""
@@ -122,9 +162,7 @@ class PML:
     def _shares(self) -> Array:
         return np.r_[0.5, 0.5, np.ones(self._basis.modes)]  # two edges to a vertex
 
-    def rows(
-        self, points: Array, derivatives: bool
-    ) -> Iterator[tuple[Array, Array, Array]]:
+    def rows(self, points: Array, derivatives: bool) -> Iterator[Term]:
         """For points (n, 2) in the strip of vacuum, in groups.
 
         Yields:
@@ -178,9 +216,9 @@ class PML:
         stiffness, mass = trace.gram(trace, derivative=True), trace.gram(trace)
         return shapes.T @ np.array([stiffness / length, mass * length]) @ shapes
 
-    def _outward(self, absorption: PMLSettings) -> Array:
+    def _outward(self, settings: PMLSettings) -> Array:
         """The same from the box to the frame's outer edge, where the wave is zero."""
-        lengths = _absorbers(self.depth, np.hypot(*self.box.size), absorption)
+        lengths = _absorbers(self.depth, np.hypot(*self.box.size), settings)
         real = self._basis.modes + 2
         matrices = np.zeros(
             (2, real + len(lengths), real + len(lengths)), dtype=complex
@@ -213,8 +251,8 @@ class PML:
         )
         condensed = matrix[border] @ extension
         real = self._basis.modes + 2
-        in_vacuum = extension.reshape(len(first[0]), len(second[0]), -1)[:real, :real]
-        return _Tensor((condensed + condensed.T) / 2, in_vacuum.reshape(real**2, -1))
+        in_strip = extension.reshape(len(first[0]), len(second[0]), -1)[:real, :real]
+        return _Tensor((condensed + condensed.T) / 2, in_strip.reshape(real**2, -1))
 
     def _side_dofs(self, side: int) -> Array:
         spokes = self._spokes[side]
@@ -238,9 +276,25 @@ class PML:
         yield Superelements(self._corner.matrix[None], dofs)
 
 
-def _absorbers(depth: float, diagonal: float, absorption: PMLSettings) -> Array:
+class _GreenMap(NamedTuple):
+    """The PML's `OutputMap`: its sources, then their `kernel` and `far_field`."""
+
+    pml: PML
+    kernel: Array
+    far_field: FarField
+
+    def __call__(self, outgoing: Array) -> tuple[Array, Array]:
+        sources = self.pml.sources(outgoing)
+        return self.kernel @ flat(sources), self.far_field(sources)
+
+    def transposed(self, at_points: Array, at_angles: Array) -> Array:
+        strengths = at_points @ self.kernel + self.far_field.transposed(at_angles)
+        return self.pml.sources_transposed(self.pml.contour.unflattened(strengths))
+
+
+def _absorbers(depth: float, diagonal: float, settings: PMLSettings) -> Array:
     """The complex lengths of the layers, from the inside out."""
-    strength, k, highest = absorption
+    strength, k, highest = settings
     # The mirror image of a source must be damped along a side too, at a grazing angle.
     thickness = 1.5 * max(np.sqrt(diagonal * strength / (2 * k)), strength / k)
     # What decays faster than this is gone after twice the strip and the ring of tiles.

@@ -14,8 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
-from hmm_helmholtz.exterior.impedance import Boundary
-from hmm_helmholtz.fem.equations import macro_robin_problem
+from hmm_helmholtz.exterior.dtn import DtNMap
+from hmm_helmholtz.exterior.impedance import BoundaryRule, Impedance
+from hmm_helmholtz.exterior.protocol import MeshExterior
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
@@ -27,13 +28,20 @@ from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.problem.waves import LineSource, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together, total
 
+# Gauss points on an impedance edge beyond the degree: waves are no polynomials.
+_SPARE_POINTS = 8
+
 
 @dataclass(frozen=True)
 class Excitation:
-    """An incident wave at the wavenumber k, and whether the unknown leaves it out."""
+    """An incident wave, which the unknown leaves out if it is the `scattered` one.
+
+    k is the vacuum wavenumber, and `kappa` the wave's own in the background.
+    """
 
     wave: Wave
     k: float
+    kappa: float
     scattered: bool
 
     def offset(self, points: Array) -> Array:
@@ -41,7 +49,7 @@ class Excitation:
         shape = (3, *points.shape[:-1])
         if not self.scattered or points.size == 0:
             return np.zeros(shape)
-        return self.wave.jet(points.reshape(-1, 2), self.k).reshape(shape)
+        return self.wave.jet(points.reshape(-1, 2), self.kappa).reshape(shape)
 
 
 class Discretisation:
@@ -49,7 +57,8 @@ class Discretisation:
 
     Attributes:
         space: the unknowns, and which triangles are this rank's.
-        boundary: the outer boundary with its condition.
+        boundary: the quadrature on ∂G.
+        exterior: the condition there.
         rule: the matrix's quadrature on this rank's triangles.
     """
 
@@ -69,7 +78,13 @@ class Discretisation:
         self.comm = comm
         self.highest_k = k
         self.space = Space(mesh, degree, comm)
-        self.boundary = Boundary(layout, mesh, degree, k, settings.tolerance)
+        if layout.disk is None:
+            rule = BoundaryRule(mesh, *mesh.boundary(), degree + _SPARE_POINTS)
+            exterior = Impedance(rule, layout.medium.background)
+        else:
+            exterior = DtNMap(layout, mesh, degree, k, settings.tolerance)
+        self.exterior: MeshExterior = exterior
+        self.boundary = exterior.rule
         self.rule = Quadrature(mesh, self.space.cells, 2 * degree)
         row = np.full(len(mesh), -1)  # stays negative for other ranks' triangles
         row[self.space.cells] = np.arange(len(self.space.cells))
@@ -86,8 +101,8 @@ class Discretisation:
         if isinstance(wave, LineSource):
             position = np.array([wave.position])
             source_inside = bool(self.layout.domain.contains(position)[0])
-        is_open = self.layout.disk is not None
-        return Excitation(wave, k, scattered=source_inside or is_open)
+        kappa = self.layout.medium.background.wavenumber(k)
+        return Excitation(wave, k, kappa, source_inside or self.exterior.is_open)
 
     def field(self, vector: Array) -> Field:
         """The function with the Lagrange coefficients `vector` (unknowns,)."""
@@ -108,9 +123,8 @@ class Discretisation:
     @contextmanager
     def factorised(self, coefficients: Array, k: float) -> Iterator[Factorisation]:
         """The factors of the matrix, for coefficients at `rule`; freed on exit."""
-        matrix = macro_robin_problem(self.space, coefficients, k)
+        matrix = self.exterior.matrix(self.space, coefficients, k)
         try:
-            self.boundary.open_up(matrix, self.space, k)
             with Factorisation(matrix, self.settings.petsc_options) as factors:
                 yield factors
         finally:
@@ -148,7 +162,7 @@ class Discretisation:
         self, rule: Quadrature, coefficients: Array, field: Field, k: float, degree: int
     ) -> Array:
         """The dual ∫ a∇u·∇φ + m u φ − ∮ ∂u/∂n φ, which is the whole form."""
-        outflow = self.boundary.normal_derivative(self.boundary.trace(field), k)
+        outflow = self.exterior.normal_derivative(self.boundary.trace(field), k)
         dual = self.volume_action(rule, coefficients, field, degree)
         return self._add_boundary(dual, degree, -outflow)
 
@@ -158,18 +172,16 @@ class Discretisation:
         """The right-hand side, as a dual.
 
         The total wave is driven by the boundary's data, and the scattered wave by the
-        contrast of Ω to vacuum.
+        contrast of Ω to the background.
         """
         dual = self._zeros(degree)
         with together(self.comm):
             if not excitation.scattered:
-                data = self.boundary.data(excitation.wave, excitation.k)
+                data = self.exterior.load(excitation.wave, excitation.k)
                 return self._add_boundary(dual, degree, data)
-            vacuum = self.layout.medium.in_background(excitation.k).entries[
-                :, None, None
-            ]
+            background = self.layout.medium.in_background(excitation.k).entries
             for rows, part in rule.parts(self.mesh.regions >= HOST):
-                contrast = coefficients[:, rows] - vacuum
+                contrast = coefficients[:, rows] - background[:, None, None]
                 incident = part.sample(excitation.offset)
                 dual[rows] = -part.test(degree, flux(contrast, incident))
         return dual

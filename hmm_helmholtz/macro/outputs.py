@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.exterior.hankel import HankelSeries
+from hmm_helmholtz.exterior.protocol import ModalWave
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
 from hmm_helmholtz.macro.discretisation import Discretisation, Excitation
@@ -18,8 +18,10 @@ _NEGLIGIBLE = 1e-12  # an output of this relative size is rounding
 
 def wave_of(grid: Discretisation, field: Field, excitation: Excitation) -> WaveField:
     """The wave whose finite element part is `field`."""
-    exterior = grid.boundary.exterior(field, excitation.k)
-    return WaveField(field, excitation, exterior)
+    if not grid.exterior.is_open:
+        return WaveField(field, excitation, None)
+    outgoing = grid.exterior.outgoing(grid.boundary.trace(field), excitation.k)
+    return WaveField(field, excitation, outgoing)
 
 
 def losses(
@@ -35,7 +37,7 @@ def losses(
     `coefficients` (4, cells, points or 1) are at the points of `rule`.
     """
     power = np.zeros(len(rule.cells))
-    if grid.layout.disk is None:
+    if not grid.exterior.is_open:
         return power
     with together(grid.comm):
         for rows, part in rule.parts(grid.mesh.regions >= HOST):
@@ -105,7 +107,7 @@ class Outputs:
         changes = step.unknown_jet(self._probes[faint], derivatives=False)[0]
         return float((abs(changes) / self._at_probes.sizes[faint]).max())
 
-    def _far_changes(self, far: HankelSeries, step: HankelSeries) -> list[float]:
+    def _far_changes(self, far: ModalWave, step: ModalWave) -> list[float]:
         """Of the far field, and to first order of the scattering width."""
         floor = _NEGLIGIBLE * self._norm / np.sqrt(self._area)
         size = max(np.linalg.norm(far.amplitudes), floor)

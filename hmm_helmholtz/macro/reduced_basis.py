@@ -175,9 +175,9 @@ class ReducedBasis:
         for response in responses:
             self._extend(response, _NEW_IN_RESPONSE)
         if self._traces:
-            traces, boundary = np.array(self._traces), self._grid.boundary
-            self._outflow = boundary.projected(traces, traces)
-            self._sketched = boundary.projected(np.array(self._sketch_traces), traces)
+            traces, exterior = np.array(self._traces), self._grid.exterior
+            self._outflow = exterior.projected(traces, traces)
+            self._sketched = exterior.projected(np.array(self._sketch_traces), traces)
 
     def _trace(self, vector: Array) -> Array:
         return self._grid.boundary.trace(self._grid.field(vector))

@@ -90,7 +90,7 @@ class RealRods:
         rod = self.medium.in_rod(crystals.place(positions, in_rod, ks))
         host = self.medium.in_host(crystals.place(positions, corner, ks))
         return {
-            AIR: float(ks.max()),
+            AIR: self.medium.background.wavenumber(float(ks.max())),
             HOST: float(abs(host.m / host.a).max() ** 0.5),
             ROD: float(abs(rod.m / rod.a).max() ** 0.5),
         }
@@ -142,12 +142,8 @@ class RealRods:
                 where = crystals.place(here, self.layout.lattice.locate(here)[1], k)
                 found = self.medium.in_host(where)
             else:
-                cell_centres = np.repeat(
-                    self._cell_centres(middles[chosen])[0], count, axis=0
-                )
-                where = crystals.place(
-                    cell_centres, (here - cell_centres) / crystal.period, k
-                )
+                centres = self._cell_centres(middles[chosen])[0].repeat(count, axis=0)
+                where = crystals.place(centres, (here - centres) / crystal.period, k)
                 found = self.medium.in_rod(where)
             a[chosen], m[chosen] = (part.reshape(-1, count) for part in found)
         return Material(a, m)
@@ -164,8 +160,6 @@ class RealRods:
         has_rod = layout.lattice_cells(points)[1] >= 0
         if placement is not None and placement.is_loose.any():
             rows, rods = placement.loose_rods_at(points)
-            cell_centres[rows], has_rod[rows] = (
-                placement.cell_centres.points[rods],
-                True,
-            )
+            cell_centres[rows] = placement.cell_centres.points[rods]
+            has_rod[rows] = True
         return cell_centres, has_rod

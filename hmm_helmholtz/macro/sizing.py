@@ -22,9 +22,7 @@ _CORNER_SHARE = 0.25  # of the tolerance; the waves need the rest
 # Even a static field varies: by about this many radians across G, and over Ω's radius.
 _STATIC_PHASE_IN_AIR = 4
 _STATIC_PHASE_IN_HOST = 3
-_UNKNOWNS_PER_SQUARE = (
-    1.2  # of side size / degree: about 2/√3 for equilateral triangles
-)
+_UNKNOWNS_PER_SQUARE = 1.2  # of side size / degree: 2/√3 for equilateral triangles
 
 
 class Sizing:
@@ -114,9 +112,8 @@ class Sizing:
     def all_unknowns(self) -> float:
         """About how many G has, outside any rods."""
         inner = self._layout.scatterer_area
-        return self.unknowns(self._layout.area - inner, AIR) + self.unknowns(
-            inner, HOST
-        )
+        outer = self._layout.area - inner
+        return self.unknowns(outer, AIR) + self.unknowns(inner, HOST)
 
     def mesh(
         self,

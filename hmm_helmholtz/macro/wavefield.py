@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 import dolfinx
 import numpy as np
 
-from hmm_helmholtz.arrays import Array, chunks
-from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.exterior.hankel import HankelSeries
+from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.exterior.impedance import outside_domain
+from hmm_helmholtz.exterior.protocol import ModalWave
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.quadrature import Quadrature
 from hmm_helmholtz.fem.space import dolfinx_space
-from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.discretisation import Excitation
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import HOST, PADDING
 from hmm_helmholtz.runtime.parallel import Comm
 
 _TRIANGLES_AT_ONCE = 20_000  # bounds the memory of a norm
-_TERMS_AT_ONCE = 100_000  # points × modes; bounds the memory of the exterior's series
 
 
 class Samples(NamedTuple):
@@ -51,26 +49,21 @@ class WaveField:
 
     unknown: Field
     excitation: Excitation
-    exterior: HankelSeries | None
+    exterior: ModalWave | None
 
     def unknown_jet(self, points: Array, derivatives: bool) -> Array:
         """Values (1, n) at points (n, 2), or values and derivatives (3, n)."""
         cells, reference = self.unknown.mesh.locator(points)
         inside = cells >= 0
-        outside = np.flatnonzero(~inside)
-        if len(outside) and self.exterior is None:
-            raise outside_domain(points[outside])
-        components = 3 if derivatives else 1
-        jet = np.empty((components, len(points)), dtype=complex)
+        jet = np.empty((3 if derivatives else 1, len(points)), dtype=complex)
+        if not inside.all():
+            if self.exterior is None:
+                raise outside_domain(points[~inside])
+            jet[:, ~inside] = self.exterior.jet(points[~inside], derivatives)
         if inside.any():
             jet[:, inside] = self.unknown.at(
                 cells[inside], reference[inside], derivatives
             )
-        if self.exterior is not None:
-            at_once = 1 + _TERMS_AT_ONCE // len(self.exterior.modes)
-            for part in chunks(len(outside), at_once):
-                rows = outside[part]
-                jet[:, rows] = self.exterior.jet(points[rows], derivatives)
         return jet
 
     def jet(self, points: Array, derivatives: bool = True) -> Array:
@@ -103,12 +96,3 @@ class WaveField:
         function = dolfinx.fem.Function(space, name="u", dtype=np.complex128)
         function.x.array[space.dofmap.list] = self.unknown.values[cells] + offset
         return function
-
-
-def outside_domain(points: Array) -> InputError:
-    """The error for `points` (n, 2) that lie beyond an impedance boundary."""
-    return InputError(
-        f"{len(points)} point(s) lie outside the domain G, "
-        f"the first at {wording.position(points[0])}; "
-        "move them inside, or use an open boundary"
-    )

@@ -48,7 +48,7 @@ def power(answer: Answer, line: Array) -> Power:
     if (balanced := _by_balance(answer, line)) is not None:
         return balanced
     estimate = answer.error_estimate or 0.0
-    pieces = _pieces(line, min(answer.layout.lattice.period / 2, 1 / answer.k))
+    pieces = _pieces(line, min(answer.layout.lattice.period / 2, 1 / _kappa(answer)))
     accuracy = min(_ACCURACY * estimate or _ROUGHEST, _ROUGHEST)
     value, either_way = _adaptive(partial(flux, answer), *pieces, accuracy)
     error = _GRADIENT_SHARE * estimate * either_way
@@ -58,6 +58,11 @@ def power(answer: Answer, line: Array) -> Power:
     if answer.reflection.amplitude:
         error += _by_reflection(answer, *pieces)
     return Power(value, float(error))
+
+
+def _kappa(answer: Answer) -> float:
+    """The wavenumber in the background."""
+    return answer.layout.medium.background.wavenumber(answer.k)
 
 
 def _off_edges(answer: Answer, points: Array) -> Array:
@@ -84,18 +89,18 @@ def _by_reflection(answer: Answer, starts: Array, pieces: Array) -> float:
     """The most power that the wave reflected by the boundary adds, on some pieces."""
     points = _off_edges(answer, starts + pieces / 2)
     jet, lengths = answer.field.jet(points), np.linalg.norm(pieces, axis=1)
-    squares = abs(jet[0]) ** 2 + (abs(jet[1:]) ** 2).sum(axis=0) / answer.k**2
+    squares = abs(jet[0]) ** 2 + (abs(jet[1:]) ** 2).sum(axis=0) / _kappa(answer) ** 2
     reflection = answer.reflection
     relative = np.minimum(
         reflection.amplitude / (abs(jet[0]) + _TINY), reflection.in_shadow
     )
-    # In vacuum it beats with a standing wave too; in the crystal both stand alike.
+    # Outside it beats with a standing wave too; in the crystal both stand alike.
     in_crystal = 2 * np.linalg.norm(_product(answer, points, jet, jet), axis=1)
-    in_vacuum = np.minimum(
+    outside = np.minimum(
         reflection.amplitude * squares**0.5, reflection.in_shadow * squares
     )
     is_inside = answer.layout.scatterer.contains(points)
-    return float(lengths @ np.where(is_inside, relative * in_crystal, in_vacuum))
+    return float(lengths @ np.where(is_inside, relative * in_crystal, outside))
 
 
 def _by_balance(answer: Answer, line: Array) -> Power | None:
@@ -128,7 +133,7 @@ def _by_balance(answer: Answer, line: Array) -> Power | None:
 
 def _radiated(answer: Answer, source: LineSource) -> tuple[float, float]:
     """∫ |F|² dθ of a source with all that it lights, and the error of that."""
-    layout, k = answer.layout, answer.k
+    layout, k = answer.layout, _kappa(answer)
     apart = np.linalg.norm(source.position - layout.center)
     radians = directions(k * (apart + layout.reach + 2 * layout.lattice.period))
     far = answer.field.far_field(radians) + source_far_field(source, k, radians)
@@ -173,7 +178,5 @@ def _adaptive(
 def _integrals(flux: Callable[[Array], Array], starts: Array, pieces: Array) -> Array:
     fractions, weights = _RULE.nodes, _RULE.gram(_RULE).sum(axis=0)
     points = starts[:, None] + fractions[:, None] * pieces[:, None]
-    return (
-        cross(flux(points.reshape(-1, 2)).reshape(points.shape), pieces[:, None])
-        @ weights
-    )
+    fluxes = flux(points.reshape(-1, 2)).reshape(points.shape)
+    return cross(fluxes, pieces[:, None]) @ weights

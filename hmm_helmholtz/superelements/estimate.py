@@ -13,7 +13,6 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm
-from hmm_helmholtz.exterior.green import flat
 from hmm_helmholtz.fem.resolution import ROUNDING
 from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.macro.probes import NO_REFLECTION, ProbeValues, Reflection
@@ -32,8 +31,6 @@ _MOST_PROBES = 120
 _FAR_FLOOR = 1e-5
 _IN_SHADOW = 0.1  # the share of the box whose field counts as its shadow
 _NO_LOSS = 1e-12
-# Where the wave that comes back from the frame is looked for, in parts of the box.
-_LISTENERS = np.array([[0.5, 0.5], [0.25, 0.3], [0.7, 0.25], [0.3, 0.75], [0.75, 0.7]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,44 +61,31 @@ class OutputMaps:
     """The linear maps from a vector to what users are given, for all waves at one k."""
 
     def __init__(self, system: TiledSystem, probes: Array) -> None:
-        self.system, pml = system, system.pml
+        self.system, exterior = system, system.exterior
         self.probes = probes[:: 1 + len(probes) // _MOST_PROBES]
-        self.sampler = Sampler(system.space, pml, system.k, self.probes, False)
-        if pml is not None:
-            listeners = pml.box.corner + _LISTENERS * pml.box.size @ pml.box.axes
-            targets = np.vstack([listeners, self.probes[self.sampler.beyond]])
-            self._kernel = pml.contour.kernel(targets)
-            self._far_field = pml.contour.far_field(pml.contour.all_round())
+        self.sampler = Sampler(system.space, exterior, system.k, self.probes, False)
+        targets = np.vstack([exterior.listeners, self.probes[self.sampler.beyond]])
+        self._beyond = exterior.output_map(targets, exterior.all_round())
 
     def __call__(
-        self, vector: Array, on_box: Array | float = 0.0
+        self, vector: Array, incident: Array | float = 0.0
     ) -> tuple[Array, Array, Array]:
-        """The values at the probes, F all round, and the frame's echo."""
-        pml = self.system.pml
-        if pml is None:
-            return self.sampler(vector, None)[0], np.empty(0), np.empty(0)
-        outgoing = vector[pml.dofs] - on_box
-        sources = pml.sources(outgoing)
-        values, radiated = (
-            self.sampler(vector, outgoing)[0],
-            self._kernel @ flat(sources),
-        )
-        values[self.sampler.beyond] = radiated[len(_LISTENERS) :]
-        # Inside the box, Green's formula leaves only what travels inwards.
-        return values, self._far_field(sources), radiated[: len(_LISTENERS)]
+        """The values at the probes, F all round, and the reflection at listeners."""
+        exterior = self.system.exterior
+        outgoing, count = vector[exterior.dofs] - incident, len(exterior.listeners)
+        values = self.sampler(vector, outgoing)[0]
+        radiated, far = self._beyond(outgoing)
+        values[self.sampler.beyond] = radiated[count:]
+        return values, far, radiated[:count]
 
     def gradients(
         self, rows: Array, vector: Array, excitation: TiledExcitation
     ) -> Array:
         """∇u (2, n) at some `rows` of the probes; 0 far from the box."""
         system, points = self.system, self.probes[rows]
-        sampler = Sampler(system.space, system.pml, system.k, points, True)
-        outgoing = None
-        if system.pml is not None:
-            outgoing = vector[system.pml.dofs] - excitation.on_box
-        jet = sampler(vector, outgoing) + excitation.known_part(
-            sampler, points, system.k
-        )
+        sampler = Sampler(system.space, system.exterior, system.k, points, True)
+        outgoing = vector[system.exterior.dofs] - excitation.incident
+        jet = sampler(vector, outgoing) + excitation.known_part(sampler, points)
         jet[:, sampler.beyond] = 0
         return jet[1:]
 
@@ -121,32 +105,31 @@ class ErrorNorm:
         self, outputs: OutputMaps, vector: Array, excitation: TiledExcitation
     ) -> None:
         self._outputs, system = outputs, outputs.system
+        exterior, kappa = system.exterior, system.kappa
         self._space = space = system.space
         self._norm = np.sqrt(space.squared_norm(vector))
         self._mean = self._norm / np.sqrt(space.area)
-        values, self._far, returned = outputs(vector, excitation.on_box)
-        values += excitation.known_part(outputs.sampler, outputs.probes, system.k)[0]
+        values, self._far, returned = outputs(vector, excitation.incident)
+        values += excitation.known_part(outputs.sampler, outputs.probes)[0]
         self.values = values
         self._at_probes = probes = ProbeValues(values, self._mean)
         self._faint_sizes, self.reflection = np.empty(0), NO_REFLECTION
         self.scattering = self.absorption = self.far_excess = self.probe_excess = 0.0
         if len(probes.faint):
             gradients = outputs.gradients(probes.faint, vector, excitation)
-            length = min(space.tiling.lattice.period / 2, 1 / system.k)
+            length = min(space.tiling.lattice.period / 2, 1 / kappa)
             self._faint_sizes = probes.floors(gradients, length)
             self.probe_excess = _excess(self._faint_sizes, probes.sizes[probes.faint])
-        if system.pml is None:
+        if not exterior.is_open:
             return
         self.scattering = float(2 * np.pi * np.mean(abs(self._far) ** 2))
-        on_box = abs(vector[np.vstack(space.box_dofs)[:, 0]])
-        shadow = np.quantile(on_box, _IN_SHADOW) + np.finfo(float).tiny
-        self.reflection = Reflection(
-            float(abs(returned).max()), float(abs(returned).max() / shadow)
-        )
-        size = min(system.k * system.pml.contour.radius, 1)
-        floor = _FAR_FLOOR * self._mean * size**2 * np.sqrt(len(self._far) / system.k)
+        on_boundary, reflected = abs(vector[exterior.vertices]), abs(returned).max()
+        shadow = np.quantile(on_boundary, _IN_SHADOW) + np.finfo(float).tiny
+        self.reflection = Reflection(float(reflected), float(reflected / shadow))
+        size = min(kappa * exterior.radius, 1)
+        floor = _FAR_FLOOR * self._mean * size**2 * np.sqrt(len(self._far) / kappa)
         # Users get F without a source's own, and the power with it.
-        own = excitation.own_far_field(system.pml.contour.all_round(), system.k)
+        own = excitation.own_far_field(exterior.all_round())
         sizes = np.linalg.norm([self._far, self._far - own], axis=1)
         self._far_size = max(sizes.min(), floor)
         self.far_excess = _excess(np.array(floor), sizes[1])
@@ -183,7 +166,7 @@ class ErrorNorm:
 
     def of_false_mass(self, mass: float) -> float:
         """A rough bound, if the crystal scatters in phase with that total `mass`."""
-        k, period = self._outputs.system.k, self._space.tiling.lattice.period
+        k, period = self._outputs.system.kappa, self._space.tiling.lattice.period
         changes = [mass, mass / (k * period)]
         if len(self._far):
             far = mass * self._mean * np.sqrt(len(self._far) / (8 * np.pi * k))

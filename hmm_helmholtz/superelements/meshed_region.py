@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, scatter_add
+from hmm_helmholtz.exterior.impedance import BoundaryRule
 from hmm_helmholtz.fem.degrees import interpolation
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.fem.numbering import dof_numbers
 from hmm_helmholtz.fem.oscillation import Sampled
 from hmm_helmholtz.fem.quadrature import Quadrature, flux
-from hmm_helmholtz.fem.serial import assemble_serial
-from hmm_helmholtz.fem.trace import EdgeBasis, gauss, trace_along
+from hmm_helmholtz.fem.trace import EdgeBasis, trace_along
 from hmm_helmholtz.macro.rods import RealRods
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
 from hmm_helmholtz.meshing.skeleton import Numbering
 from hmm_helmholtz.problem.medium import Material
-from hmm_helmholtz.problem.waves import LineSource, Wave
+from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.superelements.region_mesh import source_radius
 
 _ON_EDGE = 1e-6  # in periods
@@ -126,28 +126,10 @@ class MeshedRegion:
         area = self.rule.weights[self.mesh.regions >= HOST].sum()
         return float(area / self._rods.layout.lattice.cell_area)
 
-    def matrices(self, material: Material, k: float) -> tuple[Any, Any]:
-        """The SciPy matrices of the form, and of its Robin term alone, in its nodes."""
-        from scipy.sparse import coo_array
-
-        volume = assemble_serial(self.mesh, self.degree, material.entries)
-        _, _, weights, table = self._outer_rule
-        local = -1j * k * (table.transpose(0, 2, 1) * weights[:, None]) @ table
-        dofs = self.dofs[self._outer[0]]
-        rows = np.repeat(dofs, dofs.shape[1], axis=1).ravel()
-        columns = np.tile(dofs, dofs.shape[1]).ravel()
-        robin = coo_array((local.ravel(), (rows, columns)), volume.shape).tocsr()
-        robin.data[abs(robin.data) < 1e-13 * abs(robin.data).max(initial=0)] = 0
-        robin.eliminate_zeros()
-        return volume, robin
-
-    def boundary_load(self, wave: Wave, k: float) -> Array:
-        """∮ (∂u_inc/∂n − ik u_inc) v on the boundary of G, at its nodes."""
-        points, normals, weights, table = self._outer_rule
-        jet = wave.jet(points.reshape(-1, 2), k).reshape(3, *weights.shape)
-        data = (normals * jet[1:]).sum(axis=0) - 1j * k * jet[0]
-        local = ((weights * data)[:, None] @ table)[:, 0]
-        return scatter_add(self.dofs[self._outer[0]], local, self.nodal.shape[0])
+    @cached_property
+    def boundary(self) -> BoundaryRule:
+        """The quadrature on the edges that border on no superelement, which are ∂G."""
+        return BoundaryRule(self.mesh, *self._outer, self.degree + _SPARE_DEGREE)
 
     def singular_part(self, source: LineSource, k: float) -> SingularPart:
         """For a line source that stands in this mesh."""
@@ -202,26 +184,6 @@ class MeshedRegion:
         )
         density = abs(m) * surplus[0] + abs(a) * (surplus[1] + surplus[2])
         return (rule.weights * density).sum(axis=1) + sampled.missed_energy(rule, whole)
-
-    @cached_property
-    def _outer_rule(self) -> tuple[Array, Array, Array, Array]:
-        """On ∂G: points (e, q, 2), normals (2, e, q), weights, and the basis there."""
-        cells, sides = self._outer
-        fractions, weights = gauss(self.degree + _SPARE_DEGREE)
-        start, end = triangle.CORNERS[triangle.EDGES].transpose(1, 0, 2)
-        reference = (
-            start[:, None] + fractions[:, None] * (end - start)[:, None]
-        ).reshape(-1, 2)
-        geometry = triangle.basis(self.mesh.order, reference, derivatives=True)
-        geometry = geometry.reshape(3, 3, len(fractions), -1)[:, sides]
-        points, by_first, by_second = geometry @ self.mesh.nodes[cells]
-        # Edge 1 runs clockwise.
-        direction = ((end - start) * [[1], [-1], [1]])[sides, :, None, None]
-        tangents = direction[:, 0] * by_first + direction[:, 1] * by_second
-        speed = np.linalg.norm(tangents, axis=2)
-        normals = np.array([tangents[..., 1], -tangents[..., 0]]) / speed
-        table = triangle.basis(self.degree, reference).reshape(3, len(fractions), -1)
-        return points, normals, speed * weights, table[sides]
 
 
 def _lines_under(

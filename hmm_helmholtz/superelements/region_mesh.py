@@ -28,9 +28,8 @@ def region_mesh(
     faces = free_faces(lines, lambda points: tiling.locate(points)[0] < 0, outside)
     if not faces:
         return None
-    mesh = mesh_faces(
-        faces, rods, tiling.meshed_rods, element_sizes(rods, degree, tolerance)
-    )
+    sizes = element_sizes(rods, degree, tolerance)
+    mesh = mesh_faces(faces, rods, tiling.meshed_rods, sizes)
     mesh = refine.graded(mesh, resolution.corner_rounds(degree, tolerance / 4))
     for source in tiling.sources:
         mesh = _refined_around(mesh, source, source_radius(mesh, source, rods))
@@ -48,12 +47,10 @@ def mesh_around_crystal(
     lines = []
     for direction, trace in enumerate(traces[: len(traces) // 2]):
         ends = skeleton.edges[(counts == 1) & (skeleton.directions == direction)]
-        points = (
-            np.column_stack([1 - trace.breaks, trace.breaks]) @ skeleton.vertices[ends]
-        )
-        lines.append(
-            np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2)
-        )
+        weights = np.column_stack([1 - trace.breaks, trace.breaks])
+        points = weights @ skeleton.vertices[ends]
+        pieces = np.stack([points[:, :-1], points[:, 1:]], axis=2)
+        lines.append(pieces.reshape(-1, 2, 2))
 
     def is_free(points: Array) -> Array:
         tiles = tiling.locate(points)[0]

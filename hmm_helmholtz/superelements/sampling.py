@@ -3,13 +3,9 @@
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.exterior.pml import PML
-from hmm_helmholtz.macro.wavefield import outside_domain
+from hmm_helmholtz.exterior.protocol import Term, TiledExterior
 from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.superelements.space import TiledSpace
-
-type _Term = tuple[Array, Array, Array]
-"""Indices of n points, unknowns (n, m), and their factors (1 or 3, n, m)."""
 
 
 class Sampler:
@@ -24,7 +20,7 @@ class Sampler:
     def __init__(
         self,
         space: TiledSpace,
-        pml: PML | None,
+        exterior: TiledExterior,
         k: float,
         points: Array,
         derivatives: bool,
@@ -35,7 +31,7 @@ class Sampler:
         self._in_tiles = self._tile_terms(np.flatnonzero(tiles >= 0), tiles, in_cell, k)
         left = np.flatnonzero(tiles < 0)
         self.in_meshed = left[:0], left[:0], np.empty((0, 2))
-        self._in_meshed: list[_Term] = []
+        self._in_meshed: list[Term] = []
         if space.meshed is not None and len(left):
             triangles, reference = space.meshed.mesh.locator(points[left])
             found = triangles >= 0
@@ -43,18 +39,15 @@ class Sampler:
             self._in_meshed.append(self._meshed_term())
             left = left[~found]
         self.outside = self.beyond = left
-        self._in_pml: list[_Term] = []
-        if len(left) == 0:
-            return
-        if pml is None:
-            raise outside_domain(points[left])
-        in_strip = pml.box.beyond(points[left]).max(axis=1) <= pml.depth
-        self.beyond, left = left[~in_strip], left[in_strip]
+        self._nearby: list[Term] = []
         if len(left):
-            for rows, dofs, factors in pml.rows(points[left], derivatives):
-                self._in_pml.append((left[rows], dofs, factors))
+            terms, is_beyond = exterior.locate(points[left], derivatives)
+            self._nearby = [
+                (left[rows], dofs, factors) for rows, dofs, factors in terms
+            ]
+            self.beyond = left[is_beyond]
 
-    def __call__(self, vector: Array, outgoing: Array | None) -> Array:
+    def __call__(self, vector: Array, outgoing: Array) -> Array:
         """The jet (1 or 3, n) of a vector, whose frame holds the wave `outgoing`.
 
         It is zero at the points `beyond`.
@@ -63,8 +56,7 @@ class Sampler:
         _add(jet, self._in_tiles, vector)
         if self._in_meshed:
             _add(jet, self._in_meshed, self._space.meshed_values(vector))
-        if outgoing is not None:
-            _add(jet, self._in_pml, outgoing)
+        _add(jet, self._nearby, outgoing)
         return jet
 
     def transposed(self, weights: Array, load: Array, outgoing: Array) -> None:
@@ -76,7 +68,7 @@ class Sampler:
             nodal = np.zeros(meshed.nodal.shape[0], dtype=complex)
             _spread(weights, self._in_meshed, nodal)
             load[: meshed.size] += meshed.nodal.T @ nodal
-        _spread(weights, self._in_pml, outgoing)
+        _spread(weights, self._nearby, outgoing)
 
     def read_meshed(self, nodal: Array) -> Array:
         """The jet of values at the rest's nodes; zero elsewhere."""
@@ -86,7 +78,7 @@ class Sampler:
 
     def _tile_terms(
         self, points: Array, tiles: Array, in_cell: Array, k: float
-    ) -> list[_Term]:
+    ) -> list[Term]:
         space, terms = self._space, []
         groups, members = space.places[tiles[points]].T
         for model, _ in space.cell_groups:
@@ -105,7 +97,7 @@ class Sampler:
                 )
         return terms
 
-    def _meshed_term(self) -> _Term:
+    def _meshed_term(self) -> Term:
         meshed, (points, triangles, reference) = self._space.meshed, self.in_meshed
         assert meshed is not None
         nodes = meshed.mesh.nodes[triangles] if self._derivatives else None
@@ -113,11 +105,11 @@ class Sampler:
         return points, meshed.dofs[triangles], table
 
 
-def _add(jet: Array, terms: list[_Term], vector: Array) -> None:
+def _add(jet: Array, terms: list[Term], vector: Array) -> None:
     for points, dofs, factors in terms:
         jet[:, points] += (factors * vector[dofs]).sum(axis=2)
 
 
-def _spread(weights: Array, terms: list[_Term], vector: Array) -> None:
+def _spread(weights: Array, terms: list[Term], vector: Array) -> None:
     for points, dofs, factors in terms:
         np.add.at(vector, dofs, weights[points, None] * factors[0])

@@ -150,10 +150,8 @@ class TiledSpace:
         centres = self.tiling.lattice.centres(self.tiling.indices[tiles])
         if not model.materials.is_uniform:
             return model.materials.describe(centres, k)
-        cells = model.materials.describe(centres[:1], k)[
-            np.zeros(len(tiles), dtype=int)
-        ]
-        return replace(cells, centres=centres)
+        first = model.materials.describe(centres[:1], k)
+        return replace(first[np.zeros(len(tiles), dtype=int)], centres=centres)
 
     def some_cells(
         self, model: CellModel, vector: Array, k: float
@@ -168,9 +166,8 @@ class TiledSpace:
                 some = slice(None, None, 1 + len(group.tiles) // _SAMPLED_CELLS)
                 tiles.append(group.tiles[some])
                 weight = np.sqrt(len(group.tiles) / len(tiles[-1]))
-                unknowns.append(
-                    weight * vector[group.dofs[some]] @ group.coupling.basis.T
-                )
+                weighted = weight * vector[group.dofs[some]]
+                unknowns.append(weighted @ group.coupling.basis.T)
         return self.cells(model, np.concatenate(tiles), k), np.vstack(unknowns)
 
     @cached_property

@@ -12,8 +12,11 @@ from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.stacks import projected
 from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm
 from hmm_helmholtz.exterior.green import source_far_field
+from hmm_helmholtz.exterior.impedance import TiledImpedance
 from hmm_helmholtz.exterior.pml import PML, PMLSettings
+from hmm_helmholtz.exterior.protocol import TiledExterior
 from hmm_helmholtz.fem.oscillation import Sampled
+from hmm_helmholtz.fem.serial import assemble_serial
 from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.problem.waves import LineSource, Wave
 from hmm_helmholtz.runtime.parallel import Comm, together
@@ -30,35 +33,37 @@ class TiledExcitation:
     """How a wave enters.
 
     Attributes:
-        on_box: what the frame's unknowns hold beyond its outgoing wave.
-        singular: for a line source in the rest; the outgoing wave then includes it.
+        kappa: the wave's wavenumber in the background.
+        incident: what the exterior's unknowns hold beyond its outgoing wave.
+        singular: for a line source in the meshed region, which counts as outgoing.
     """
 
     wave: Wave
-    on_box: Array | float
+    kappa: float
+    incident: Array | float
     singular: SingularPart | None
 
-    def known_part(self, sampler: Sampler, points: Array, k: float) -> Array:
+    def known_part(self, sampler: Sampler, points: Array) -> Array:
         """The jet (3, n) of the incident wave, where the unknown leaves it out."""
         jet = np.zeros((3, len(points)), dtype=complex)
         if (singular := self.singular) is not None:
             rows, triangles, reference = sampler.in_meshed
             jet[:, rows] = singular.jet(triangles, reference, points[rows])
         elif len(sampler.outside):
-            jet[:, sampler.outside] = self.wave.jet(points[sampler.outside], k)
+            jet[:, sampler.outside] = self.wave.jet(points[sampler.outside], self.kappa)
         return jet
 
-    def own_far_field(self, radians: Array, k: float) -> Array | float:
+    def own_far_field(self, radians: Array) -> Array | float:
         """F of a line source that the outgoing wave includes; else 0."""
         if self.singular is None:
             return 0.0
-        return source_far_field(self.singular.source, k, radians)
+        return source_far_field(self.singular.source, self.kappa, radians)
 
 
 class Unlit(TiledExcitation):
     """For the difference of two solutions, in which the incident wave cancels."""
 
-    def known_part(self, sampler: Sampler, points: Array, k: float) -> Array:
+    def known_part(self, sampler: Sampler, points: Array) -> Array:
         """Zeros (3, n)."""
         return np.zeros((3, len(points)), dtype=complex)
 
@@ -73,19 +78,17 @@ class TiledSystem:
     """
 
     def __init__(
-        self, space: TiledSpace, k: float, absorption: PMLSettings, comm: Comm
+        self, space: TiledSpace, k: float, pml: PMLSettings, comm: Comm
     ) -> None:
         self.space, self.k = space, k
+        self.kappa = space.rods.medium.background.wavenumber(k)
         self._shared: dict[tuple[CellModel, MatrixTerm], Array] = {}
         for model, tiles in space.cell_groups:
+            is_uniform = model.materials.is_uniform
             with together(comm):
-                cells = space.cells(
-                    model, tiles[:1] if model.materials.is_uniform else tiles, k
-                )
+                cells = space.cells(model, tiles[:1] if is_uniform else tiles, k)
             model.surrogate.prepare(cells, comm)
-            for part in filter(
-                model.surrogate.has, MatrixTerm if model.materials.is_uniform else ()
-            ):
+            for part in filter(model.surrogate.has, MatrixTerm if is_uniform else ()):
                 whole = np.eye(model.discretisation.condenser.size)
                 self._shared[model, part] = model.surrogate.matrices(cells, whole, part)
         with together(comm):
@@ -94,21 +97,18 @@ class TiledSystem:
                 for group in space.groups
                 for t in self._tiles(group, MatrixTerm.MATRIX)
             ]
+            self.exterior = _exterior(space, self.kappa, pml)
             self.meshed_sampled: Sampled | None = None
             self.meshed_matrix = self._meshed_losses = sparse = None
-            if space.meshed is not None:
-                self.meshed_sampled = space.rods.sampled(space.meshed.rule, k)
-                volume, robin = space.meshed.matrices(self.meshed_sampled.material, k)
-                nodal, self.meshed_matrix = space.meshed.nodal, volume + robin
-                sparse = (nodal.T @ self.meshed_matrix @ nodal).tocsr()
+            if (meshed := space.meshed) is not None:
+                self.meshed_sampled = space.rods.sampled(meshed.rule, k)
+                entries = self.meshed_sampled.material.entries
+                volume = assemble_serial(meshed.mesh, meshed.degree, entries)
+                self.meshed_matrix = self.exterior.closed(volume)
+                sparse = (meshed.nodal.T @ self.meshed_matrix @ meshed.nodal).tocsr()
                 self._meshed_losses = volume.imag
-        self.pml, box = None, space.tiling.box
-        if box is None:
-            self.matrix = TiledMatrix(space.size, self.cell_tiles, sparse)
-        else:
-            self.pml = PML(box, space.box_dofs, space.size, k, absorption)
-            with_pml = self.cell_tiles + self.pml.tiles
-            self.matrix = TiledMatrix(self.pml.size, with_pml, sparse)
+        all_tiles = self.cell_tiles + self.exterior.tiles
+        self.matrix = TiledMatrix(self.exterior.size, all_tiles, sparse)
 
     @property
     def has_jump(self) -> bool:
@@ -129,29 +129,21 @@ class TiledSystem:
         """The load of a wave."""
         meshed, sources = self.space.meshed, self.space.tiling.sources
         load = np.zeros(self.matrix.size, dtype=complex)
-        singular, on_box = None, np.array(0.0)
-        if (
-            isinstance(wave, LineSource)
-            and (sources == wave.position).all(axis=1).any()
-        ):
+        singular = None
+        if isinstance(wave, LineSource) and (sources == wave.position).all(1).any():
             assert meshed is not None
             singular = meshed.singular_part(wave, self.k)
             load[: meshed.size] += meshed.nodal.T @ meshed.source_load(singular)
-        if self.pml is None:
-            assert meshed is not None
-            load[: meshed.size] += meshed.nodal.T @ meshed.boundary_load(wave, self.k)
-        elif singular is None:
-            load[self.pml.dofs], on_box = self.pml.excited_by(wave)
-        return load, TiledExcitation(wave, on_box, singular)
+        incident = self.exterior.add_load(wave, singular is not None, load)
+        return load, TiledExcitation(wave, self.kappa, incident, singular)
 
     def losses(self, vector: Array) -> Array:
         """The vector y for which the absorbed power is Re ū·y, over the intensity."""
         result = np.zeros(self.matrix.size, dtype=complex)
         for tiles in self.cell_tiles:
             if tiles.matrices.imag.any():
-                Superelements(tiles.matrices.imag, tiles.dofs).add_product(
-                    vector, result
-                )
+                lossy = Superelements(tiles.matrices.imag, tiles.dofs)
+                lossy.add_product(vector, result)
         if (meshed := self.space.meshed) is not None:
             nodal = meshed.nodal @ vector[: meshed.size]
             result[: meshed.size] += meshed.nodal.T @ (self._meshed_losses @ nodal)
@@ -192,3 +184,14 @@ class TiledSystem:
             )
             matrices += penalty
             yield Superelements(matrices, group.dofs[rare[chunk]])
+
+
+def _exterior(space: TiledSpace, kappa: float, pml: PMLSettings) -> TiledExterior:
+    """A PML around the tiling's box, or else the impedance condition on ∂G."""
+    if space.tiling.box is not None:
+        return PML(space.tiling.box, space.box_dofs, space.size, kappa, pml)
+    meshed = space.meshed
+    assert meshed is not None
+    return TiledImpedance(
+        meshed.boundary, meshed.degree, meshed.dofs, meshed.nodal, kappa
+    )

@@ -92,7 +92,8 @@ class Tiling:
             census.make_room_for(sources)
             box, is_tile = None, census.tiles_in_domain()
         else:
-            box, is_tile, sources = _in_open_space(census, sources, k)
+            kappa = layout.medium.background.wavenumber(k)
+            box, is_tile, sources = _in_open_space(census, sources, kappa)
         grid, indices = census.grid, census.grid.indices(is_tile)
         skeleton = Skeleton.of_cells(layout.lattice, indices)
         box_edges: list[Array] = []

@@ -65,7 +65,9 @@ def solved_layer(strength):
     layer = PML(BOX, edges, first, K, PMLSettings(strength, K, K))
     rows, columns, values = TiledMatrix(layer.size, layer.tiles).entries()
     matrix = sparse.csc_array((values, (rows, columns)))
-    wave = layer.excited_by(hh.LineSource(tuple(SOURCE)))[1]
+    wave = layer.add_load(
+        hh.LineSource(tuple(SOURCE)), False, np.zeros(layer.size, dtype=complex)
+    )
     wave[first:] = spsolve(
         matrix[first:, first:], -matrix[first:, :first] @ wave[:first]
     )

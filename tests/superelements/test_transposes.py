@@ -26,7 +26,7 @@ KINDS = [*OPEN, "impedance"]
 
 @cache
 def system_of(kind):
-    """Tiles fill the box of a square lattice; the other kinds have a meshed rest."""
+    """Cells fill the box of a square lattice; the other kinds have a meshed region."""
     lattice = "hexagonal" if kind == "hexagonal" else "square"
     crystal = hh.Crystal(1, hh.Disk(0.3), permittivity=4 + 0.2j, lattice=lattice)
     closed = {"domain": hh.Rectangle((6.6, 5.6)), "boundary": "impedance"}
@@ -36,7 +36,7 @@ def system_of(kind):
     tiling, rods = Tiling.of(layout, np.empty((0, 2)), K), RealRods.of(layout, ks, SELF)
     settings = Settings.of(hh.Solver(tolerance=TOLERANCE), 1)
     discretisation = LatticeDiscretisation.first(tiling, rods, ks, settings, SELF)
-    return TiledSystem(discretisation.space(SELF), K, discretisation.absorption, SELF)
+    return TiledSystem(discretisation.space(SELF), K, discretisation.pml, SELF)
 
 
 def points_for(kind):
@@ -59,7 +59,7 @@ def assert_agree(forward, backward):
 
 @pytest.mark.parametrize("kind", OPEN)
 def test_the_far_field_has_its_transpose(kind):
-    contour = system_of(kind).pml.contour
+    contour = system_of(kind).exterior.contour
     far_field = FarField(contour, ANGLES)
     strengths, weights = noise(1, strength_count(contour)), noise(2, len(ANGLES))
     assert_agree(
@@ -70,7 +70,7 @@ def test_the_far_field_has_its_transpose(kind):
 
 @pytest.mark.parametrize("kind", OPEN)
 def test_the_sources_on_the_box_have_their_transpose(kind):
-    layer = system_of(kind).pml
+    layer = system_of(kind).exterior
     wave, weights = noise(1, len(layer.dofs)), noise(2, strength_count(layer.contour))
     assert_agree(
         weights @ flat(layer.sources(wave)),
@@ -81,14 +81,14 @@ def test_the_sources_on_the_box_have_their_transpose(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_sampling_at_points_has_its_transpose(kind):
     system, points = system_of(kind), points_for(kind)
-    sampler = Sampler(system.space, system.pml, K, points, False)
+    sampler = Sampler(system.space, system.exterior, K, points, False)
     in_meshed = len(sampler.in_meshed[0])
     assert in_meshed + len(sampler.outside) < len(points)
     assert (in_meshed > 0) == (kind != "square")
     assert (len(sampler.outside) > len(sampler.beyond) > 0) == (kind in OPEN)
 
     vector, weights = noise(1, system.matrix.size), noise(2, len(points))
-    outgoing = noise(3, len(system.pml.dofs) if kind in OPEN else 0)
+    outgoing = noise(3, len(system.exterior.dofs))
     load, on_layer = np.zeros_like(vector), np.zeros_like(outgoing)
     sampler.transposed(weights, load, on_layer)
     assert_agree(
@@ -106,3 +106,14 @@ def test_the_change_of_the_readings_has_its_transpose(kind):
     weights = noise(3, len(points) + len(angles))
     change = readings(start + step, excitation) - readings(start, excitation)
     assert_agree(weights @ change, readings.transposed(weights) @ step)
+
+
+def test_an_impedance_boundary_refuses_all_outputs_beyond_it():
+    exterior, point = system_of("impedance").exterior, np.array([[9.0, 0.0]])
+    for request in (
+        lambda: exterior.locate(point, False),
+        lambda: exterior.output_map(point[:0], ANGLES),
+        lambda: exterior.outgoing(np.empty(0), TOLERANCE),
+    ):
+        with pytest.raises(hh.InputError, match="use an open boundary"):
+            request()

@@ -51,7 +51,7 @@ class LatticeDiscretisation:
     interpolation: float
     edges: EdgeTolerances
     meshed: Mesh | None
-    absorption: PMLSettings
+    pml: PMLSettings
     phase: float
 
     @classmethod
@@ -71,8 +71,9 @@ class LatticeDiscretisation:
         tolerance = max(settings.tolerance, resolution.TIGHTEST)
         layout, period = rods.layout, rods.crystal.period
         degree = settings.macro.degree or resolution.default_degree(tolerance) + 1
+        lowest, highest = map(layout.medium.background.wavenumber, (ks[0], ks[-1]))
         with together(comm):
-            in_host = max(rods.local_wavenumbers()[HOST], ks[-1])
+            in_host = max(rods.local_wavenumbers()[HOST], highest)
         # An error of the cell's matrix is one of the phase, which adds up on the way.
         path = 1 + 2 * layout.reach * in_host
         tolerances = CellTolerances(
@@ -84,18 +85,12 @@ class LatticeDiscretisation:
             interpolates=settings.cell.reduces,
         )
         step = period if tiling.box is None else max(tiling.box.steps.max(), period)
-        edges = _edge_tolerances(tolerance, path, max(ks[-1] * step, in_host * period))
+        edges = _edge_tolerances(tolerance, path, max(highest * step, in_host * period))
         meshed = on_root(comm, lambda: region_mesh(tiling, rods, degree - 1, tolerance))
-        cell_groups = first_groups(
-            tiling,
-            rods,
-            ks,
-            tolerances,
-            comm,
-            group_rods(tolerances) if group_rods else [],
-        )
+        of_rods = group_rods(tolerances) if group_rods else []
+        cell_groups = first_groups(tiling, rods, ks, tolerances, comm, of_rods)
         strength = min(np.log(100 / tolerance), _MOST_STRENGTH)
-        absorption = PMLSettings(strength, ks[0], ks[-1])
+        pml = PMLSettings(strength, lowest, highest)
         phase = in_host * period
         return cls(
             tiling,
@@ -106,7 +101,7 @@ class LatticeDiscretisation:
             tolerances.matrix,
             edges,
             meshed,
-            absorption,
+            pml,
             phase,
         )
 
@@ -165,16 +160,14 @@ class LatticeDiscretisation:
             changes["interpolation"] = reached * share / (3 * errors.interpolation)
         if errors.edges > share and self.edges.plain_degree < _MOST_PLAIN_DEGREE:
             changes["edges"] = _finer_edges(self.edges, 2 * errors.edges / share)
-        if errors.pml > share and self.absorption.strength < _MOST_STRENGTH:
-            strength = self.absorption.strength + np.log(5 * errors.pml / share)
-            changes["absorption"] = self.absorption._replace(strength=strength)
+        if errors.pml > share and self.pml.strength < _MOST_STRENGTH:
+            strength = self.pml.strength + np.log(5 * errors.pml / share)
+            changes["pml"] = self.pml._replace(strength=strength)
         if errors.iteration > share and self.edges.coarse > self.edges.smallest:
             edges = changes.get("edges", self.edges)
             assert isinstance(edges, EdgeTolerances)
             changes["edges"] = replace(
-                edges,
-                coarse=edges.coarse / 30,
-                plain_coarse=edges.plain_degree,
+                edges, coarse=edges.coarse / 30, plain_coarse=edges.plain_degree
             )
         if errors.meshed > share:
             meshed = on_root(
@@ -187,11 +180,8 @@ class LatticeDiscretisation:
     def _finer_meshed(
         self, excess: float, system: TiledSystem, vector: Array
     ) -> Mesh | None:
-        meshed, sampled, degree = (
-            system.space.meshed,
-            system.meshed_sampled,
-            self.tolerances.degree,
-        )
+        meshed, sampled = system.space.meshed, system.meshed_sampled
+        degree = self.tolerances.degree
         assert meshed is not None and sampled is not None
         energies = meshed.indicators(system.space.meshed_values(vector), sampled)
         gain = min((1.5 * excess) ** (2 * (degree - 1) / degree), 4.0**degree, 1e3)

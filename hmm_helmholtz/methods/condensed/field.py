@@ -10,8 +10,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.cell.condensed.materials import Kind
 from hmm_helmholtz.errors import InputError
-from hmm_helmholtz.exterior.green import Radiation
-from hmm_helmholtz.exterior.pml import PML
+from hmm_helmholtz.exterior.protocol import OutgoingWave, TiledExterior
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.macro.discretisation import Excitation
 from hmm_helmholtz.macro.wavefield import Samples, WaveField
@@ -38,7 +37,7 @@ class TiledField(RealRodsField):
     """The `MethodField` of the solution `vector`. Points are arrays (n, 2)."""
 
     space: TiledSpace
-    pml: PML | None
+    exterior: TiledExterior
     k: float
     vector: Array
     excitation: TiledExcitation
@@ -49,7 +48,7 @@ class TiledField(RealRodsField):
         """The field of an error `vector`, to which the incident wave adds nothing."""
         if vector is None:
             return None
-        unlit = Unlit(self.excitation.wave, 0.0, None)
+        unlit = Unlit(self.excitation.wave, self.excitation.kappa, 0.0, None)
         return replace(self, vector=vector, excitation=unlit, probed=(np.empty(0),) * 2)
 
     def values(self, points: Array) -> Array:
@@ -65,13 +64,10 @@ class TiledField(RealRodsField):
         is_beyond = np.zeros(len(points), dtype=bool)
         with one_blas_thread():
             for part in chunks(len(points), _POINTS_AT_ONCE):
-                sampler = Sampler(
-                    self.space, self.pml, self.k, points[part], derivatives
-                )
+                here = points[part]
+                sampler = Sampler(self.space, self.exterior, self.k, here, derivatives)
                 jet[:, part] = sampler(self.vector, self._outgoing)
-                jet[:, part] += self.excitation.known_part(
-                    sampler, points[part], self.k
-                )[: len(jet)]
+                jet[:, part] += self.excitation.known_part(sampler, here)[: len(jet)]
                 is_beyond[part][sampler.beyond] = True
             if is_beyond.any():
                 jet[:, is_beyond] += self._radiation.jet(points[is_beyond], derivatives)
@@ -83,7 +79,7 @@ class TiledField(RealRodsField):
 
     def far_field(self, radians: Array) -> Array:
         """F of the scattered wave in the given directions."""
-        own = self.excitation.own_far_field(radians, self.k)
+        own = self.excitation.own_far_field(radians)
         return self._radiation.far_field(radians) - own
 
     @property
@@ -103,7 +99,7 @@ class TiledField(RealRodsField):
 
     def samples(self, order: int | None = None) -> Iterator[Samples]:
         """A few cells at a time, and then all around them."""
-        as_it_is = Excitation(self.excitation.wave, self.k, scattered=False)
+        as_it_is = self._mesh_excitation(scattered=False)
         for field in self._cell_fields():
             yield from WaveField(field, as_it_is, None).samples()
         mesh = self._mesh_around
@@ -124,10 +120,13 @@ class TiledField(RealRodsField):
         mesh = joined([field.mesh for field in fields])
         values = np.concatenate([field.values for field in fields])
         # A mesh can hold the wave of a line source only as the scattered one.
-        wave = self.excitation.wave
-        excitation = Excitation(wave, self.k, scattered=isinstance(wave, LineSource))
+        excitation = self._mesh_excitation(isinstance(self.excitation.wave, LineSource))
         values -= excitation.offset(mesh.map(nodes))[0]
         return WaveField(Field(mesh, values), excitation, None)
+
+    def _mesh_excitation(self, scattered: bool) -> Excitation:
+        wave, kappa = self.excitation.wave, self.excitation.kappa
+        return Excitation(wave, self.k, kappa, scattered)
 
     @property
     def _degree(self) -> int:
@@ -156,13 +155,9 @@ class TiledField(RealRodsField):
                 )
 
     @cached_property
-    def _outgoing(self) -> Array | None:
-        if self.pml is None:
-            return None
-        return self.vector[self.pml.dofs] - self.excitation.on_box
+    def _outgoing(self) -> Array:
+        return self.vector[self.exterior.dofs] - self.excitation.incident
 
     @cached_property
-    def _radiation(self) -> Radiation:
-        assert self.pml is not None and self._outgoing is not None
-        sources = self.pml.sources(self._outgoing)
-        return Radiation(self.pml.contour, sources, _ACCURACY * self.tolerance)
+    def _radiation(self) -> OutgoingWave:
+        return self.exterior.outgoing(self._outgoing, _ACCURACY * self.tolerance)

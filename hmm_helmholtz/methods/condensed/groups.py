@@ -93,12 +93,10 @@ def _misfits(
     """For each pilot, those of the strongest fields in the cells that are like it."""
     cells, unknowns = system.space.some_cells(model, vector, system.k)
     nearest = nearest_training_cell(model.discretisation, cells)
-    misfits = []
+    condenser, misfits = model.discretisation.condenser, []
     for index in np.unique(nearest):
-        training_cell, own = (
-            model.discretisation.training_cells[index],
-            unknowns[nearest == index],
-        )
+        training_cell = model.discretisation.training_cells[index]
+        own = unknowns[nearest == index]
         # The mixes of cells in which the two degrees differ most, and the largest.
         differences = own @ (training_cell.lower.matrix - training_cell.full.matrix)
         mixes = [
@@ -106,9 +104,5 @@ def _misfits(
             for part in (differences, own)
         ]
         fields = own.T @ np.hstack(mixes).conj()
-        misfits.append(
-            discretisations.misfit(
-                model.discretisation.condenser, training_cell, fields
-            )
-        )
+        misfits.append(discretisations.misfit(condenser, training_cell, fields))
     return misfits

@@ -71,7 +71,7 @@ class Solving:
 
     def system(self, k: float, comm: Comm) -> TiledSystem:
         """The problem at k, on the present plan."""
-        return TiledSystem(self.space, k, self._discretisation.absorption, comm)
+        return TiledSystem(self.space, k, self._discretisation.pml, comm)
 
     def solve(
         self,
@@ -89,10 +89,8 @@ class Solving:
 
         def solve(discretisation: LatticeDiscretisation) -> tuple[_Round, float]:
             if discretisation is not self._discretisation:
-                self._discretisation, self.space = (
-                    discretisation,
-                    discretisation.space(comm),
-                )
+                self.space = discretisation.space(comm)
+                self._discretisation = discretisation
             start = guess if unused else None
             system = unused.pop() if unused else self.system(k, comm)
             solved = self._solve_once(system, waves, start, comm)
@@ -118,10 +116,10 @@ class Solving:
     ) -> Answer:
         """With that estimate of its `error`."""
         wave = solved.excitation.wave
-        has_widths = system.pml is not None and isinstance(wave, PlaneWave)
+        has_widths = system.exterior.is_open and isinstance(wave, PlaneWave)
         field = TiledField(
             system.space,
-            system.pml,
+            system.exterior,
             system.k,
             solved.vector,
             solved.excitation,
@@ -143,7 +141,7 @@ class Solving:
             error_estimate=error,
             scattering_width=solved.scattering if has_widths else None,
             absorption_width=solved.absorption + 0.0 if has_widths else None,
-            absorbed=None if system.pml is None else solved.absorption,
+            absorbed=solved.absorption if system.exterior.is_open else None,
             error=field.of_error(solved.error_vector),
             reflection=NO_REFLECTION if error is None else solved.reflection,
             remarks=limit_remarks(obstacle, under_floor),

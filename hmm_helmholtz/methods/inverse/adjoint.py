@@ -43,7 +43,7 @@ class Trial(NamedTuple):
     """One set of rods at one k; without `perturbations`, no gradient is wanted."""
 
     cells: FreeCells
-    shares: list[LeafRods]
+    leaves: list[LeafRods]
     perturbations: list[Perturbation]
 
 
@@ -60,30 +60,28 @@ class AdjointObjective:
     ) -> None:
         self.fixed, self.k, self._goal, self._settings = fixed, k, goal, settings
         self._system = system = fixed.system(k)
-        self._lights = [system.excited_by(wave) for wave in waves]
+        self._loads = [system.excited_by(wave) for wave in waves]
         radians = np.radians(goal.angles)
         if goal.name == "scattering_width":
-            assert system.pml is not None
-            radians = system.pml.contour.all_round()
+            radians = system.exterior.all_round()
         # What is read in a free rod's cell changes with that rod.
         tiling = fixed.space.tiling
         tiles, self._in_cell = tiling.locate(goal.points)
         row_of = np.full(len(tiling.indices) + 1, -1)
-        row_of[tiling.locate(fixed.cell_centres)[0]] = np.arange(
-            len(fixed.cell_centres)
-        )
+        free_tiles = tiling.locate(fixed.cell_centres)[0]
+        row_of[free_tiles] = np.arange(len(free_tiles))
         self._rod_of = row_of[tiles]
         self._is_fixed = np.r_[self._rod_of < 0, np.ones(len(radians), dtype=bool)]
         self._readings = Readings(system, goal.points[self._rod_of < 0], radians)
 
     def __call__(self, trial: Trial, comm: Comm) -> tuple[float, Array]:
         """The value, and its gradient (rods, nudges). Collective."""
-        system = self._system.with_cells(self.fixed.tiles(trial.shares))
+        system = self._system.with_cells(self.fixed.tiles(trial.leaves))
         value, gradient = 0.0, np.zeros((len(trial.cells), len(trial.perturbations)))
-        by_weights = [np.zeros(share.weights.shape) for share in trial.shares]
+        by_weights = [np.zeros(rods.weights.shape) for rods in trial.leaves]
         options, local = self._settings.macro.petsc_options, system.space.local_sets()
         with TiledSolver(system.matrix, local, options, comm) as solver:
-            for load, excitation in self._lights:
+            for load, excitation in self._loads:
                 vector = self._solve(solver, load, _ITERATION_SHARE)
                 with together(comm):
                     if self._goal.name == "absorption_width":
@@ -96,11 +94,11 @@ class AdjointObjective:
                 value += rated[0]
                 if trial.perturbations and comm.bcast(rated[1].any()):
                     adjoint = self._solve(solver, rated[1], _ADJOINT_SHARE)
-                    for share, total in zip(trial.shares, by_weights):
-                        left, right = share.unknowns(adjoint), share.unknowns(vector)
-                        total -= _forms(left, share.leaf.surrogate.nodes, right).real
-        for share, total in zip(trial.shares, by_weights):
-            weights, rows = share.leaf.surrogate.weights, share.rows
+                    for rods, total in zip(trial.leaves, by_weights):
+                        left, right = rods.unknowns(adjoint), rods.unknowns(vector)
+                        total -= _forms(left, rods.leaf.surrogate.nodes, right).real
+        for rods, total in zip(trial.leaves, by_weights):
+            weights, rows = rods.leaf.surrogate.weights, rods.rows
             for column, (lower, higher, span) in enumerate(trial.perturbations):
                 change = weights(higher[rows]) - weights(lower[rows])
                 gradient[rows, column] += (total * change).sum(axis=1) / span[rows]
@@ -129,36 +127,35 @@ class AdjointObjective:
         readings = np.empty(len(self._is_fixed), dtype=complex)
         readings[self._is_fixed] = fixed
         inside = []
-        for share in trial.shares:
-            points = np.flatnonzero(np.isin(self._rod_of, share.rows))
+        for rods in trial.leaves:
+            points = np.flatnonzero(np.isin(self._rod_of, rods.rows))
             if len(points):
-                members = np.searchsorted(share.rows, self._rod_of[points])
-                unknowns = share.unknowns(vector)[members]
-                rows = self._rows(share, points, trial.cells)
+                members = np.searchsorted(rods.rows, self._rod_of[points])
+                unknowns = rods.unknowns(vector)[members]
+                rows = self._rows(rods, points, trial.cells)
                 readings[points] = (rows * unknowns).sum(axis=1)
-                inside.append((share, points, members, unknowns, rows))
+                inside.append((rods, points, members, unknowns, rows))
         value, slope = self._goal.rate(readings, self.k, wave)
         if not trial.perturbations:
             return value, np.empty(0)
         weights = slope.conj()
         load = self._readings.transposed(weights[self._is_fixed])
-        for share, points, members, unknowns, rows in inside:
-            by_cell = np.zeros((len(share.rows), rows.shape[1]), dtype=complex)
+        for rods, points, members, unknowns, rows in inside:
+            by_cell = np.zeros((len(rods.rows), rows.shape[1]), dtype=complex)
             np.add.at(by_cell, members, weights[points, None] * rows)
-            for batch in share.batches:
-                np.add.at(
-                    load, batch.dofs, by_cell[batch.members] @ batch.coupling.basis
-                )
-            rods, rows_in = self._rod_of[points], partial(self._rows, share, points)
+            for batch in rods.batches:
+                local = by_cell[batch.members] @ batch.coupling.basis
+                np.add.at(load, batch.dofs, local)
+            free, rows_in = self._rod_of[points], partial(self._rows, rods, points)
             for column, (lower, higher, span) in zip(gradient.T, trial.perturbations):
                 change = ((rows_in(higher) - rows_in(lower)) * unknowns).sum(axis=1)
-                np.add.at(column, rods, (weights[points] * change).real / span[rods])
+                np.add.at(column, free, (weights[points] * change).real / span[free])
         return value, load
 
-    def _rows(self, share: LeafRods, points: Array, cells: FreeCells) -> Array:
+    def _rows(self, rods: LeafRods, points: Array, cells: FreeCells) -> Array:
         """What each of a cell's unknowns gives at the points in it, (n, b)."""
         own = cells[self._rod_of[points]]
-        return share.leaf.model.rows(own, self._in_cell[points], False)[0]
+        return rods.leaf.model.rows(own, self._in_cell[points], False)[0]
 
 
 def _absorption(
@@ -166,8 +163,8 @@ def _absorption(
 ) -> tuple[float, Array]:
     """The width and the adjoint's load; it adds what is direct to `by_weights`."""
     losses = system.losses(vector)
-    for share, total in zip(trial.shares if trial.perturbations else (), by_weights):
-        unknowns, nodes = share.unknowns(vector), share.leaf.surrogate.nodes
+    for rods, total in zip(trial.leaves if trial.perturbations else (), by_weights):
+        unknowns, nodes = rods.unknowns(vector), rods.leaf.surrogate.nodes
         total -= _forms(unknowns.conj(), nodes.imag, unknowns).real / system.k
     return float(np.vdot(vector, losses).real), 2 * losses.conj()
 

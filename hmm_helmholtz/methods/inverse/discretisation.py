@@ -22,7 +22,7 @@ from hmm_helmholtz.cell.condensed.surrogate_tree import (
 )
 from hmm_helmholtz.fem.unassembled import Superelements
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.meshing.mesh import AIR, HOST, ROD
+from hmm_helmholtz.meshing.mesh import HOST, ROD
 from hmm_helmholtz.methods.condensed.discretisation import LatticeDiscretisation
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.freedom import Freedom
@@ -64,9 +64,8 @@ class LeafRods:
 
     def unknowns(self, vector: Array) -> Array:
         """Those (n, b) of each cell, in a global vector."""
-        found = np.empty(
-            (len(self.rows), self.leaf.discretisation.condenser.size), complex
-        )
+        size = self.leaf.discretisation.condenser.size
+        found = np.empty((len(self.rows), size), complex)
         for batch in self.batches:
             found[batch.members] = vector[batch.dofs] @ batch.coupling.basis.T
         return found
@@ -106,7 +105,7 @@ class FixedDiscretisation:
             tiling, rods, ks, task.settings, task.comm, self._group_rods
         )
         lattice = replace(lattice, edges=replace(lattice.edges, rim_extra=_RIM_EXTRA))
-        self._absorption = lattice.absorption
+        self._pml = lattice.pml
         self.space, self._groups = lattice.space(task.comm).without_rods()
         self._group_of, self._slot_of = np.empty((2, len(tiles)), dtype=int)
         for number, group in enumerate(self._groups):
@@ -131,9 +130,7 @@ class FixedDiscretisation:
             self._comm,
         )
         discretisations = self._tree.discretisations
-        roomiest = max(
-            discretisations, key=lambda discretisation: discretisation.condenser.own
-        )
+        roomiest = max(discretisations, key=lambda each: each.condenser.own)
         return [
             CellGroup(
                 each,
@@ -146,19 +143,17 @@ class FixedDiscretisation:
     @property
     def has_jump(self) -> bool:
         """Whether a material jumps inside the triangles of some rod's cell."""
-        return any(
-            discretisation.has_jump for discretisation in self._tree.discretisations
-        )
+        return any(each.has_jump for each in self._tree.discretisations)
 
     def system(self, k: float) -> TiledSystem:
         """All of it that the rods leave unchanged. Collective."""
-        return TiledSystem(self.space, k, self._absorption, self._comm)
+        return TiledSystem(self.space, k, self._pml, self._comm)
 
     def cells(self, free: Array, k: float) -> FreeCells:
         """Those of the rods with the values (n, d)."""
         return self._rods.cells(free, self.cell_centres, k)
 
-    def shares(self, cells: FreeCells) -> list[LeafRods]:
+    def leaves(self, cells: FreeCells) -> list[LeafRods]:
         """All rods, by the leaf that serves them. Collective."""
         return [
             LeafRods(
@@ -181,16 +176,16 @@ class FixedDiscretisation:
             batches.append(Batch(number, members, slots, coupling, dofs))
         return batches
 
-    def tiles(self, shares: list[LeafRods]) -> list[Superelements]:
+    def tiles(self, leaves: list[LeafRods]) -> list[Superelements]:
         """The rods' part of the matrix."""
         stacks = [
             np.zeros((*group.dofs.shape, group.dofs.shape[1]), dtype=complex)
             for group in self._groups
         ]
-        for share in shares:
-            nodes = share.leaf.surrogate.nodes
-            for batch in share.batches:
-                weights, basis = share.weights[batch.members], batch.coupling.basis
+        for rods in leaves:
+            nodes = rods.leaf.surrogate.nodes
+            for batch in rods.batches:
+                weights, basis = rods.weights[batch.members], batch.coupling.basis
                 if len(weights) < len(nodes):
                     matrices = projected(weighted(weights, nodes), basis)
                 else:
@@ -204,10 +199,8 @@ class FixedDiscretisation:
 
 def _contrast(rods: RealRods, freedom: Freedom) -> float:
     """The largest ratio of the rods' permittivity to the host's, or the reverse."""
-    local = rods.local_wavenumbers()
+    local, k = rods.local_wavenumbers(), rods.wavenumbers.max()
     free = [n for n in freedom.numbers if n.name == "permittivity"]
-    largest = max(
-        [(local[ROD] / local[AIR]) ** 2, *(max(-n.low, n.high) for n in free)]
-    )
-    ratio = largest / (local[HOST] / local[AIR]) ** 2
+    largest = max([(local[ROD] / k) ** 2, *(max(-n.low, n.high) for n in free)])
+    ratio = largest / (local[HOST] / k) ** 2
     return max(ratio, 1 / ratio)

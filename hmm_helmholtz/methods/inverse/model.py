@@ -16,9 +16,9 @@ from hmm_helmholtz.problem.goal import Goal
 from hmm_helmholtz.runtime.parallel import SELF, spread, together
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_PERTURBATION = (
-    1e-4  # of a number's scale: the weights are polynomials, so this is exact
-)
+# The step of the weights' central differences, in a number's scale. They are
+# polynomials, so a larger one costs little truncation; a smaller one costs digits.
+_PERTURBATION = 1e-4
 _SHARE_OF_SOLVE = 0.4  # the cells and the estimate are not made again
 
 
@@ -95,4 +95,4 @@ class VariedRods:
             steps = _PERTURBATION * self._freedom.scales(free) * direction
             lower, higher = fixed.cells(free - steps, k), fixed.cells(free + steps, k)
             perturbations.append(Perturbation(lower, higher, 2 * steps.sum(axis=1)))
-        return Trial(cells, fixed.shares(cells), perturbations)
+        return Trial(cells, fixed.leaves(cells), perturbations)

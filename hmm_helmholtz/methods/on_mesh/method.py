@@ -29,7 +29,7 @@ class OnMesh:
     """The `Method` of the medium that `make_model` builds for the task."""
 
     def __init__(self, task: Task, make_model: Callable[[Task], MethodModel]) -> None:
-        _check_size_in_vacuum(task)
+        _check_size_in_background(task)
         self._task = task
         self._model = make_model(task)
         mesh, degree = self._model.first_mesh(task.comm)
@@ -58,9 +58,8 @@ class OnMesh:
 
         def on_model_and_mesh() -> list[Warning]:
             index = model.largest_index(highest)
-            return model.notes(ks, numbers) + resolution_notes(
-                self._grid, highest, index
-            )
+            on_model = model.notes(ks, numbers)
+            return on_model + resolution_notes(self._grid, highest, index)
 
         notes = on_root(self._task.comm, on_model_and_mesh)
         return notes + accuracy_notes(self._task.settings, ks, numbers)
@@ -88,12 +87,13 @@ class OnMesh:
         )
 
 
-def _check_size_in_vacuum(task: Task) -> None:
+def _check_size_in_background(task: Task) -> None:
     """Refuse a slip of the units before the cell problems spend time on it."""
-    machines, k = machine_count(task.comm), task.ks.max()
+    machines = machine_count(task.comm)
+    kappa = task.layout.medium.background.wavenumber(task.ks.max())
     with together(task.comm):
-        sizing = Sizing(task.layout, task.settings.macro, {AIR: k, HOST: 0})
-        wavelengths = sizing.extent * k / (2 * np.pi)
+        sizing = Sizing(task.layout, task.settings.macro, {AIR: kappa, HOST: 0})
+        wavelengths = sizing.extent * kappa / (2 * np.pi)
         sizing.check(
             f"a domain {wavelengths:.3g} wavelengths across",
             "check the units and the mesh size",

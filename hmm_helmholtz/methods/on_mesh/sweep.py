@@ -214,15 +214,10 @@ class ReducedSweep:
                 )
                 if outcome.model_error is not None:
                     model = ErrorSample(k, amplification, outcome.model_error)
-            return _Finished(
-                Point(k, self._measure(medium.answer(outcome))),
-                model=model,
-                mesh=None
-                if estimate is None
-                else ErrorSample(k, amplification, estimate),
-                vectors=[vector, *responses],
-                stability=self._stability(solved),
-            )
+            point = Point(k, self._measure(medium.answer(outcome)))
+            mesh = None if estimate is None else ErrorSample(k, amplification, estimate)
+            vectors = [vector, *responses]
+            return _Finished(point, model, mesh, vectors, self._stability(solved))
         except (PoleError, SolveError) as failure:
             return _Finished(Point(k, None, failure))
 
