@@ -1,1 +1,1 @@
-"""Pictures."""
+"""Pictures of problems and results, drawn by matplotlib."""

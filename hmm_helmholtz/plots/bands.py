@@ -13,7 +13,7 @@ from hmm_helmholtz.results.bands import BandStructure
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.drawing import PicturePath
 
-_HEADROOM = 1.03
+_HEADROOM = 1.03  # of the top band, which would else touch the panel's edge
 _HEIGHT = 3.8  # inches
 
 

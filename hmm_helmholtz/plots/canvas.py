@@ -1,4 +1,4 @@
-"""Where a picture goes: into the user's axes, onto the screen, or to a file."""
+"""The canvas of a picture: the user's axes, the screen, or a file."""
 
 import math
 import os

@@ -22,7 +22,7 @@ _CAPTION_HEIGHT = 0.45
 
 
 def draw_material(canvas: Canvas, solution: Solution, unit: str | None) -> Any:
-    """μ_eff and a_eff over the scatterer; nothing if the solution has none."""
+    """Draw μ_eff and a_eff over the scatterer; nothing if the solution has none."""
     scatterer = solution.answer.layout.scatterer
     bounds = scatterer.bounds()
     points, shape = _pixels(bounds, _MATERIAL_PIXELS)
@@ -41,14 +41,14 @@ def draw_material(canvas: Canvas, solution: Solution, unit: str | None) -> Any:
         values = np.where(inside, whole, np.nan).reshape(shape)
         scale = maps.scale_of(values, signed=bool(np.nanmin(values) < 0))
         image = maps.draw_map(ax, values, bounds, scale)
-        maps.frame(ax, bounds, unit)
+        maps.set_view(ax, bounds, unit)
         maps.add_bar(ax, image, "")
         ax.set_title(label, size="medium")
     return canvas.finish()
 
 
 def draw_modes(canvas: Canvas, modes: Sequence[Mode], captions: Sequence[str]) -> Any:
-    """The real part of each mode on the unit cell, under its caption."""
+    """Draw the real part of each mode on the unit cell, under its caption."""
     bounds = modes[0].bounds
     points, shape = _pixels(bounds, _MODE_PIXELS)
     columns = min(len(modes), _MODE_COLUMNS)
@@ -58,13 +58,13 @@ def draw_modes(canvas: Canvas, modes: Sequence[Mode], captions: Sequence[str]) -
         values = mode.values(points).real.reshape(shape)
         peak = np.nanmax(abs(values))
         image = maps.draw_map(ax, values / peak, bounds, maps.Scale("RdBu_r", -1, 1))
-        maps.frame(ax, bounds, "periods", "ξη")
+        maps.set_view(ax, bounds, "periods", "ξη")
         ax.set_title(caption, size="small")
     axes[0].figure.colorbar(image, ax=axes, label="mode over its peak")
     return canvas.finish()
 
 
 def _pixels(bounds: Array, count: int) -> tuple[Array, tuple[int, int]]:
-    """Their middles (n, 2), and the number of rows and of columns."""
+    """The pixels' middles (n, 2), and the number of rows and of columns."""
     xs, ys = pixel_axes(bounds, count)
     return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), (len(ys), len(xs))

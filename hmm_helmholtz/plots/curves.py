@@ -26,7 +26,7 @@ _POLE_HEADROOM, _POLE_QUANTILE = 8, 0.95
 
 
 class Panel(NamedTuple):
-    """Named real `curves` (n,). Those of a `model` are dashed, in the same colours."""
+    """A panel of named real `curves` (n,); a `model`'s are dashed, in their colours."""
 
     label: str
     curves: Mapping[str, Array]
@@ -35,14 +35,14 @@ class Panel(NamedTuple):
 
 
 def complex_panel(label: str, values: Array, model: Array | None = None) -> Panel:
-    """Both parts of `values` (n,), and those of the HMM's `model` (n,)."""
+    """A panel of the real and imaginary `values` (n,), and the HMM's `model` (n,)."""
     own = {"real": values.real, "imaginary": values.imag}
     hmm = {} if model is None else {"HMM": model.real, "_imaginary": model.imag}
     return Panel(label, own, hmm, has_poles=True)
 
 
 def axis_for(against: str | Axis, unit: str | None, ks: Array) -> Axis:
-    """For "wavenumber", "wavelength", "frequency", or a unit such as "GHz" or "nm"."""
+    """The axis of "wavenumber", "wavelength", "frequency", or a unit such as "GHz"."""
     if isinstance(against, Axis):
         return against
     if against == "wavenumber":
@@ -73,7 +73,7 @@ def draw_curves(
     panels: Sequence[Panel],
     gaps: Sequence[tuple[float, float]] = (),
 ) -> Any:
-    """The wavenumbers `ks` (n,) and the shaded `gaps` are in the `axis`'s quantity."""
+    """Draw the panels over `ks` (n,) and shade the `gaps`, in the `axis`'s quantity."""
     height = _PANEL_HEIGHT + _MARGIN_HEIGHT / len(panels)
     axes = canvas.panels(len(panels), height, sharex=True)
     order = np.argsort(ks)
@@ -113,7 +113,7 @@ def _cut_poles(ax: Any, values: Array) -> None:
 
 
 def legend_above(ax: Any, lift: float = 0) -> None:
-    """There it hides nothing. `lift` is a share of the panel's height."""
+    """Put the legend above the panel, higher by the share `lift` of its height."""
     names = ax.get_legend_handles_labels()[1]
     if not names:
         return
@@ -135,7 +135,7 @@ def legend_above(ax: Any, lift: float = 0) -> None:
 def draw_far_field(
     canvas: Canvas, degrees: Array, patterns: Mapping[str, Array], unit: str | None
 ) -> Any:
-    """|F|² of each named pattern F (n,) over the directions `degrees` (n,)."""
+    """Draw |F|² of each named pattern F (n,) over the directions `degrees` (n,)."""
     from matplotlib.ticker import MaxNLocator
 
     (ax,) = canvas.panels(1, WIDTH, subplot_kw={"projection": "polar"})

@@ -48,7 +48,7 @@ def plot_design(
         painted.set_clim(maps.widened(numbers.min(), numbers.max()))
         outlines.add_paths(panel, rods.coatings, "coatings", facecolors="none", **edges)
         panel.plot(*marked.T, "x", color="C3")
-        maps.frame(panel, bounds, unit)
+        maps.set_view(panel, bounds, unit)
         maps.add_bar(panel, painted, with_unit(name, _NO_LENGTHS.get(name, unit)))
     return canvas.finish()
 
@@ -67,7 +67,7 @@ def _panels(canvas: Canvas, names: list[str], bounds: Array) -> list[Any]:
 
 
 def _draw_history(ax: Any, found: Design, unit: str | None) -> None:
-    """The optimiser's values, and that of the fresh solve."""
+    """Draw the optimiser's values, and the value of the fresh solve."""
     ax.plot(found.history, label="optimiser")
     ax.plot(len(found.history) - 1, found.objective, "o", label="solved afresh")
     is_length = found.quantity.endswith("_width") or found.quantity == "far_field"

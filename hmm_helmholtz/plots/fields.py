@@ -99,7 +99,7 @@ def plot_field(
 
 
 def draw_window(canvas: Canvas, window: Window, look: Look, unit: str | None) -> Any:
-    """A panel for each part of the total field in the `window`, or of the scattered."""
+    """Draw a panel for each part of the total or scattered field in the `window`."""
     parts = look.parts or USUAL_PARTS
     if look.field == "scattered":
         window = window.scattered()
@@ -129,7 +129,7 @@ def plot_comparison(
     unit: str | None = None,
     title: str = "",
 ) -> Any:
-    """One `part` of both fields on one scale; the options are those of `plot_field`."""
+    """Draw one `part` of both fields on one scale, with the options of `plot_field`."""
     canvas, look = Canvas(path, ax, title), Look(str(part), field, limits, outlines)
     names = canvas.choose(show, ("hmm", "resolved"))
     bounds = window_bounds(usual_bounds(comparison.hmm), center, size)
@@ -162,7 +162,7 @@ def usual_bounds(solution: Solution) -> Array:
 
 
 def pixels_for(solution: Solution, bounds: Array, fewest: int = _FEWEST_PIXELS) -> int:
-    """Enough along the longer side for the wave, and for the rods if they can show."""
+    """The pixels along the longer side that the wave needs, and rods that can show."""
     side = np.ptp(bounds, axis=0).max()
     needed = PIXELS_PER_PERIOD * side / solution.answer.layout.lattice.period
     for_rods = min(2 * needed, _PIXELS_FOR_RODS) if needed <= _PIXELS_FOR_RODS else 0
@@ -207,7 +207,7 @@ def _draw_panel(
     image = maps.draw_map(ax, _part_of(window.values, part), window.bounds, scale)
     if look.outlines:
         _draw_outlines(ax, window, "white" if scale.colours == "inferno" else "0.1")
-    maps.frame(ax, window.bounds, unit)
+    maps.set_view(ax, window.bounds, unit)
     name = window.solution.polarization
     label = _LABELS[part].format(name)
     if look.field == "scattered":

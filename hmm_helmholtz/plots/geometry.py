@@ -21,7 +21,7 @@ from hmm_helmholtz.writing.window import window_bounds
 
 _MOST_PERIODS = 80  # across a view; finer rods merge in print
 _MOST_LISTED = 3000  # rods of a table, which are drawn however far apart they stand
-_DETAIL_PERIODS = 8
+_DETAIL_PERIODS = 8  # across the detail; more show the lattice, and fewer the rod
 _MARGIN = 0.2  # of the view: room for the wave's arrow
 _ARROW = 0.11  # its length, likewise
 _LEGEND_HEIGHT = 0.3  # inches
@@ -58,7 +58,7 @@ def plot_problem(
     axes = canvas.panels(len(names), height, height_ratios=ratios)
     for panel, name in zip(axes, names):
         _draw_crystal(panel, layout, views[name])
-        maps.frame(panel, views[name], unit)
+        maps.set_view(panel, views[name], unit)
         if name == "whole" and "detail" in names:
             middle = views["detail"].mean(axis=0)
             panel.plot(*middle, "ks", fillstyle="none", ms=5, label="detail")
@@ -108,7 +108,7 @@ def _draw_crystal(ax: Any, layout: Layout, bounds: Array) -> None:
 def _draw_surroundings(
     ax: Any, layout: Layout, bounds: Array, probes: Array, lines: list[Array]
 ) -> None:
-    """G, the incident wave and what is measured, with their legend."""
+    """Draw G, the incident wave, the probes and the lines, with their legend."""
     from matplotlib.patches import PathPatch
 
     problem, wave = layout.problem, layout.problem.incident
@@ -127,7 +127,7 @@ def _draw_surroundings(
 
 
 def _draw_arrow(ax: Any, wave: PlaneWave | GaussianBeam, bounds: Array) -> None:
-    """Where the wave enters the view: along a beam's axis, or towards the middle."""
+    """Draw an arrow where the wave enters: along a beam's axis, or to the middle."""
     heading = np.array([np.cos(np.radians(wave.angle)), np.sin(np.radians(wave.angle))])
     target, name = bounds.mean(axis=0), "plane wave"
     if isinstance(wave, GaussianBeam):

@@ -33,7 +33,7 @@ class Scale(NamedTuple):
 
 
 def scale_of(values: Array, signed: bool, headroom: float = HEADROOM) -> Scale:
-    """For real values of any shape; a `signed` scale has 0 in its middle."""
+    """The colour scale of real values; a `signed` one has 0 in its middle."""
     finite = values[np.isfinite(values)]
     if len(finite) == 0:
         finite = np.zeros(1)
@@ -46,7 +46,7 @@ def scale_of(values: Array, signed: bool, headroom: float = HEADROOM) -> Scale:
 
 
 def widened(low: float, high: float) -> tuple[float, float]:
-    """The same range, or a wider one if it is next to nothing."""
+    """The range from `low` to `high`, widened if it is next to nothing."""
     if high - low > _FLAT_RANGE * abs(high):
         return low, high
     margin = max(_FLAT_MARGIN * abs(high), _ROUNDING)
@@ -61,18 +61,18 @@ def map_panels(canvas: Canvas, count: int, bounds: Array) -> list[Any]:
 
 
 def tallness(bounds: Array) -> float:
-    """Height over width."""
+    """The height of the `bounds` (2, 2) over their width."""
     width, height = bounds[1] - bounds[0]
     return float(height / width)
 
 
 def panel_height(bounds: Array, columns: int = 1) -> float:
-    """In inches, with the labels."""
+    """The height in inches of a panel that shows the `bounds`, with its labels."""
     height = (WIDTH - _BESIDE) / columns * tallness(bounds)
     return float(np.clip(height, _LEAST_HEIGHT, _MOST_HEIGHT)) + _BELOW
 
 
-def frame(ax: Any, bounds: Array, unit: str | None, names: str = "xy") -> None:
+def set_view(ax: Any, bounds: Array, unit: str | None, names: str = "xy") -> None:
     """Show the `bounds` to scale, and label the axes unless a neighbour has them."""
     ax.set(xlim=bounds[:, 0], ylim=bounds[:, 1], aspect="equal")
     for axis, name, side in zip(

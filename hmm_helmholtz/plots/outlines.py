@@ -64,7 +64,7 @@ def rod_paths(layout: Layout, cell_centres: Array, bounds: Array) -> Rods:
 
 
 def figure_path(figure: Figure, error: float) -> Any:
-    """One path with all parts and holes, within the length `error` of the figure."""
+    """A figure's parts and holes as one path, within the length `error` of it."""
     return _closed(ring for area in areas(figure, error) for ring in area)
 
 
@@ -81,7 +81,7 @@ def outline_path(figure: Figure, bounds: Array) -> Any:
 
 
 def scatterer_path(layout: Layout, bounds: Array) -> Any:
-    """Ω. That of a slab ends well outside the `bounds` (2, 2)."""
+    """The path of Ω; a slab's ends well outside the `bounds` (2, 2)."""
     slab = layout.problem.scatterer
     if not isinstance(slab, Slab):
         return outline_path(layout.scatterer, bounds)
@@ -91,7 +91,7 @@ def scatterer_path(layout: Layout, bounds: Array) -> Any:
 
 
 def add_paths(ax: Any, paths: Sequence[Any], name: str, **style: Any) -> Any:
-    """Draw them as one collection, which is the group `name` in an SVG file."""
+    """Draw the paths as one collection, which is the group `name` in an SVG file."""
     from matplotlib.collections import PathCollection
 
     collection = PathCollection(paths, gid=name, **style)

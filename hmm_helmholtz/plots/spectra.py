@@ -53,7 +53,7 @@ def plot_spectrum(
 def spectrum_panels(
     columns: Mapping[str, Array], probes: Array, unit: str | None
 ) -> dict[str, Panel]:
-    """By their names, for those `columns` of a `Spectrum` that it has."""
+    """The panels, by name, that the `columns` of a `Spectrum` can fill."""
     panels = {}
     if "scattering_width" in columns:
         widths = {name: columns[f"{name}_width"] for name in _WIDTHS}
@@ -80,7 +80,7 @@ def spectrum_panels(
 
 
 def power_panel(columns: Mapping[str, Array]) -> Panel:
-    """Where a slab sends the incident power."""
+    """The panel of a slab's reflectance, transmittance and absorptance."""
     return Panel("share of the power", {name: columns[name] for name in POWERS})
 
 

@@ -31,10 +31,10 @@ from hmm_helmholtz.runtime.threads import in_turn
 NO_UNIT = (
     'a drawing for fabrication needs true lengths; give the unit, such as unit = "mm"'
 )
-_CHORD_ERROR = 1e-4  # periods, by which a polygon may fall short of a curve
-_ROUND = 1e-12
+_CHORD_ERROR = 1e-4  # periods by which a polygon may miss a curve; less costs vertices
+_ROUND = 1e-12  # relative; an ellipse whose axes differ less is drawn as a circle
 _SEAM = 1e-6  # periods, by which a mesh may miss its cell's border
-_SECONDS_PER_ROD = 1e-4
+_SECONDS_PER_ROD = 1e-4  # to draw it; only for the notice of a long run
 _LAYERS = (ROD_LAYER, "INTERFACES")  # in GDSII they are 1 and 2
 # The format's codes for $INSUNITS; it has none for picometres.
 _DXF_UNITS = {
@@ -51,7 +51,7 @@ _DXF_UNITS = {
 _MICROMETRE = 1e-6  # the user unit that mask tools expect
 _USUAL_GRID = 1e-9  # metres
 _LARGEST_COORDINATE = 2**31 - 1  # in steps of the grid
-_COARSEST_GRID = 1e-3  # periods
+_COARSEST_GRID = 1e-3  # periods; a coarser one reaches further, but spoils the rods
 _FEWEST_STEPS, _ENOUGH_STEPS = 4, 25  # of a chosen grid, across the narrowest rod
 _MOST_VERTICES = 8000  # of a polygon; the format holds 8,190
 _FEWEST_REFERENCED = 10_000  # equal rods; fewer are drawn one by one
@@ -99,7 +99,7 @@ def export_rods(
 
 
 def _cell_centres(layout: Layout) -> Array:
-    """Those (n, 2) of all rods, or of one period of a slab, from the site upwards."""
+    """The cell centres (n, 2) of all rods, or of one period of a slab."""
     cell_centres, lattice = layout.rod_centres(), layout.lattice
     if not isinstance(layout.problem.scatterer, Slab):
         return cell_centres
@@ -159,7 +159,7 @@ def _write_dxf(layout: Layout, rods: list[Copies], unit: str, path: Path) -> Non
 def _draw(
     space: Any, figure: Figure, size: float, cell_centres: Array, style: dict[str, str]
 ) -> None:
-    """Circles and ellipses as such, and all else as closed polylines."""
+    """Draw circles and ellipses as such, and all else as closed polylines."""
     if not isinstance(figure, Oval):
         for ring in (ring for area in areas(figure, _CHORD_ERROR) for ring in area):
             for cell_centre in cell_centres:
@@ -230,7 +230,7 @@ def _grid(layout: Layout, rods: list[Copies], unit: str, given: object) -> float
 
 
 def _usual_grid(period: float, extent: float) -> float:
-    """In metres: a nanometre, unless the rods need less or the coordinates more."""
+    """The grid in metres: 1 nm, unless the rods need less or the coordinates more."""
     needed = 10 ** np.floor(np.log10(_CHORD_ERROR * period))
     least = 10 ** np.ceil(np.log10(extent / _LARGEST_COORDINATE))
     if least > _COARSEST_GRID * period:

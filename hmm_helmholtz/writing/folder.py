@@ -29,7 +29,7 @@ _WITH_JSON_ONLY = {
     "export": _DRAWING,
     "geometry": rf"geometry\.({_ENDING})",
 }
-"""What a command writes beside `result.json`, even with `--json-only`."""
+"""The files that a command writes beside `result.json`, even with `--json-only`."""
 _MOST_WAVES_DRAWN = 8  # each takes megabytes; the tables hold them all
 
 

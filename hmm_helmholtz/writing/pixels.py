@@ -1,4 +1,9 @@
-"""The values of a field on the pixels of a window, at a cost that is said first."""
+"""The values of a field on the pixels of a window, at a cost that is said first.
+
+Rods that are too fine are averaged over a Fibonacci lattice of points. In vacuum, a
+block of pixels follows from the Chebyshev series u ≈ Σ c_mn T_m(x) T_n(y), if its
+highest coefficients are small.
+"""
 
 import itertools
 import time
@@ -32,7 +37,7 @@ _SECONDS_TO_SAVE = 2e-6  # of a pixel: compressing, writing and drawing
 # across it, and some to spare.
 _NODES_PER_RADIAN = 0.7
 _BLOCK_PIXELS = (60, 20)  # to a side; the smaller ones fill in near the scatterer
-_SPARE_NODES = 9
+_SPARE_NODES = 9  # more cost evaluations; with fewer, more blocks fail their check
 _MOST_NODES = 0.7  # for each pixel of a side; more would not halve the work
 _SMOOTH = 1e-4  # the highest coefficients' share of the largest; else it is evaluated
 
@@ -54,7 +59,7 @@ class Pixels:
 
     @property
     def name(self) -> str:
-        """That of the view, as it is taken."""
+        """The view's name, which says if the mean is over cells and not pixels."""
         name = self.view.name
         return name.replace("over pixels", "over cells") if self._by_cells else name
 
@@ -72,7 +77,7 @@ class Pixels:
         return min(_SMOOTH, self.solution.error_estimate or 0) if self.quick else 0
 
     def values(self) -> Array:
-        """One (ys × xs,) for each; NaN beyond the boundary and on a line source."""
+        """The field (ys × xs,) on the pixels; NaN past the boundary or on a source."""
         self._say_cost()
         field = np.full((len(self.ys), len(self.xs)), complex(np.nan, np.nan))
         if self._smoothness and self.solution.answer.layout.disk:
@@ -87,7 +92,7 @@ class Pixels:
         return flat
 
     def _say_cost(self) -> None:
-        """A pixel's cost depends on the method and the place, so some are timed."""
+        """Announce a long wait. A pixel's cost varies, so some are timed."""
         count = len(self.xs) * len(self.ys)
         if count <= 2 * _PIXELS_AT_ONCE:
             return
@@ -129,7 +134,7 @@ class Pixels:
         return np.mean(samples, axis=0)
 
     def _across_a_pixel(self) -> Array:
-        """Offsets (n, 2) from its middle."""
+        """The offsets (n, 2) of a pixel's samples from its middle."""
         period = self.solution.answer.layout.lattice.period
         is_small = self.step < _PART_OF_A_CELL * period
         return self.step * _fibonacci(*(_COARSE_LATTICE if is_small else _FINE_LATTICE))
@@ -169,7 +174,7 @@ class Pixels:
                 field[block] = chebyshev.chebgrid2d(up, across, series)
 
     def _blocks_in_vacuum(self, side: int) -> list[tuple[slice, slice]]:
-        """The rows and columns of those that keep off all matter."""
+        """The rows and columns of the blocks of pixels that keep off all matter."""
         ups, acrosses = (chunks(len(axis), side) for axis in (self.ys, self.xs))
         blocks = list(itertools.product(ups, acrosses))
         left, right = np.transpose([self.xs[across][[0, -1]] for _, across in blocks])

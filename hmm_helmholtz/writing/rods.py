@@ -7,7 +7,7 @@ from hmm_helmholtz.writing.results import write_csv
 
 
 def write_rods(table: RodTable, path: Path, unit: str | None) -> None:
-    """With all digits, and with the `unit` in the headings of the lengths."""
+    """Write the rods with all digits, and with the `unit` in the lengths' headings."""
     columns = {}
     for name, column in table.to_dict().items():
         if name == "permittivity":

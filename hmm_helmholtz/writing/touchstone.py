@@ -15,7 +15,7 @@ from hmm_helmholtz.runtime.atomic import atomic
 TWO_PORT = ("s_parameters", "s_parameters_in_vacuum", "port_impedances")
 """The numbers of a slab that the file is made from."""
 
-_SAME = 1e-10  # relative, of two impedances
+_SAME = 1e-10  # relative; impedances that differ less count as one reference
 _HEADER = """\
 ! Diffraction order 0 of a slab with {polarization} along the rods, by hmm-helmholtz.
 ! The angle of incidence is {angle:.12g} degrees, in vacuum.

@@ -36,7 +36,7 @@ class Window:
         return self.view == "field"
 
     def scattered(self) -> Self:
-        """Less the incident wave, as that would be in vacuum."""
+        """The window less the incident wave, as that would be in vacuum."""
         wave, k = self.solution.incident, self.solution.wavenumber
         view = View("incident wave", lambda points: wave.jet(points, k)[0])
         xs, ys = pixel_axes(self.bounds, max(self.values.shape))
