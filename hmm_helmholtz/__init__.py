@@ -170,7 +170,7 @@ def __getattr__(name: str) -> Any:
 
 
 def _lack_of_memory(home: str) -> str | None:
-    """Why a module's libraries would not fit under a limit; they would crash."""
+    """The reason, if any, why a module's libraries would crash under a memory limit."""
     memory.spare_blas_threads()
     if home in ("studies.design", "studies.objective"):
         return memory.lack_of_memory("designing")

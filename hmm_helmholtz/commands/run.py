@@ -30,7 +30,7 @@ from hmm_helmholtz.writing.folder import (
 from hmm_helmholtz.writing.results import write_result
 
 COMMANDS = ("solve", "cell", "bands", "design", "export", "geometry")
-"""Each is a module of this folder that is a `Command`. Only one is loaded."""
+"""The modules of this folder that are a `Command`. A run loads only its own."""
 
 
 def run_case(
@@ -123,7 +123,7 @@ def _write(
     json_only: bool,
     stale: Callable[[], str],
 ) -> None:
-    """The numbers come first, so that a failed picture loses nothing."""
+    """Write `result.json` first, so that a failed picture loses no number."""
     result_file = folder / "result.json"
     try:
         write_result(result, result_file)

@@ -15,10 +15,10 @@ from hmm_helmholtz.problem.freedom import Freedom
 from hmm_helmholtz.problem.geometry.figures import Combination, Figure, primitives
 from hmm_helmholtz.problem.geometry.shapes import figure_of
 
-_TURNS = 13  # rotations that are tried between the bounds
-_MOST_RODS = 30  # unlike ones, evenly picked
-_SAME_DIGITS = 9
-_CHORD_ERROR = 1e-4  # periods
+_TURNS = 13  # rotations tried between the bounds; fewer can miss a crossing
+_MOST_RODS = 30  # unlike ones, evenly picked; each costs a test at all bounds
+_SAME_DIGITS = 9  # of equal outlines; more would tell rods apart by rounding
+_CHORD_ERROR = 1e-4  # periods; less costs vertices, and more blurs the gap
 
 
 def keeps_clear(

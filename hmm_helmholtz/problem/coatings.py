@@ -1,4 +1,9 @@
-"""Turning jumps of a permittivity in the cell into interfaces that meshes follow."""
+"""Turning jumps of a permittivity in the cell into interfaces that meshes follow.
+
+Jumps are found by bisection along rays from the rod's centre c. A jump at c + s (p −
+c), with one s for all points p of a circle or of the rod's outline, is a layer, and
+that curve scaled by s becomes an interface.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -21,7 +26,8 @@ from hmm_helmholtz.problem.jumps import NEAR_EDGE, find_jumps, jumps_along, rod_
 from hmm_helmholtz.problem.values import IN_CELL
 
 _RAYS = 7  # a prime, so that no symmetry of the cell makes them all alike
-_RAYS_IN_EVERY_CELL = 4  # the others are followed in the first sample only
+# each costs a search; the others are followed in the first sample only
+_RAYS_IN_EVERY_CELL = 4
 _SAME_PLACE = 1e-9  # in rays: far above what the bisection leaves
 # In rod radii: one layer is found between two of these.
 _BRACKETS = np.union1d(np.linspace(0, 0.99, 40), 1 - NEAR_EDGE)
@@ -102,7 +108,7 @@ def _differ(rays: list[Array]) -> bool:
 def _with_graded_circles(
     crystal: Crystal, center: Array, jumps: _Jumps, k: float
 ) -> Crystal:
-    """For layers of a round rod whose radii vary over Ω."""
+    """The crystal with interfaces for round layers whose radii vary over Ω."""
     rod = crystal.rod
     if not isinstance(rod, Disk) or any(map(callable, rod.center)):
         raise InputError(_MOVING)
@@ -132,7 +138,7 @@ class _GradedLayers:
         return vars(self) | {"_last": None}
 
     def radius(self, layer: int, x: Array, y: Array) -> Array:
-        """That (n,) of one layer, counted from the inside, in the problem's unit."""
+        """The radius (n,) of one layer, from the inside, in the problem's unit."""
         positions = np.column_stack([x, y])
         if self._last is None or not np.array_equal(positions, self._last[0]):
             self._last = positions, self._search(positions)

@@ -19,11 +19,11 @@ from hmm_helmholtz.problem.table_lattice import detected
 from hmm_helmholtz.problem.values import Varying, Where
 
 NO_LATTICE = "none"
-"""What a table gets whose rods stand on none."""
+"""The `lattice` of a table whose rods stand on no lattice."""
 
 _SYNONYMS = {"triangular": "hexagonal", "centers": "centres"}
 _FREE_PERIOD = 1.25  # in rod sizes; only a scale for meshes and pictures
-_MOST_ASPECT = 20
+_MOST_ASPECT = 20  # of the periods; more lets a slip of units pass as a slender cell
 _LEAST_GAP = 1e-5  # in periods, from rod to border: the mesher needs some host there
 
 
@@ -108,7 +108,7 @@ class Crystal:
                 values.store(self, **{name: values.real_pair(point, name)})
 
     def _take_period_from_table(self) -> None:
-        """That of the lattice that the rods stand on, or else a length like it."""
+        """Take the period of the rods' lattice, or else a length like a rod's size."""
         if self.table is None or isinstance(self.rod, MeshFile):
             raise InputError("give the period; only a table of shapes can do without")
         if self.scaled_permittivity is not None or self.origin or self.site:
@@ -181,7 +181,7 @@ class Crystal:
 
 
 def lattice_of(crystal: Crystal, bounds: Array | None = None) -> Lattice:
-    """The crystal's, placed by default in a scatterer with the `bounds` (2, 2)."""
+    """The crystal's lattice, placed by default in a scatterer's `bounds` (2, 2)."""
     if crystal.lattice == "hexagonal":
         lattice = Lattice.hexagonal(crystal.period)
     else:
@@ -213,7 +213,7 @@ def host_material(crystal: Crystal) -> tuple[str, Varying]:
 
 
 def material_variables(crystal: Crystal) -> frozenset[str]:
-    """All that the rod's or the host's permittivity depends on."""
+    """The variables that the rod's or the host's permittivity depends on."""
     _, rod = rod_material(crystal)
     return values.variables_of(rod) | values.variables_of(crystal.host_permittivity)
 
@@ -266,7 +266,7 @@ def rod_parameters(crystal: Crystal, positions: Array) -> Array:
 
 
 def varying_parameters(crystal: Crystal, positions: Array) -> Array:
-    """Those of `rod_parameters` if the drawing is graded, and else none: (n, 0)."""
+    """The `rod_parameters` (n, m) if the shape is graded, and else none: (n, 0)."""
     if has_graded_shape(crystal):
         return rod_parameters(crystal, positions)
     return np.empty((len(positions), 0))

@@ -20,14 +20,14 @@ from hmm_helmholtz.problem.table import NUMBERS, PAIRS, main_piece, with_changes
 # In periods. Less than either would cost a mesh far finer than the result is worth.
 LEAST_GAP = 0.005
 _LEAST_SIZE = 0.005
-_TURNS = 181  # rotations that are tried between the bounds
-_SAME_DIGITS = 9
-_BISECTIONS = 30
+_TURNS = 181  # rotations tried between the bounds; fewer can miss the widest reach
+_SAME_DIGITS = 9  # of equal outlines; more would tell rods apart by rounding
+_BISECTIONS = 30  # for the largest bound in a message; each tests all rods once
 _ROUNDING = 1e-9  # of a range
 
 
 class Number(NamedTuple):
-    """One real number of a rod; `part` is 0 or 1 in a pair, and else None."""
+    """A rod's free real number; `part` is 0 or 1 in a pair, and else None."""
 
     name: str
     part: int | None
@@ -36,13 +36,13 @@ class Number(NamedTuple):
 
     @property
     def label(self) -> str:
-        """Its column in a table of rods."""
+        """The number's column in a table of rods."""
         return self.name if self.part is None else f"{self.name}_{'xy'[self.part]}"
 
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    """d numbers that are free in each rod. Their values are arrays (rods, d).
+    """The d numbers that are free in each rod, whose values are arrays (rods, d).
 
     Of a permittivity, the real part is free.
     """
@@ -51,7 +51,7 @@ class Freedom:
 
     @classmethod
     def of(cls, vary: Mapping[str, Any], crystal: Crystal) -> Self:
-        """From bounds `{name: (low, high)}`; for a pair, each bound may be a pair."""
+        """Read the bounds `{name: (low, high)}`; for a pair, each may be a pair."""
         if not isinstance(vary, Mapping) or not vary:
             raise InputError(
                 "vary must name numbers of the rod with their bounds, "
@@ -74,19 +74,19 @@ class Freedom:
         return np.array([number.high for number in self.numbers])
 
     def scales(self, free: Array) -> Array:
-        """What an error of 100% is in each value: itself, or a radian."""
+        """The size of an error of 100% in each value: itself, or a radian."""
         is_turn = np.array([number.name == "rotation" for number in self.numbers])
         return np.where(is_turn, np.degrees(1), abs(free))
 
     def widened(self, share: float) -> Self:
-        """With each bound moved outwards by that share of its scale."""
+        """The free numbers, with each bound moved out by a `share` of its scale."""
         low = self.low - share * self.scales(self.low)
         high = self.high + share * self.scales(self.high)
         pairs = zip(self.numbers, low, high)
         return type(self)(tuple(n._replace(low=a, high=b) for n, a, b in pairs))
 
     def values_of(self, crystal: Crystal, cell_centres: Array) -> Array:
-        """Those of the rods at the `cell_centres` (n, 2)."""
+        """The free numbers (n, d) of the rods at the `cell_centres` (n, 2)."""
         where = crystals.place(cell_centres, np.zeros((1, 2)), 1.0)
         columns = []
         for number in self.numbers:
@@ -99,7 +99,7 @@ class Freedom:
         return np.column_stack(columns)
 
     def start(self, crystal: Crystal, cell_centres: Array) -> Array:
-        """The same, refused if out of bounds."""
+        """The rods' free numbers (n, d) at the start, refused if out of bounds."""
         free = self.values_of(crystal, cell_centres)
         for number, column in zip(self.numbers, free.T):
             slack = _ROUNDING * (number.high - number.low)
@@ -139,7 +139,7 @@ class Freedom:
         return replace(crystal, rod=with_changes(crystal.rod, changes))
 
     def largest(self, crystal: Crystal) -> Crystal:
-        """With the free lengths of all rods at their upper bounds."""
+        """The crystal with the free lengths of all rods at their upper bounds."""
         changes: dict[str, Any] = {}
         for name in {n.name for n in self.numbers} & {"radius", *PAIRS}:
             highs = tuple(n.high for n in self.numbers if n.name == name)
@@ -189,7 +189,7 @@ class Freedom:
     def _largest_length(
         self, crystal: Crystal, cell_centres: Array, least: float
     ) -> float:
-        """One upper bound that fits for all lengths, rounded down to four digits."""
+        """The largest upper bound that fits all lengths, cut to four digits."""
         low, high = (
             least,
             crystal.period * 2 * abs(crystals.lattice_of(crystal).cell).max(),

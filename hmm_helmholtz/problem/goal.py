@@ -18,7 +18,7 @@ LENGTH_GOALS = ("scattering_width", "absorption_width", "far_field")
 GOALS = ("intensity", *LENGTH_GOALS)
 
 type OwnGoal = Callable[[Array, float, Wave], tuple[float, ArrayLike]]
-"""From the field and the far field (n,), k and the wave, to a value and its slope."""
+"""A user's objective: (u and F (n,), k, the wave) → its value and its slopes (n,)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Goal:
 
     @classmethod
     def of(cls, quantity: str | OwnGoal, points: ArrayLike, angles: ArrayLike) -> Self:
-        """Refused unless the quantity has what it needs, and nothing else."""
+        """Build a goal, refused unless the quantity has just the inputs it needs."""
         if not callable(quantity):
             values.one_of(quantity, "the objective", GOALS)
         places = as_points(points, "points")
@@ -57,12 +57,12 @@ class Goal:
 
     @property
     def name(self) -> str:
-        """For messages and pictures."""
+        """The quantity's name in messages and pictures."""
         return "objective" if callable(self.quantity) else self.quantity
 
     @property
     def is_width(self) -> bool:
-        """Whether it is a length."""
+        """Whether the quantity is the scattering or the absorption width."""
         return self.name.endswith("_width")
 
     def check(self, problem: Problem, waves: list[Wave]) -> None:
@@ -75,7 +75,7 @@ class Goal:
             )
 
     def rate(self, readings: Array, k: float, wave: Wave) -> tuple[float, Array]:
-        """The value for the `readings` (n,), and its slope ∂/∂Re + i ∂/∂Im (n,).
+        """The objective f of the `readings` (n,), and ∂f/∂Re + i ∂f/∂Im (n,).
 
         The readings of the scattering width are F at equal steps all round.
         """

@@ -1,4 +1,8 @@
-"""Finding where a function, or a crystal's permittivity, jumps along a line."""
+"""Finding by bisection where a function, such as a permittivity, jumps on a line.
+
+Each step keeps the half over which f changes more. A smooth f then leaves no change,
+and a jump leaves its height.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +19,7 @@ from hmm_helmholtz.problem.values import Where
 NEAR_EDGE = np.geomspace(1e-6, 1e-2, 9)  # in rod radii: coatings can be very thin
 _BISECTIONS = 42  # leave 2e-13 of a segment, over which a smooth function is constant
 _LEAST_JUMP = 1e-4  # relative; a smaller one needs no mesh line
-_RAY_POINTS = 400  # one jump is found between two of them
+_RAY_POINTS = 400  # one jump is found between two; each costs a bisection
 
 
 def find_jumps(

@@ -33,12 +33,12 @@ class Look:
 
     @property
     def parts(self) -> list[str]:
-        """Those that were asked for, if any."""
+        """The parts of the field that were asked for, if any."""
         return listed(self.part)
 
 
 def listed(names: str | Sequence[str] | None) -> list[str]:
-    """None, one name or several, as a list. The names themselves are unchecked."""
+    """A list of the `names`, which are None, one or several, and are not checked."""
     if names is None:
         return []
     return list(names) if isinstance(names, list | tuple) else [str(names)]

@@ -1,4 +1,4 @@
-"""From materials to the coefficients of −div(A∇u) + m u = 0, with m = −k²b.
+"""The coefficients of −div(A∇u) + m u = 0, with m = −k²b, from the materials.
 
 | Polarization | u, along the rods | A   | b |
 | "H"          | the magnetic field | I/ε | 1 |
@@ -52,10 +52,10 @@ class Material(NamedTuple):
 
 @dataclass(frozen=True)
 class Background:
-    """What surrounds Ω, and lies in front of a slab.
+    """The uniform material that surrounds Ω, and lies in front of a slab.
 
     Attributes:
-        permittivity: its relative one.
+        permittivity: its relative permittivity ε.
         ohms: the wave impedance of vacuum, in Ω.
     """
 
@@ -63,7 +63,7 @@ class Background:
     ohms: float = 376.730313412
 
     def wavenumber(self, k: float) -> float:
-        """The wavenumber of waves in it, for the vacuum wavenumber k."""
+        """The wavenumber k √ε in the background, for the vacuum wavenumber k."""
         return k * self.permittivity**0.5
 
 

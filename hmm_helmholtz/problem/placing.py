@@ -20,20 +20,20 @@ from hmm_helmholtz.problem.table_lattice import fitted_site
 
 _OWN = ("rod", "interfaces", "permittivity", "scaled_permittivity")
 # All in periods.
-_NO_SHIFT = 1e-9
+_NO_SHIFT = 1e-9  # a smaller shift is rounding, and would make equal cells distinct
 _GAP_IF_CENTRED = 1e-5  # from a rod to its cell's border, as without a table
 _GAP_IF_SHIFTED = 0.01  # a narrower one would cost a fine mesh for one rod's sake
-_TOUCHING = 1e-5
+_TOUCHING = 1e-5  # a narrower gap between rods counts as none; less costs vertices
 _AROUND = np.exp(1j * np.pi * np.arange(8) / 4)[:, None].view(float)
 _OVER_REACH = 1 / np.cos(np.pi / 8)  # of the farthest point, between those directions
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The n rods of a table.
+    """The n rods of a table, each placed in a cell of the lattice or left loose.
 
     Attributes:
-        crystal: one whose numbers are functions that give each rod at its anchor.
+        crystal: its numbers are functions that give each rod at its cell centre.
         cell_centres: the centre of each rod's cell; for a loose rod, its own centre.
         is_loose: (n,), whether a rod has no cell of its own, and so must be meshed.
         boxes: each rod's lower left and upper right corner (n, 2, 2).
@@ -47,7 +47,7 @@ class Placement:
 
     @classmethod
     def of(cls, crystal: Crystal) -> Self:
-        """For a crystal with a table."""
+        """Place the rods of a crystal that has a table."""
         table, lattice = crystal.table, crystals.lattice_of(crystal)
         assert table is not None
         if crystal.site is None and crystal.origin is None:
@@ -125,7 +125,7 @@ def _with_table(
 def _reach(
     crystal: Crystal, cell_centres: Array, directions: Array, lattice: Lattice
 ) -> Array:
-    """How far (n, d) each rod reaches from its anchor, in periods."""
+    """How far (n, d) each rod reaches from its cell centre, in periods."""
     drawing = crystals.cell_drawing(crystal)
     if drawing is None:
         return np.tile(
@@ -181,7 +181,7 @@ def _refuse_overlaps(
     is_loose: Array,
     radii: Array,
 ) -> None:
-    """Rods in cells of their own cannot overlap each other."""
+    """Refuse a loose rod that meets another; rods in their own cells cannot."""
     pairs = cell_centres.tree.query_pairs(2 * radii.max(), output_type="ndarray")
     apart = np.linalg.norm(np.diff(cell_centres.points[pairs], axis=1)[:, 0], axis=1)
     pairs = pairs[is_loose[pairs].any(axis=1) & (apart <= radii[pairs].sum(axis=1))]

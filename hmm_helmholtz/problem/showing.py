@@ -25,7 +25,7 @@ def short_repr(description: Any) -> str:
 
 
 def summary(name: str, *parts: str, **numbers: Any) -> str:
-    """A result by some words and by those of its numbers that it has."""
+    """A result's repr: its `name`, some words, and the `numbers` that it has."""
     named = [f"{key}={brief(value, 5)}" for key, value in numbers.items() if value]
     return f"<{name}: {', '.join([*parts, *named])}>"
 
@@ -44,7 +44,7 @@ def extent(wavenumbers: Any) -> str:
 
 
 def brief(value: Any, digits: int = 12) -> str:
-    """Functions by their arguments, and long lists by their length."""
+    """A value's short text: a function by its arguments, a long list by its length."""
     if isinstance(value, Expression):
         return repr(value.text)
     if inspect.isroutine(value) or isinstance(value, partial | np.vectorize):

@@ -127,17 +127,17 @@ class Places:
 
     @cached_property
     def tree(self) -> Any:
-        """SciPy's k-d tree of them."""
+        """SciPy's k-d tree of the points."""
         from scipy.spatial import KDTree
 
         return KDTree(self.points)
 
     def nearest(self, points: Array) -> Array:
-        """The index (m,) of the nearest for each of the points (m, 2)."""
+        """The index (m,) of the nearest place to each of the points (m, 2)."""
         return self.tree.query(points)[1]
 
     def lookup(self, column: Array, added: Varying = 0) -> Varying:
-        """A function of x and y that is `added` and the entry of the nearest point.
+        """The function of x and y that adds the nearest place's entry to `added`.
 
         It is `added` itself, or a number, where it can be.
         """
@@ -182,7 +182,7 @@ class _AtRod:
 
 
 def at_rods(value: Any, table: RodTable, places: Places) -> Any:
-    """A number, shape or tuple of them that is at the `places` as at the rods."""
+    """A number, shape or tuple, made to take its rods' values at the `places`."""
     if isinstance(value, tuple):
         return tuple(at_rods(entry, table, places) for entry in value)
     if isinstance(value, Placed | Region):

@@ -8,7 +8,8 @@ from hmm_helmholtz.problem.geometry.lattice import Lattice
 _ON_SITE = 2e-3  # periods; coordinates may have been typed with few digits
 _SAME = 1e-3  # of the least distance between two rods
 _FEWEST_RODS = 9  # fewer are meshed as fast
-_LEAST_FILLED = 0.1  # of the cells in the rods' box
+# of the cells in the rods' box; with fewer, empty cells cost more than a lattice saves
+_LEAST_FILLED = 0.1
 
 
 def fitted_site(lattice: Lattice, centres: Array) -> Lattice:
@@ -39,7 +40,7 @@ def detected(centres: Array, nearest: float) -> Lattice | None:
 
 
 def _spacing(coordinates: Array, nearest: float) -> float:
-    """The least step between them, evened out over their range; 0 if all are equal."""
+    """The least step between coordinates, evened over their range; 0 if none."""
     steps = np.diff(np.sort(coordinates))
     steps = steps[steps > _SAME * nearest]
     if len(steps) == 0:

@@ -122,7 +122,7 @@ def one_of(value: Any, name: str, choices: Collection[Any]) -> None:
 
 
 def wavenumbers(values: ArrayLike) -> Array:
-    """One or more positive wavenumbers, in 1/length, as an array (n,)."""
+    """Check one or more positive wavenumbers, in 1/length, and give them as (n,)."""
     try:
         array = np.atleast_1d(np.asarray(values))
     except ValueError:
@@ -199,7 +199,7 @@ def evaluate_real(
 def call_user(
     function: Callable[..., Any], name: str, *arguments: Any, **named: Any
 ) -> Array:
-    """What a user's function gives, as a complex array; it fails with `InputError`."""
+    """Call a user's function for a complex array; a failure is an `InputError`."""
     try:
         with np.errstate(all="ignore"):
             return np.asarray(function(*arguments, **named), dtype=complex)

@@ -1,4 +1,4 @@
-"""Incident waves. Each gives its jet (3, n): the value and both derivatives.
+"""Incident waves, each with its jet (3, n): the value and both derivatives.
 
 Points (n, 2) are in the problem's length unit, and k is in its inverse.
 """

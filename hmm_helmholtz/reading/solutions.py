@@ -23,7 +23,8 @@ from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.runtime.threads import in_turn
 from hmm_helmholtz.studies.solve import solve_quietly
 
-_ALLOWED = 3  # times the errors of both solves; a width is a square
+# times the errors of both solves, as a width is a square; less warns falsely
+_ALLOWED = 3
 _SOLVE_ANEW = "for new numbers with their field, solve its .problem"
 
 

@@ -22,7 +22,7 @@ _INSET = 1 - 1e-12  # keeps a point on the cell's border inside its mesh
 
 @dataclass(frozen=True, eq=False)
 class BlochMode:
-    """One Bloch wave: u(x + a) = exp(iq·a) u(x) for each lattice vector a.
+    """A Bloch wave: u(x + a) = exp(iq·a) u(x) for each lattice vector a.
 
     Attributes:
         bloch_vector: q (2,), in 1/length.

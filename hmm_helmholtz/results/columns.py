@@ -10,7 +10,7 @@ _TENSOR = {"xx": (0, 0), "xy": (0, 1), "yy": (1, 1)}
 
 
 def columns(arrays: Mapping[str, Array | None]) -> dict[str, Array]:
-    """Each as (n,): tensors by their entries, and others numbered from 0."""
+    """Split arrays into columns (n,): tensors by their entries, others by number."""
     table: dict[str, Array] = {}
     for name, array in arrays.items():
         if array is None:

@@ -16,7 +16,7 @@ Record = dict[str, Any]
 def with_remarks(
     answer: Answer, probes: Array, reconstruction: int, lines: Sequence[Array] = ()
 ) -> Record:
-    """The `record`, and what the method wants back for its warnings."""
+    """An answer's `record`, with the remarks that its method needs for warnings."""
     entries = record(answer, probes, reconstruction) | dict(answer.remarks)
     if not lines:
         return entries
@@ -29,7 +29,7 @@ def with_remarks(
 def record(
     answer: Answer, probes: Array, reconstruction: int, lines: Sequence[Array] = ()
 ) -> Record:
-    """With the field at the probes (n, 2), and the power through the lines.
+    """An answer's numbers, its field at the probes (n, 2) and its lines' powers.
 
     Keys that do not apply are left out.
     """

@@ -1,4 +1,14 @@
-"""The uniform, isotropic slab that has the same r and t as a crystal."""
+"""S-parameter retrieval: the uniform, isotropic slab with a crystal's r and t.
+
+The slab's two-port relations are inverted (Smith et al. 2002), here at any angle and on
+a substrate. With the admittances Y = a k_x, Y₁ in front and Y₂ behind, a slab of
+thickness d has
+
+    Y² = (Y₁² (1 − r)² − Y₂² t²) / ((1 + r)² − t²),
+    exp(iqd) = t (Y + Y₂) / (Y (1 + r) + Y₁ (1 − r)).
+
+Then a = Y/q and n² = (q² + k_y²) / k². Only Re q mod 2π/d follows from r and t.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,12 +26,12 @@ RETRIEVED = (
     "retrieved_permittivity",
     "retrieved_permeability",
 )
-_PULL_TO_ZERO = (
-    0.6  # radians; in a lossless gap the phase may jump by π, and then falls
-)
+# radians; in a lossless gap the phase may jump by π, and then falls. More would pick a
+# lower branch in a band too.
+_PULL_TO_ZERO = 0.6
 _ACROSS = 1e-4  # the cosine between the index and q, below which q gives it no sign
-_UNDAMPED = 1e-9
-_TINY = 1e-300
+_UNDAMPED = 1e-9  # (Re Y / |Y|)² below which the sign of Re Y may be noise
+_TINY = 1e-300  # keeps a quotient or a logarithm finite where t vanishes
 
 
 def add_retrieved(
@@ -75,7 +85,7 @@ def add_retrieved(
 def _uniform(
     r: complex, t: complex, front: float, back: complex
 ) -> tuple[complex, complex]:
-    """The admittance and exp(iq × thickness) of the wave that runs on in the slab."""
+    """The admittance Y and exp(iqd) of the forward wave in the uniform slab."""
     u, flow = 1 + r, front * (1 - r)
     squared = (flow**2 - (back * t) ** 2) / (u**2 - t**2 + _TINY)
     admittance = np.sqrt(squared) + _TINY
@@ -89,6 +99,6 @@ def _uniform(
 
 
 def _nearest(wavenumber: float, guide: float, length: float) -> float:
-    """That among those with the same phase over `length` which is nearest the guide."""
+    """The wavenumber + 2πm / `length`, m whole, that is nearest to the `guide`."""
     step = 2 * np.pi / length
     return wavenumber + step * round((guide - wavenumber) / step)

@@ -53,8 +53,8 @@ class Spectrum:
         wavenumbers: k = ω/c in vacuum (n,), in 1/length.
         method, polarization: the method (n,) that gave each row, and "H" or "E" (n,).
         angle: the direction of a plane wave or a beam, in degrees from +x.
-        field, macro: the total field (n, probes), with and without the HMM's detail in
-            the cells.
+        field: the total field (n, probes), with its detail in the rods.
+        macro: the HMM's field (n, probes) without that detail.
         power: the power (n, lines) through each line, a length.
         scattering_width, absorption_width, extinction_width: lengths (n,).
         a_eff, mu_eff: (n, 2, 2) and (n,), for a uniform crystal by the HMM.

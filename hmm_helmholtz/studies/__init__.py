@@ -1,1 +1,1 @@
-"""What users call."""
+"""The studies that users call: solves, sweeps, cells, bands and designs."""

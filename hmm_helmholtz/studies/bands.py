@@ -1,4 +1,4 @@
-"""The real bands of a crystal."""
+"""The band diagram of a lossless crystal, refined until it meets the tolerance."""
 
 import re
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ _COMPLEX_BANDS = (
 
 
 class _Diagram(NamedTuple):
-    """What one mesh gives, in periods; `errors` ends with rows for the gaps' edges."""
+    """The bands of one mesh, in periods; `errors` ends with the gaps' edges."""
 
     path: Path
     wavenumbers: Array

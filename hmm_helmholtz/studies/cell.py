@@ -1,4 +1,4 @@
-"""Solving the cell problems alone."""
+"""The effective material of a crystal, from its cell problems alone."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,7 +116,7 @@ def solve_cell(
 
 
 def cell_position(crystal: Crystal, position: ArrayLike | None) -> Array:
-    """The position as one point (1, 2)."""
+    """The checked position (1, 2) of the cell to solve; by default the origin."""
     if crystal.table is not None:
         raise InputError("a table of rods has no one cell; leave the table out")
     if position is not None:

@@ -22,7 +22,7 @@ class Checkpoint:
     """
 
     def __init__(self, path: str | os.PathLike[str], task: Task, asked: object) -> None:
-        """The file at `path`; `asked` holds the sweep's settings and outputs."""
+        """Use the file at `path`; `asked` holds the sweep's settings and outputs."""
         self._file = path if isinstance(path, Journal) else Journal(Path(path))
         self._task, self._asked = task, asked
         self._marks: dict[float, str] = {}

@@ -31,10 +31,12 @@ ITERATIONS = 100
 FABRICATION_ERROR = 0.01
 
 _SAMPLES = 10  # of rods with errors; their mean is then known to a third of its spread
-_MARGIN = 3  # standard deviations
-_MOST_FABRICATION_ERROR = 0.15
-_FRAGILE = 0.5  # of the gain
-_ALLOWED = 3  # tolerances of the field, between the optimiser's and the fresh one
+# standard deviations past the bounds; more cost cell meshes, fewer clip the errors
+_MARGIN = 3
+_MOST_FABRICATION_ERROR = 0.15  # so that the margin stays below half of each number
+_FRAGILE = 0.5  # of the gain that errors may cost without a warning
+# tolerances of the field between the optimiser's and the fresh one; fewer warn falsely
+_ALLOWED = 3
 
 
 def design(

@@ -13,7 +13,8 @@ from hmm_helmholtz.runtime.parallel import Comm
 from hmm_helmholtz.studies.digest import ProblemDigest
 from hmm_helmholtz.studies.objective import Objective
 
-_READING_SIZES = (1e-2, 1, 1e2)  # at which a user's objective is sampled
+# at which a user's objective is sampled; each costs a call for every k and wave
+_READING_SIZES = (1e-2, 1, 1e2)
 
 
 class DesignObjective(Objective):
@@ -22,7 +23,7 @@ class DesignObjective(Objective):
     def mark(self, tolerance: float) -> str:
         """The digest of all that the optimiser's steps depend on; for one rank."""
         goal, ks = self.goal, np.sort(self.wavenumbers).tolist()
-        quantity = self._objectives(ks) if callable(goal.quantity) else goal.quantity
+        quantity = self._sampled_goal(ks) if callable(goal.quantity) else goal.quantity
         asked = quantity, goal.points, goal.angles, self.bounds, tolerance
         return ProblemDigest(self._layout, self.waves, ks[0], asked).mark(ks)
 
@@ -33,7 +34,7 @@ class DesignObjective(Objective):
         check_design(task, keeps_solutions=True)
         return task
 
-    def _objectives(self, ks: list[float]) -> list[tuple[float, Array]]:
+    def _sampled_goal(self, ks: list[float]) -> list[tuple[float, Array]]:
         """A user's objective, by its values and slopes at random readings.
 
         Its variables cannot stand for it, since it may well keep a log of its calls.

@@ -26,8 +26,8 @@ from hmm_helmholtz.studies.fingerprint import fingerprint
 # Functions are sampled again for each wavenumber, so the samples are few.
 _SAMPLES = 500
 _GRID = 12  # points along a side of Ω's box; a table's survey has only its rods
-_WAVE_STRIDE = 25
-_MOST_RODS = 100_000
+_WAVE_STRIDE = 25  # a wave is smooth, so it takes only every so many of the samples
+_MOST_RODS = 100_000  # at which a function is read one by one; more delay every start
 _DIGITS = 24  # 96 bits: no two problems meet by chance
 
 
@@ -43,7 +43,7 @@ class ProblemDigest:
     def __init__(
         self, layout: Layout, waves: Sequence[Wave], k: float, asked: object
     ) -> None:
-        """`k` is any one of the wavenumbers, at which to try the functions."""
+        """Digest all that is fixed; the functions are tried at any one wavenumber k."""
         problem, crystal = layout.problem, layout.crystal
         self._crystal = crystal
         survey = layout.survey[:: 1 + len(layout.survey) // _SAMPLES]
@@ -81,7 +81,7 @@ class ProblemDigest:
         return crystals.with_lengths(self._crystal, where)
 
     def _samples(self, k: float) -> Iterator[Array]:
-        """A function that fails at some sample is known by its definition alone."""
+        """Each function's values at the samples, but for functions that fail there."""
         where = self._where(k)
         for function in self._functions:
             arguments = {name: where[name] for name in values.variables_of(function)}
@@ -92,7 +92,7 @@ class ProblemDigest:
                 yield wave.jet(self._positions[::_WAVE_STRIDE], k)
 
     def _definitions(self, k: float) -> dict[int, Any]:
-        """What stands for each function, by its `id`."""
+        """The definition that stands for each function, by the function's `id`."""
         where = self._where(k)
         found: dict[int, Any] = {}
         for function in self._functions:

@@ -94,7 +94,7 @@ def _lines(file: FileIO) -> list[bytes]:
 
 
 def _entry(line: bytes) -> dict[str, Any] | None:
-    """None for a line that an interruption has cut off."""
+    """The entry in a line, or None if an interruption has cut the line off."""
     try:
         entry = json.loads(line)
     except ValueError:

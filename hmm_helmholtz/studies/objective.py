@@ -1,4 +1,8 @@
-"""An objective and its gradient, as a plain function of the rods' numbers."""
+"""An objective and its gradient, as a plain function of the rods' numbers.
+
+The gradient is by the adjoint method: with S(p) u = b and one adjoint solution v, df/dp
+= −Re vᵀ (∂S/∂p) u for all numbers p at once. `methods/inverse/` computes it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,8 +31,9 @@ from hmm_helmholtz.problem.waves import Wave, checked_waves
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.parallel import WORLD, Comm, one_scipy_thread, together
 
-_MOST_MARGIN = 0.5  # of a number, by which it may pass its bounds
-_MARGIN_TRIES = 4
+# of a number, by which it may pass its bounds; more costs cell meshes
+_MOST_MARGIN = 0.5
+_MARGIN_TRIES = 4  # halvings of a margin that does not fit; each tests all rods
 _GAP_OF_MARGIN = 0.004  # periods; just inside what bounds may leave
 _ROUNDING = 1e-9  # of a range
 
@@ -196,7 +201,7 @@ class Objective:
     def _task(
         self, problem: Problem, solver: Solver, probes: Array, comm: Comm
     ) -> Task:
-        """With every rod in a table, and with no mesh fixed."""
+        """The checked task, with every rod in a table and with no mesh fixed."""
         own = Solver(tolerance=solver.tolerance, petsc_options=solver.petsc_options)
         points = np.vstack([self.goal.points, probes])
         rest = np.sort(self.wavenumbers), self.waves, own, points, comm
@@ -208,7 +213,7 @@ class Objective:
         return Task.checked(listed, *rest)
 
     def _coated(self, ks: Array) -> Crystal:
-        """With all the layers of the largest rods; refused if an outline meets one."""
+        """The crystal with its largest rods' layers, which no outline may meet."""
         layout, freedom = self._layout, self.freedom
         survey = layout.survey_cells(ks)
         coated = with_coatings(freedom.largest(layout.crystal), *survey)

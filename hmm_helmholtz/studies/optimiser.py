@@ -1,4 +1,8 @@
-"""L-BFGS-B on an objective, with the best rods so far kept in a file."""
+"""L-BFGS-B (Byrd et al. 1995) on an objective, with the best rods kept in a file.
+
+SciPy minimises c f(x) over z = (x − low) / (high − low) in [0, 1]ⁿ. The sign of c
+chooses maximum or minimum, and its size bounds the first step.
+"""
 
 import json
 from collections.abc import Callable
@@ -17,9 +21,9 @@ from hmm_helmholtz.studies.design_objective import DesignObjective
 
 _MEMORY = 20  # steps that L-BFGS-B remembers; they cost far less than a solve
 _FIRST_STEP = 0.05  # of a range; a long one lands among resonances, far from the start
-_MOST_TRIALS = 10  # in one line search
+_MOST_TRIALS = 10  # in one line search; each costs a solve, and fewer give up early
 _LEAST_GAIN = 1e-3  # of the tolerance: a step that gains less has converged
-_SAME_VALUE = 2  # tolerances
+_SAME_VALUE = 2  # tolerances; fewer refuse a checkpoint that other meshes gave
 _REPRODUCED = 1e-6  # relative: a value of the very same problem
 
 
@@ -32,9 +36,10 @@ class Best:
 
 
 class Optimiser:
-    """`sign` is 1 to maximise and −1 to minimise. All calls are collective.
+    """The L-BFGS-B iteration of a design, with its checkpoint. Calls are collective.
 
-    After each iteration, `on_step` gets the best x, on the first rank.
+    `sign` is 1 to maximise and −1 to minimise. After each iteration, `on_step` gets the
+    best x, on the first rank.
 
     Attributes:
         notes: warnings, if the checkpoint could not be used or written.
@@ -77,7 +82,7 @@ class Optimiser:
                     break
 
     def _on_root(self, optimise: Callable[[], None]) -> None:
-        """The first rank picks the trials, so that rounding cannot part the ranks."""
+        """Pick the trials on rank 0, so that rounding cannot part the ranks."""
         if self._comm.rank == 0:
             optimise()
             self._comm.bcast(None)

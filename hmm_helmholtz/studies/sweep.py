@@ -84,7 +84,7 @@ def sweep(
         measure = partial(
             with_remarks, probes=task.probes, reconstruction=reconstruction, lines=paths
         )
-        points = _solve_the_rest(task, method, records, store, measure)
+        points = _solve_missing(task, method, records, store, measure)
         points += _solve_for_powers(task, solver.method, records, store, measure)
         failures = {point.k: _reported(point) for point in points if point.failure}
         if not records:
@@ -116,7 +116,7 @@ def sweep(
     )
 
 
-def _solve_the_rest(
+def _solve_missing(
     task: Task,
     method: Method,
     records: dict[float, Record],
@@ -157,7 +157,7 @@ def _solve_for_powers(
     if tighter is not None:
         with suppress(InputError, SolveError):
             method = choose(tighter, name)
-            points = _solve_the_rest(tighter, method, better, store, measure)
+            points = _solve_missing(tighter, method, better, store, measure)
     records |= better
     return [point for point in points if point.numbers]
 
@@ -178,7 +178,7 @@ def _column(rows: list[Record], name: str) -> Any:
 
 
 def _bands(method: Method, notes: list[Warning]) -> dict[str, Any]:
-    """The search looks between the points, where a material may fail harmlessly."""
+    """The resonances and gaps, or a note if a material fails between the points."""
     try:
         bands = method.bands()
     except (InputError, SolveError) as error:

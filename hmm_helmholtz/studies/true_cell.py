@@ -1,4 +1,4 @@
-"""The cell problems of the real rods: complex bands."""
+"""The effective material and the complex bands q(k) of the real rods."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def solve_true_cell(
     solver: Solver,
     comm: Comm,
 ) -> EffectiveMaterial:
-    """For the cell at `where` (1, 2), the wavenumbers (n,), and waves at an angle."""
+    """Solve the real cell at `where` (1, 2) for Bloch waves along `degrees`."""
     settings, low, high = (
         Settings.of(solver, crystal.period),
         float(ks.min()),

@@ -29,7 +29,7 @@ class BorderBand:
             self._marked[columns + right, rows + up] = True
 
     def contains(self, points: Array) -> Array:
-        """True for all of the points (n, 2) within reach, and for some beyond it."""
+        """Mark all of the points (n, 2) within reach, and some beyond it."""
         return self._marked[self._bins(points)]
 
     def _bins(self, points: Array) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ import shapely
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.problem.geometry.border import BorderBand
 
-OUTLINE_POINTS = 400  # about so many stand for a boundary of few edges
-_OVAL_POINTS = 720  # one every half degree
+OUTLINE_POINTS = 400  # on a boundary of few edges; fewer can miss an overlap
+_OVAL_POINTS = 720  # one every half degree; more slow each test of an outline
 _OVAL_VERTICES = (64, 2**16)  # the most are within 1.2e-9 radii of the curve
 _ON_EDGE = 1e-7  # in periods: how far a mesher may leave a node from a straight edge
 _ON_CURVE = 1e-6  # and, in radii, from an oval
@@ -54,7 +54,7 @@ class Oval:
 
     @property
     def center(self) -> Array:
-        """The point (2,)."""
+        """The oval's centre (2,)."""
         return self.parameters[:2]
 
     @property
@@ -111,7 +111,7 @@ class Outline:
 
     @property
     def vertices(self) -> Array:
-        """The points (v, 2), in order."""
+        """The polygon's vertices (v, 2), in order."""
         return self.parameters.reshape(-1, 2)
 
     @property
@@ -159,7 +159,7 @@ class Outline:
         return on_boundary, np.kron(weights[:, None], np.eye(2))
 
     def is_simple(self) -> bool:
-        """No edge is empty, and none meets another except at their shared vertex."""
+        """Whether no edge is empty, and edges meet only at their shared vertices."""
         start, end = self.segments.swapaxes(0, 1)
         along = end - start
         if not along.any(axis=1).all():
@@ -194,7 +194,7 @@ class Combination:
         return box_around(np.concatenate([piece.bounds() for piece in self.pieces]))
 
     def outline(self) -> Array:
-        """Those points (n, 2) of the parts' outlines with the figure to one side."""
+        """Points (n, 2) of the parts' outlines that have the figure to one side."""
         points = np.concatenate([part.outline() for part in self.pieces + self.holes])
         step = _SIDESTEP * np.ptp(self.bounds(), axis=0).max()
         beside = np.array([self.contains(points + step * way) for way in _ASKEW])

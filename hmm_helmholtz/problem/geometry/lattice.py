@@ -36,7 +36,7 @@ class Lattice:
 
     @classmethod
     def rectangular(cls, period: float, height: float) -> Self:
-        """Cells of that width and height, one of them around (0, 0)."""
+        """A lattice of cells `period` wide and `height` high, one around (0, 0)."""
         cell = _SQUARE * [1, height / period]
         return cls(period, np.diag([period, height]), np.zeros(2), cell)
 
@@ -47,26 +47,26 @@ class Lattice:
         return cls(period, vectors, np.zeros(2), _HEXAGON)
 
     def at_site(self, site: Array) -> Self:
-        """Moved so that a cell has its centre there."""
+        """The lattice, moved so that a cell has its centre at `site`."""
         return replace(self, site=np.array(site, dtype=float))
 
     def at_corner(self, corner: Array) -> Self:
-        """Moved so that a cell has its lower left corner there."""
+        """The lattice, moved so that a cell has its lower left corner at `corner`."""
         return self.at_site(corner - self.period * self.cell[0])
 
     @property
     def in_periods(self) -> Self:
-        """The same around (0, 0), with the period as its unit."""
+        """The lattice around (0, 0), with the period as its unit."""
         return type(self)(1.0, self.vectors / self.period, np.zeros(2), self.cell)
 
     @property
     def is_rectangular(self) -> bool:
-        """Square cells count too."""
+        """Whether the cells are rectangles, which includes squares."""
         return len(self.cell) == len(_SQUARE)
 
     @property
     def cell_area(self) -> float:
-        """In the problem's length unit, squared."""
+        """The area of a cell, in length²."""
         return float(abs(cross(*self.vectors)))
 
     @property

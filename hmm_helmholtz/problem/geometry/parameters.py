@@ -29,7 +29,7 @@ class Shape(ABC):
 
     @abstractmethod
     def parameters(self, where: Where) -> Array:
-        """The lengths (n, m) at the n positions in `where`."""
+        """The lengths (n, m) in which the boundary is linear, at n positions."""
 
     @abstractmethod
     def take_figure(self, parameters: Iterator[float]) -> Figure:
@@ -39,7 +39,7 @@ class Shape(ABC):
     def take_reach(self, columns: Iterator[Array], directions: Array) -> Array:
         """How far (d, n) the figures in the next m columns (n,) reach.
 
-        That is along each of the unit `directions` (d, 2).
+        The reach is the support function max d·x, for the unit `directions` (d, 2).
         """
 
 
@@ -70,7 +70,7 @@ class Round(Placed):
 
     @abstractmethod
     def _semi_axes(self, where: Where) -> tuple[Array, Array]:
-        """Along x and along y (n,), before the turn."""
+        """The semi-axes (n,) along x and along y, before the turn."""
 
     def parameters(self, where: Where) -> Array:
         """The lengths in which the boundary is linear, at n positions.

@@ -19,7 +19,7 @@ from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.threads import in_turn
 
 _SAME_VERTEX = 2e-6  # of a polygon's size; the mesher cannot draw a shorter edge
-_FEW_VERTICES = 24
+_FEW_VERTICES = 24  # a polygon with more may be meshed as a curve, which saves elements
 
 
 def is_graded(shape: Shape) -> bool:
@@ -331,7 +331,7 @@ class MeshFile:
 
 
 def _without_repeats(vertices: list[Pair]) -> list[Pair]:
-    """Without those that repeat the one before to rounding, or the last the first."""
+    """The vertices, less each that repeats its neighbour to rounding."""
     fixed = [vertex for vertex in vertices if not any(map(callable, vertex))]
     rounding = _SAME_VERTEX * np.ptp(np.array(fixed), axis=0).max() if fixed else 0.0
 

@@ -23,7 +23,7 @@ def check_permittivity(name: str, value: Varying, variables: frozenset[str]) -> 
 
 
 def permittivity(name: str, value: Varying, where: Where) -> Array:
-    """The values (n,) of the one given under `name`, refused unless passive."""
+    """A permittivity's values (n,), refused under its `name` unless passive."""
 
     def refuse(bad: Array, fault: str, cure: str) -> None:
         values.refuse(bad, f"{name} {fault}", cure, value, where)

@@ -154,7 +154,7 @@ def noted(case: Case) -> Case:
 def read_case(
     source: str | os.PathLike[str] | Mapping[str, Any], command: str = ""
 ) -> Case:
-    """As `load_case`, but the warnings are only kept in the case, and not issued.
+    """Read a case, and keep its warnings in it without issuing them.
 
     The result of a design has its final rods, unless the `command` is to design again.
     """

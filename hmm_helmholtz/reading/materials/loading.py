@@ -32,7 +32,7 @@ _PAIRS = {"n": ("k",), "eps_real": _LOSSES_OF_EPS, "eps": _LOSSES_OF_EPS}
 """A quantity and the columns that can give its loss, in order of preference."""
 
 _VACUUM_PERMEABILITY = {"mu": 1.0, "mu_imag": 0.0}
-_SAME_PERMEABILITY = 1e-6
+_SAME_PERMEABILITY = 1e-6  # a μ that is further from 1 gets a warning
 _SAME_LOSS = 0.05  # relative: loss columns are often printed with two digits
 _HARMLESS = re.compile(
     r"(?i)\b(notes?|comments?|remarks?|source|ref(erence)?|no|nr|id|row|point|sample"

@@ -56,7 +56,7 @@ class Request(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """What a file holds; `answer` is None if other code has written it."""
+    """The content of a solution's file; `answer` is None if other code wrote it."""
 
     solved: dict[str, Any]
     meshes: dict[str, Mesh]
@@ -66,7 +66,7 @@ class Stored(NamedTuple):
 
 @functools.cache
 def code_digest() -> str:
-    """Equal for equal sources of the package."""
+    """The SHA-256 digest of the package's sources."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[2].rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r", b""))
@@ -76,7 +76,7 @@ def code_digest() -> str:
 def write_solution(
     path: Path, answer: Answer, warnings: list[str], request: Request
 ) -> None:
-    """Whole or not at all."""
+    """Write a solution's file, whole or not at all."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file, such as {path / 'a.npz'}")
     if isinstance(answer.field, MissingField):
@@ -104,7 +104,7 @@ def write_solution(
 
 
 def read_solution(path: Path) -> Stored:
-    """Refused if it is missing, damaged or newer."""
+    """Read a solution's file; one that is missing, damaged or newer is refused."""
     try:
         stream = path.open("rb")
     except OSError as error:

@@ -12,6 +12,7 @@ from hmm_helmholtz.arrays import Array
 
 _FUNCTIONS = ("where", "clip", "real", "imag", "angle", "sinc", "interp", "round")
 _FILLERS = ("zeros_like", "ones_like", "full_like")
+# of one function; more cost room in the file and time at each call
 _MOST_STEPS = 10_000
 
 type Step = tuple[str, tuple[Any, ...]]
@@ -19,7 +20,7 @@ type Step = tuple[str, tuple[Any, ...]]
 
 
 def _operation(name: str) -> Callable[..., Any]:
-    """Only these can be named in a file; none of them has a side effect."""
+    """The NumPy or SciPy function of a `name`, if it has no side effect."""
     from scipy import special
 
     if name in (*_FUNCTIONS, *_FILLERS):
@@ -32,9 +33,10 @@ def _operation(name: str) -> Callable[..., Any]:
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """The first results are the `variables`, and each step adds one.
+    """A function as a list of NumPy steps, which can be stored as data.
 
-    `outputs` is an operand, or a tuple of them.
+    The first results are the `variables`, and each step adds one. `outputs` is an
+    operand, or a tuple of them.
     """
 
     variables: tuple[str, ...]
@@ -50,7 +52,7 @@ class Recorded:
         return inspect.Signature([inspect.Parameter(n, kind) for n in self.variables])
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        """As the function that it was recorded from."""
+        """Replay the steps on the arguments of the recorded function."""
         results = list(self.__signature__.bind(*arguments, **keywords).args)
 
         def value(operand: Any) -> Any:
@@ -67,7 +69,7 @@ class Recorded:
 
 
 class _Symbol(NDArrayOperatorsMixin):
-    """Stands for an array, and notes what is done to it."""
+    """A stand-in for an array, which records what is done to it."""
 
     shape = ()  # so that `np.zeros(x.shape)` is one number, which fits any array
 
@@ -98,7 +100,7 @@ class _Symbol(NDArrayOperatorsMixin):
         return self._apply(function.__name__, operands, options)
 
     def __array__(self, *_: Any, **__: Any) -> Array:
-        """Itself as the one entry, so that `np.array([a, b])` is a pair."""
+        """An array whose one entry is the symbol, so `np.array([a, b])` is a pair."""
         holder = np.empty((), dtype=object)
         holder[()] = self
         return holder

@@ -28,7 +28,7 @@ def meshes_to_store(layout: Layout) -> StoredMeshes:
 
 
 def restored(stored: StoredMeshes) -> dict[str, Mesh]:
-    """The meshes, by the part of the problem."""
+    """Rebuild the stored meshes, by the part of the problem that each belongs to."""
     return {
         part: Mesh(mesh["triangles"], mesh["nodes"], mesh["regions"])
         for part, mesh in stored.items()

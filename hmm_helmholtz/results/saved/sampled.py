@@ -33,7 +33,7 @@ class OnGrid:
         return [RectBivariateSpline(self.xs, self.ys, part) for part in parts]
 
     def __call__(self, x: Array, y: Array) -> Array:
-        """At points (n,); beyond the grid, the values at its edge."""
+        """The spline (n,) at the points; beyond the grid, the values at its edge."""
         real, imaginary = (spline.ev(x, y) for spline in self._splines)
         return real + 1j * imaginary
 
@@ -59,7 +59,7 @@ class AtRods:
         return Places(self.centres)
 
     def __call__(self, x: Array, y: Array) -> Array:
-        """At points (n,)."""
+        """The function's values (n,) at the points x, y (n,)."""
         points = np.column_stack([x, y])
         nearest = self._places.nearest(points)
         distances = abs(points - self.centres[nearest]).max(axis=1)
@@ -93,7 +93,7 @@ class AtWavenumber:
         return inspect.Signature([inspect.Parameter(name, kind) for name in names])
 
     def __call__(self, k: Array, **position: Array) -> Array:
-        """Refused at any other wavenumber."""
+        """The stored values (n,); any other wavenumber is refused."""
         if not np.allclose(k, self.wavenumber, rtol=_SAME, atol=0):
             raise InputError(
                 f"this permittivity was saved at k = {self.wavenumber:.9g} alone; "

@@ -1,4 +1,4 @@
-"""What takes the place of each function of a problem in a file."""
+"""Stand-ins: the data that replace each function of a problem in a file."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass, replace
@@ -19,14 +19,14 @@ from hmm_helmholtz.results.saved.formulas import Recorded, recorded
 from hmm_helmholtz.results.saved.sampled import AtRods, AtWavenumber, OnGrid
 from hmm_helmholtz.runtime import limits
 
-_SAMPLES = 500
-_GRID_LINES = 129
+_SAMPLES = 500  # points that check a recording; more cost time, and miss less
+_GRID_LINES = 129  # of a spline; more fit rougher functions, and enlarge the file
 _SPLINE_ERROR = 1e-7  # relative; a rod's resonance magnifies it
 _DATA = (Expression, Drude, Lorentz, Measured, Recorded, AtRods, AtWavenumber)
 
 
 def stand_ins(answer: Answer) -> dict[int, Any]:
-    """Data for each function that is none already, by the function's `id`."""
+    """A stand-in for each function that is not data already, by the function's `id`."""
     layout, wave, k = answer.layout, answer.wave, answer.k
     positions = layout.survey[:: 1 + len(layout.survey) // _SAMPLES]
     in_cell = np.random.default_rng(0).uniform(-0.5, 0.5, positions.shape)
@@ -58,7 +58,7 @@ def stand_ins(answer: Answer) -> dict[int, Any]:
 
 
 def _functions(thing: Any, name: str = "") -> Iterator[tuple[str, Callable[..., Any]]]:
-    """Each with the name of the outermost field that holds it."""
+    """The functions in a description, each with the name of its outermost field."""
     if isinstance(thing, _DATA):
         return
     if callable(thing):

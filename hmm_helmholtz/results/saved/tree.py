@@ -42,7 +42,7 @@ _SEQUENCES = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
 
 class Packer:
-    """`stand_ins` replace objects, by their `id`.
+    """A converter of objects to JSON trees; `stand_ins` replace some, by their `id`.
 
     Attributes:
         arrays: all that the packed trees name.
@@ -55,7 +55,7 @@ class Packer:
         self.internal = False
 
     def __call__(self, thing: Any) -> Any:
-        """The tree; an object that was packed before is only referred to."""
+        """Pack an object as a tree; one that was packed before is only referred to."""
         thing = self._stand_ins.get(id(thing), thing)
         kind = type(thing)
         if thing is None or kind in (bool, int, float):
@@ -118,7 +118,7 @@ class Unpacker:
         self._seen: dict[int, Any] = {}
 
     def __call__(self, tree: Any) -> Any:
-        """The object."""
+        """Rebuild the object that a tree describes."""
         match tree:
             case {"number": number}:
                 self._seen[number] = thing = self._shared(tree, number)
