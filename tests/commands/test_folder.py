@@ -97,8 +97,11 @@ def test_a_result_beside_other_rods_says_so(tmp_path):
     assert not hh.load_case(tmp_path / "result.json").warnings
     DesignRods(tmp_path / "state.json", "b", "mm").write_final(one_rod(0.22))
     with pytest.warns(hh.InputWarning, match=f"earlier-rods-{digest}.csv"):
+        case = hh.load_case(tmp_path / "result.json")
+    assert case.crystal.table.numbers["radius"] == pytest.approx([0.21])
+    (tmp_path / f"earlier-rods-{digest}.csv").unlink()
+    with pytest.warns(hh.InputWarning, match="objective does not hold"):
         hh.load_case(tmp_path / "result.json")
-    assert radius_in(tmp_path / f"earlier-rods-{digest}.csv") == 0.21
 
 
 def test_a_small_result_takes_little_memory_to_read(tmp_path):

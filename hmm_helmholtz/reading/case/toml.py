@@ -67,17 +67,19 @@ def read_case_file(path: Path, designed: bool = True) -> Mapping[str, Any]:
 
 def _with_designed_rods(stored: dict[str, Any], path: Path) -> Mapping[str, Any]:
     rods, digest = path.with_name("rods.csv"), stored.get("rods_digest")
+    earlier = path.with_name(f"earlier-rods-{digest}.csv")
     with suppress(OSError):  # the table's reader names that
         if digest is not None and text_digest(rods) != digest:
-            note(
-                f"{rods} is not the table that this design wrote, so its objective "
-                "does not hold for these rods; if another design has replaced it, "
-                f"they are in earlier-rods-{digest}.csv"
-            )
+            cause = f"{rods} is not the table that this design wrote"
+            if earlier.is_file():
+                rods = earlier
+                note(f"{cause}, so its own rods are read from {earlier.name}")
+            else:
+                note(f"{cause}, so its objective does not hold for these rods")
     try:
         case = stored["case"]
         rod = {key: value for key, value in case["rod"].items() if key != "layer"}
-        return case | {"rod": rod | {"table": "rods.csv"}}
+        return case | {"rod": rod | {"table": rods.name}}
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged; use the case file instead") from None
 
