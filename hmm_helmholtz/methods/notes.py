@@ -22,9 +22,9 @@ _DIAGONAL = 1.4  # about √2: a structured mesh's size is its squares' diagonal
 
 
 JUMP = (
-    "a permittivity jumps inside the triangles, where refining gains little; name the "
-    "jump under interfaces or as an edge of the scatterer's pieces, or draw the cell "
-    "in a mesh file"
+    "a permittivity jumps or peaks inside the triangles, where refining gains little; "
+    "outline that place under interfaces or as a piece of the scatterer, or draw the "
+    "cell in a mesh file"
 )
 ROUNDING = (
     "rounding is the limit, and no finer mesh helps; loosen it, or for a very long "
@@ -68,10 +68,7 @@ def accuracy_notes(
     """Warnings where the results at `ks`, by their `numbers`, miss the tolerance."""
     errors = np.array([entry.get("error_estimate", 0.0) for entry in numbers])
     missed = ~(errors <= settings.tolerance)  # so that NaN counts too
-    floors: list[Mapping[str, float]] = [
-        {} if is_missed else entry.get("under_floor", {})
-        for entry, is_missed in zip(numbers, missed)
-    ]
+    floors = [{} if bad else _under_floor(entry) for entry, bad in zip(numbers, missed)]
     notes = floor_notes(settings.tolerance, ks, floors)
     if not missed.any():
         return notes
@@ -83,6 +80,12 @@ def accuracy_notes(
     text = f"the error is about {errors.max():.1e} at {span(ks[missed])}"
     text += f", above the tolerance {settings.tolerance:g}: {cause}"
     return [AccuracyWarning(text), *notes]
+
+
+def _under_floor(entry: dict[str, Any]) -> dict[str, float]:
+    """The errors of a result's outputs under a floor, unless its model's is larger."""
+    errors, least = entry.get("under_floor", {}), entry.get("model_error", 0.0)
+    return {name: error for name, error in errors.items() if error > least}
 
 
 def floor_notes(

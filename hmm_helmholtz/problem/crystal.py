@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
-from hmm_helmholtz.errors import InputError, InputWarning
+from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.geometry import shapes
@@ -314,16 +314,3 @@ def with_lengths(crystal: Crystal, where: Where) -> Where:
         return where
     x_cell, y_cell = (crystal.period * where[name] for name in ("xi", "eta"))
     return {**where, "x_cell": x_cell, "y_cell": y_cell}
-
-
-def scale_notes(crystal: Crystal) -> list[Warning]:
-    """A warning if eta is used where it does not run from −½ to ½."""
-    ratio = (crystal.period_y or crystal.period) / crystal.period
-    if ratio == 1 or "eta" not in material_variables(crystal):
-        return []
-    text = (
-        "eta is y over the period along x, so in this cell it runs from "
-        f"{-ratio / 2:.6g} to {ratio / 2:.6g}; to be clear, write y_cell, the distance "
-        "from the cell's centre in your own unit"
-    )
-    return [InputWarning(text)]

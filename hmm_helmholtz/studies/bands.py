@@ -22,6 +22,7 @@ from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
 from hmm_helmholtz.fem.adaptivity import adapt
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.meshing.mesh import ROD
+from hmm_helmholtz.methods.material_notes import material_notes
 from hmm_helmholtz.methods.notes import JUMP, announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
@@ -30,7 +31,6 @@ from hmm_helmholtz.problem.crystal import (
     Crystal,
     lattice_of,
     material_variables,
-    scale_notes,
 )
 from hmm_helmholtz.problem.medium import polarization_of
 from hmm_helmholtz.problem.scattering import Solver
@@ -111,7 +111,8 @@ def solve_bands(
     )
     given = _given_path(Zone(lattice), path, points, period)
     doubt = None if points is None else doubt_about(as_points(points), lattice)
-    notes = scale_notes(crystal) + ([InputWarning(doubt)] if doubt else [])
+    notes = material_notes(crystal, where, 1 / period)
+    notes += [InputWarning(doubt)] if doubt else []
     doubts = announce(notes, comm)
     if "k" in material_variables(crystal):
         raise InputError(

@@ -11,11 +11,12 @@ from hmm_helmholtz.errors import AccuracyWarning, InputError, PoleError
 from hmm_helmholtz.methods.choice import wants_real_rods
 from hmm_helmholtz.methods.gap_notes import false_gap_notes
 from hmm_helmholtz.methods.hmm.notes import cell_notes, pole_message
+from hmm_helmholtz.methods.material_notes import material_notes
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.crystal import Crystal, is_graded, scale_notes
+from hmm_helmholtz.problem.crystal import Crystal, is_graded
 from hmm_helmholtz.problem.medium import polarization_of
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.effective import EffectiveMaterial
@@ -111,7 +112,9 @@ def solve_cell(
         mean_zero_modes=bands.mean_zero_modes,
         band_gaps=bands.band_gaps,
         skipped=skipped,
-        warnings=announce([*scale_notes(crystal), *notes, *pole_notes], comm),
+        warnings=announce(
+            [*material_notes(crystal, where, low), *notes, *pole_notes], comm
+        ),
     )
 
 

@@ -16,12 +16,13 @@ from hmm_helmholtz.errors import AccuracyWarning, InputError, InputWarning
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.meshing.layout import NO_RODS, Layout
 from hmm_helmholtz.methods.choice import varied_rods
+from hmm_helmholtz.methods.material_notes import material_notes
 from hmm_helmholtz.methods.notes import JUMP, announce
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.clearance import keeps_clear
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.crystal import Crystal, scale_notes
+from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.freedom import LEAST_GAP, Freedom
 from hmm_helmholtz.problem.goal import Goal, OwnGoal
 from hmm_helmholtz.problem.scattering import Problem, Solver
@@ -248,7 +249,9 @@ class Objective:
         return free
 
     def _notes(self) -> list[Warning]:
-        notes = scale_notes(self._layout.crystal)
+        notes = material_notes(
+            self._layout.crystal, self._layout.scatterer.bounds(), self.wavenumbers[0]
+        )
         if self._model.has_jump:
             text = "the objective and its gradient have no error estimate, and may miss"
             notes.append(AccuracyWarning(f"{text} the tolerance: {JUMP}"))

@@ -11,11 +11,11 @@ from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.meshing.outlines import keep_rod_mesh
 from hmm_helmholtz.methods.choice import choose
 from hmm_helmholtz.methods.lines import power_notes, tightened
+from hmm_helmholtz.methods.material_notes import material_notes
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.protocol import Answer, Method
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.crystal import scale_notes
 from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.problem.slab import Slab
@@ -154,7 +154,8 @@ def solve_quietly(
         if (tighter := tightened(task, each_k, numbers)) is not None:
             with suppress(InputError, SolveError):  # then the powers get their warning
                 answers, numbers = solved(choose(tighter, solver.method))
-        notes = scale_notes(problem.crystal) + method.notes(each_k, numbers)
+        notes = material_notes(problem.crystal, task.layout.scatterer.bounds(), ks[0])
+        notes += method.notes(each_k, numbers)
         notes += power_notes(solver.tolerance, each_k, numbers)
     texts = list(dict.fromkeys(map(str, notes)))
     request = Request(solver, task.probes)

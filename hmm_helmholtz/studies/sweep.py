@@ -15,11 +15,11 @@ from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.choice import choose
 from hmm_helmholtz.methods.gap_notes import false_gap_notes
 from hmm_helmholtz.methods.lines import power_notes, tightened
+from hmm_helmholtz.methods.material_notes import material_notes
 from hmm_helmholtz.methods.notes import announce
 from hmm_helmholtz.methods.protocol import Measure, Method, Point
 from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem import values
-from hmm_helmholtz.problem.crystal import scale_notes
 from hmm_helmholtz.problem.scattering import Problem, Solver
 from hmm_helmholtz.results.record import Record, with_remarks
 from hmm_helmholtz.results.retrieval import add_retrieved
@@ -92,7 +92,8 @@ def sweep(
         solved = np.array([k for k in ks.tolist() if k in records])
         rows = [records[k] for k in solved.tolist()]
         add_retrieved(list(records.values()), problem, getattr(waves[0], "angle", 0))
-        notes = scale_notes(problem.crystal) + method.notes(solved, rows)
+        notes = material_notes(problem.crystal, task.layout.scatterer.bounds(), ks[0])
+        notes += method.notes(solved, rows)
         notes += power_notes(solver.tolerance, solved, rows)
         bands = _bands(method, notes)
         if gaps := bands.get("band_gaps"):

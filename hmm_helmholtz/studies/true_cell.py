@@ -7,10 +7,11 @@ from hmm_helmholtz.cell.bands.true_gaps import true_gaps
 from hmm_helmholtz.errors import AccuracyWarning, SolveError
 from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.bloch_cell import BlochCell, bloch_cells
+from hmm_helmholtz.methods.material_notes import material_notes
 from hmm_helmholtz.methods.notes import accuracy_notes, announce
 from hmm_helmholtz.methods.settings import Settings
 from hmm_helmholtz.problem.coatings import with_coatings
-from hmm_helmholtz.problem.crystal import Crystal, material_variables, scale_notes
+from hmm_helmholtz.problem.crystal import Crystal, material_variables
 from hmm_helmholtz.problem.scattering import Solver
 from hmm_helmholtz.results.effective import EffectiveMaterial
 from hmm_helmholtz.runtime.parallel import Comm, on_root, one_blas_thread, together
@@ -52,7 +53,8 @@ def solve_true_cell(
         raise SolveError(skipped[low])
     solved = np.array([k for k in ks.tolist() if k not in skipped])
     wavenumbers, a, mu, errors, unknowns, _ = map(np.array, zip(*cells))
-    notes = [*scale_notes(crystal), *map(AccuracyWarning, skipped.values())]
+    notes = material_notes(crystal, where, low)
+    notes += map(AccuracyWarning, skipped.values())
     if solver.estimate:
         numbers = [{"error_estimate": cell.error, **cell.remarks} for cell in cells]
         notes += accuracy_notes(settings, solved, numbers)

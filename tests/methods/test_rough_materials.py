@@ -36,7 +36,7 @@ def test_a_kink_inside_the_triangles_is_named_with_its_cure():
     solver = hh.Solver(method="resolved")
     error, result = KINDS["a film in the rod"](np.random.default_rng(3), "H", solver)
     assert solver.tolerance < error < result.error_estimate
-    assert "name the jump under interfaces" in result.warnings[0]
+    assert "outline that place under interfaces" in result.warnings[0]
 
 
 def test_a_speck_in_one_cell_of_a_graded_host_is_not_interpolated_away():
@@ -88,3 +88,17 @@ def test_an_objective_says_that_it_has_no_estimate_at_a_jump():
     vary, rough = {"radius": (0.29, 0.31)}, hh.Solver(tolerance=0.05)
     objective = hh.Objective(problem, 0.5, vary, "scattering_width", rough)
     assert "no error estimate" in objective.warnings[0]
+
+
+def test_a_feature_that_hardly_any_sample_hits_is_warned_of():
+    def sheet(xi):
+        return np.where(abs(xi - 0.4123) < 2e-6, 2 + 5e3j, 2)
+
+    def speck(x, y):
+        return np.where(np.hypot(x - 7.3, y + 2.1) < 0.004, 12, 1.5)
+
+    quick = hh.Solver(method="resolved", tolerance=0.1, estimate=False)
+    for host, scatterer in ((sheet, hh.Slab(1)), (speck, hh.Rectangle((16, 6)))):
+        crystal = hh.Crystal(1, hh.Disk(0.2), permittivity=3, host_permittivity=host)
+        solution = hh.solve(hh.Problem(crystal, scatterer), 0.3, quick)
+        assert "host_permittivity takes the position" in solution.warnings[0]
