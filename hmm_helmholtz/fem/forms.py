@@ -1,4 +1,7 @@
-"""The one weak form behind the problems in `fem.equations`."""
+"""The weak form of the Helmholtz equation, in UFL (Alnæs et al. 2014).
+
+∫ A∇u·∇v + m u v dx + ∮ r u v ds serves every problem in `fem.equations`.
+"""
 
 import functools
 from typing import Any, NamedTuple

@@ -1,5 +1,6 @@
 """Sparse direct solves A = LDLᵀ by PETSc's KSP and MUMPS, each checked.
 
+MUMPS is a multifrontal solver (Amestoy, Duff, Koster and L'Excellent 2001).
 A solution must have a small backward error: ‖b − Ax‖ ≤ 1e-9 (‖A‖ ‖x‖ + ‖b‖).
 """
 

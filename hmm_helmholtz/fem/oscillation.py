@@ -1,5 +1,7 @@
 """Data oscillation: coefficients that vary faster than a triangle's quadrature.
 
+The term, and its place in an estimate, are from (Morin, Nochetto and Siebert 2000).
+
 A jump, a thin film or a narrow peak of a coefficient c can slip between the points of
 a rule, and then two solutions that share those points agree on a wrong number. So c is
 also sampled densely. Where no polynomial follows it, the form takes its L² projection

@@ -1,8 +1,9 @@
 """A priori choices of the degree p and the mesh size h, which the estimates correct.
 
 A wave of wavenumber k is interpolated with a relative error of about (kh/2p)^(p+1), and
-its discrete wavenumber is off by ½ (p!/(2p)!)² (kh)^(2p) / (2p + 1). The second error
-adds up along the wave's path, and is called pollution.
+its discrete wavenumber is off by ½ (p!/(2p)!)² (kh)^(2p) / (2p + 1). That second error
+(Ainsworth 2004) adds up along the wave's path, and is called pollution. A high degree
+keeps it small (Melenk and Sauter 2011).
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A DOLFINx Lagrange space on a `Mesh`, distributed over a communicator."""
+"""A distributed Lagrange space on a `Mesh`, by DOLFINx (Baratta et al. 2023)."""
 
 from typing import Any
 

@@ -22,7 +22,7 @@ class Heading(NamedTuple):
 
     position: int
     unit: str
-    twin: int | None = None
+    repeat: int | None = None
 
 
 Header = dict[str, Heading]
@@ -40,7 +40,7 @@ def read_header(cells: list[str], name_of: NameOf) -> Header:
             continue
         name, unit = _name_and_unit(cell, name_of)
         if name in header:
-            header[name] = header[name]._replace(twin=position)
+            header[name] = header[name]._replace(repeat=position)
         elif name is not None:
             header[name] = Heading(position, unit)
     return header if len(header) > 1 else {}

@@ -145,10 +145,10 @@ def _remarks(
 def _block(section: Section) -> Block:
     header, headings, body, _ = section
     for name, heading in header.items():
-        if heading.twin is not None:
+        if heading.repeat is not None:
             raise InputError(
                 f"two columns give {name}, {headings[heading.position]!r} and "
-                f"{headings[heading.twin]!r}; keep one of them"
+                f"{headings[heading.repeat]!r}; keep one of them"
             )
     texts = [_number_texts(row, header, headings) for row in body]
     _check_commas(body, texts)
