@@ -4,52 +4,8 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 
-# A column that varies only by rounding is measured against its own size.
-_LEAST_RELATIVE_SPREAD = 1e-4
-_LEAST_SPREAD = 1e-9
 _NEGLIGIBLE = 1e-8  # a scaled distance or residual that rounding can explain
-_RADIUS_MARGIN = 1.5  # so that points between those of the cloud count as near
-_LEAST_RADIUS = 1e-6  # for a cloud whose points are all landmarks
 _FLAT = 1e-11  # the root mean square extent of a direction that holds only rounding
-
-
-class Landmarks:
-    """Up to `count` points of a cloud (n, d), each the farthest from those before.
-
-    `indices` are their rows in the cloud; the first few are its extremes.
-    """
-
-    def __init__(self, parameters: Array, count: int = 32) -> None:
-        self._low = parameters.min(axis=0)
-        least = _LEAST_RELATIVE_SPREAD * abs(parameters).max(axis=0) + _LEAST_SPREAD
-        self._scale = np.maximum(np.ptp(parameters, axis=0), least)
-        points = (parameters - self._low) / self._scale
-        first = int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())
-        self.indices = [first]
-        distance = np.linalg.norm(points - points[first], axis=1)
-        while len(self.indices) < count and distance.max() > _NEGLIGIBLE:
-            farthest = int(distance.argmax())
-            self.indices.append(farthest)
-            to_newest = np.linalg.norm(points - points[farthest], axis=1)
-            distance = np.minimum(distance, to_newest)
-        self._points = points[self.indices]
-        self._radius = _RADIUS_MARGIN * distance.max() + _LEAST_RADIUS
-
-    def near(self, parameters: Array) -> Array:
-        """Whether points (n, d) are about as near a landmark as the cloud's own."""
-        points = (parameters - self._low) / self._scale
-        # The squared distances, less a term that is the same for all landmarks.
-        ranking = (self._points**2).sum(axis=1) - 2 * points @ self._points.T
-        nearest = self._points[ranking.argmin(axis=1)]
-        return np.linalg.norm(points - nearest, axis=1) <= self._radius
-
-
-def halves(parameters: Array) -> Array:
-    """Which points (n, d) lie on one side of the middle of their longest axis."""
-    centred = parameters - parameters.mean(axis=0)
-    _, axes = np.linalg.eigh(centred.T @ centred)
-    along = centred @ axes[:, -1]
-    return along <= (along.min() + along.max()) / 2
 
 
 class LejaInterpolation:

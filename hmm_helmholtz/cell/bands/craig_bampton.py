@@ -12,6 +12,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError, SolveError
+from hmm_helmholtz.reduction.pod import leading_by_energy
 
 _SPARE_MODES = 8
 _MODES_UP_TO = 2.0  # times the top band's λ: each term of the series then halves
@@ -63,7 +64,7 @@ def reduced(
     def next_term(loads: Array) -> Array:
         term = ceiling * solve(loads)
         term -= modes @ (moments.T @ term)
-        return _leading(term, inner_stiffness, accuracy)
+        return leading_by_energy(term, inner_stiffness, accuracy)
 
     # With border values of unit energy, an energy left out is a relative error of λ.
     loads = mass @ extension
@@ -73,7 +74,8 @@ def reduced(
         if len(terms) > _MOST_TERMS:
             raise SolveError("the cell's modes did not converge; ask for another count")
         terms.append(next_term(inner_mass @ terms[-1]))
-    shapes = np.hstack([modes, _leading(np.hstack(terms), inner_stiffness, accuracy)])
+    corrections = leading_by_energy(np.hstack(terms), inner_stiffness, accuracy)
+    shapes = np.hstack([modes, corrections])
     shapes /= np.sqrt((shapes * (inner_stiffness @ shapes)).sum(axis=0))
 
     basis = np.hstack([extension, np.zeros((len(extension), shapes.shape[1]))])
@@ -81,12 +83,6 @@ def reduced(
     return Reduced(
         basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), basis, ceiling
     )
-
-
-def _leading(columns: Array, stiffness: Any, least: float) -> Array:
-    """Their principal directions, each at its size, down to the energy `least`."""
-    energies, directions = np.linalg.eigh(columns.T @ (stiffness @ columns))
-    return columns @ directions[:, energies > least]
 
 
 def _fixed_modes(

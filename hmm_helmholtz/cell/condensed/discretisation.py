@@ -24,7 +24,7 @@ from hmm_helmholtz.meshing.cell_mesh import cell_figures, coarsest_cell_mesh
 from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.motion.morph import morph
-from hmm_helmholtz.reduction.polynomial import Landmarks, halves
+from hmm_helmholtz.reduction.sampling import Landmarks, halves
 from hmm_helmholtz.runtime import limits
 
 _MOST_UNKNOWNS = 60_000
@@ -149,8 +149,7 @@ def meshes_for(
                 )
                 moving = morph(finer, *moves)
             if moving is None:
-                side = halves(geometry)
-                waiting += [rows[side], rows[~side]]
+                waiting += [rows[half] for half in halves(geometry)]
                 continue
             mesh = moving
         yield mesh, reference_rod, rows

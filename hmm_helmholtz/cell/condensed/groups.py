@@ -13,7 +13,7 @@ from hmm_helmholtz.cell.condensed.discretisation import (
 )
 from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells
 from hmm_helmholtz.meshing.mesh import Mesh
-from hmm_helmholtz.reduction.polynomial import Landmarks
+from hmm_helmholtz.reduction.sampling import Landmarks
 from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 
 _SAMPLED_PAIRS = 4000  # of a cell and a wavenumber, to train the interpolation on

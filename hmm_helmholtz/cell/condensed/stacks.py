@@ -26,5 +26,7 @@ def projected(stack: Array, basis: Array) -> Array:
 
 def weighted(weights: Array, stack: Array) -> Array:
     """The sums (n, ...) of a complex stack (j, ...) with real weights (n, j)."""
-    flat = np.ascontiguousarray(stack).reshape(len(stack), -1).view(float)
-    return (weights @ flat).view(complex).reshape(len(weights), *stack.shape[1:])
+    flat = np.ascontiguousarray(stack, dtype=complex).reshape(len(stack), -1)
+    # As pairs of reals, the product takes half the work.
+    sums = (weights @ flat.view(float)).view(complex)
+    return sums.reshape(len(weights), *stack.shape[1:])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -17,13 +18,14 @@ from hmm_helmholtz.cell.condensed.discretisation import (
 from hmm_helmholtz.cell.condensed.materials import Cells
 from hmm_helmholtz.cell.condensed.outliers import Outliers, may_have_outliers
 from hmm_helmholtz.cell.condensed.stacks import Mismatch, in_norm, projected, weighted
-from hmm_helmholtz.reduction.polynomial import Landmarks, LejaInterpolation
+from hmm_helmholtz.reduction.greedy import greedy, training_rows
+from hmm_helmholtz.reduction.polynomial import LejaInterpolation
+from hmm_helmholtz.reduction.sampling import Halving
 from hmm_helmholtz.runtime.parallel import SELF, Comm, spread
 
 _FEW_CELLS = 8
 _FEW_COPIES = 100  # of a cell; reading so few costs less than summing its extension
 _MOST_NODES = 160
-_TRAINING_POINTS = 1500
 _MOST_SPLITS = 3
 _KEPT_EXTENSIONS = 24  # of cells that are solved one by one; others are solved again
 
@@ -87,18 +89,12 @@ def surrogate_for(
         )
     if splits == 0 or len(cells) < 3 * _MOST_NODES:
         return OneByOne(discretisation)
-    middle = (cells.parameters.min(axis=0) + cells.parameters.max(axis=0)) / 2
-    centred = cells.parameters - cells.parameters.mean(axis=0)
-    axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
-    plane = _Plane(middle, axis)
-    beyond = plane(cells)
-    if beyond.all() or not beyond.any():
-        return OneByOne(discretisation)
+    halving = comm.bcast(Halving(cells.parameters))
     low, high = (
         surrogate_for(discretisation, cells[side], tolerances, comm, splits - 1)
-        for side in (~beyond, beyond)
+        for side in halving.sides(cells.parameters)
     )
-    return _Either(plane, low, high)
+    return _Either(partial(_is_beyond, halving), low, high)
 
 
 class OneByOne:
@@ -192,8 +188,7 @@ class Interpolated:
         keeps_fields: bool = True,
     ) -> None:
         self._discretisation, self._keeps_fields = discretisation, keeps_fields
-        some = np.arange(0, len(cells), 1 + len(cells) // _TRAINING_POINTS)
-        self._training = cells[np.union1d(some, Landmarks(cells.parameters).indices)]
+        self._training = cells[training_rows(cells.parameters)]
         self._polynomials = LejaInterpolation(self._training.parameters)
         self._matrices = self._extensions = np.empty(0)
         self._rougher_count = 0
@@ -204,12 +199,12 @@ class Interpolated:
     ) -> bool:
         """Add nodes until the last were predicted to `accuracy`; False if not."""
         nodes: list[Condensed] = []
-        is_met = False
-        while len(nodes) <= _MOST_NODES and not is_met:
-            chosen = self._training[self._polynomials.extend(max(2, len(nodes) // 4))]
-            if len(chosen) == 0:  # the cloud is used up, and says nothing of others
-                break
-            singles = [chosen[[index]] for index in range(len(chosen))]
+
+        def enrich(rows: list[int]) -> bool:
+            if not rows:  # the training points say nothing of other cells
+                return False
+            chosen = self._training[rows]
+            singles = [self._training[[row]] for row in rows]
             new = spread(comm, self._solve, singles, "cells")
             truth = np.array([node.matrix for node in new])
             mismatch = np.inf
@@ -217,10 +212,12 @@ class Interpolated:
                 guess = weighted(self._weights(chosen, len(nodes)), self._matrices)
                 mismatch = measure(guess - truth, truth)
             self._rougher_count = len(nodes)
-            nodes += new
+            nodes.extend(new)
             self._matrices = np.array([node.matrix for node in nodes])
             self.mismatch = comm.bcast(mismatch)
-            is_met = self.mismatch <= accuracy
+            return self.mismatch <= accuracy
+
+        is_met = greedy(self._polynomials, enrich, _MOST_NODES)
         if self._keeps_fields:
             self._extensions = np.array([node.extension for node in nodes])
         return is_met
@@ -289,15 +286,8 @@ class Interpolated:
         return self._discretisation.condenser.solve(cell)
 
 
-@dataclass(frozen=True, eq=False)
-class _Plane:
-    """Marks the cells beyond a plane in the cloud."""
-
-    middle: Array
-    axis: Array
-
-    def __call__(self, cells: Cells) -> Array:
-        return (cells.parameters - self.middle) @ self.axis > 0
+def _is_beyond(halving: Halving, cells: Cells) -> Array:
+    return halving.sides(cells.parameters)[1]
 
 
 @dataclass(frozen=True, eq=False)

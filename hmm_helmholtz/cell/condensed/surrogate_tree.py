@@ -24,6 +24,7 @@ from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.problem.freedom import Freedom
 from hmm_helmholtz.problem.medium import Material
+from hmm_helmholtz.reduction.sampling import Halving
 from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 
 _SAMPLES = (2000, 8000, 24_000)  # for one free number, for two, and for more
@@ -113,15 +114,10 @@ class _Branch:
         splits: int,
         keeps_fields: bool,
     ) -> None:
-        self._keeps_fields = keeps_fields
-        self._discretisation, self._sample, self._splits = (
-            discretisation,
-            sample,
-            splits,
-        )
+        self._discretisation, self._sample = discretisation, sample
+        self._splits, self._keeps_fields = splits, keeps_fields
         self._leaf: SurrogateLeaf | None = None
         self._halves: list[_Branch] = []
-        self._axis = self._middle = np.empty(0)
 
     def leaves(
         self, parameters: Array, rows: Array, accuracy: float, comm: Comm
@@ -133,8 +129,7 @@ class _Branch:
         if self._leaf is not None:
             yield self._leaf, rows
             return
-        is_beyond = (parameters[rows] - self._middle) @ self._axis > 0
-        for half, side in zip(self._halves, (~is_beyond, is_beyond)):
+        for half, side in zip(self._halves, self._halving.sides(parameters[rows])):
             yield from half.leaves(parameters, rows[side], accuracy, comm)
 
     def _mismatch(self, errors: Array, truth: Array) -> float:
@@ -154,15 +149,12 @@ class _Branch:
         if surrogate.converge(accuracy, comm, self._mismatch) or is_last:
             self._leaf = SurrogateLeaf(self._discretisation, surrogate)
             return
-        self._middle = sample.parameters.mean(axis=0)
-        centred = sample.parameters - self._middle
-        self._axis = comm.bcast(np.linalg.eigh(centred.T @ centred)[1][:, -1])
-        is_beyond = centred @ self._axis > 0
+        self._halving: Halving = comm.bcast(Halving(sample.parameters))
         self._halves = [
             _Branch(
                 self._discretisation, sample[side], self._splits - 1, self._keeps_fields
             )
-            for side in (~is_beyond, is_beyond)
+            for side in self._halving.sides(sample.parameters)
         ]
 
 

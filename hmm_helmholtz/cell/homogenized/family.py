@@ -20,7 +20,7 @@ from hmm_helmholtz.cell.homogenized.system import CellSystem
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.fem.resolution import TIGHTEST
 from hmm_helmholtz.problem.crystal import Crystal, is_graded
-from hmm_helmholtz.reduction.polynomial import Landmarks, halves
+from hmm_helmholtz.reduction.sampling import Landmarks, halves
 from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, together
 from hmm_helmholtz.runtime.progress import forewarn
 
@@ -245,9 +245,8 @@ class CellFamily:
         landmarks = Landmarks(_parameters(part))
         discretisation = on_root(comm, lambda: self._discretisation(part, landmarks))
         if discretisation is None:
-            side = comm.bcast(halves(part.geometry))
-            yield from self._build(cells, rows[side], comm)
-            yield from self._build(cells, rows[~side], comm)
+            for half in comm.bcast(halves(part.geometry)):
+                yield from self._build(cells, rows[half], comm)
             return
         with together(comm):
             system = discretisation.system(self.crystal)
@@ -296,8 +295,7 @@ class CellFamily:
                 model = reduced
             elif splits and len(distinct_rows(part.structure)[0]) > _MANY_STRUCTURES:
                 spreads = np.ptp(part.structure, axis=0) + _LEAST_SPREAD
-                side = comm.bcast(halves(part.structure / spreads))
-                for half in (side, ~side):
+                for half in comm.bcast(halves(part.structure / spreads)):
                     yield from self._model(
                         discretisation, system, cells, rows[half], comm, splits - 1
                     )

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from hmm_helmholtz.arrays import Array, chunks, distinct_rows
+from hmm_helmholtz.cell.condensed.stacks import weighted
 from hmm_helmholtz.cell.homogenized.correctors import Correctors
 from hmm_helmholtz.cell.homogenized.direct import Groups
 from hmm_helmholtz.cell.homogenized.discretisation import HomogenizedDiscretisation
@@ -20,22 +21,20 @@ from hmm_helmholtz.cell.homogenized.samples import (
     a_difference,
     pole_difference,
 )
-from hmm_helmholtz.cell.homogenized.snapshots import (
-    leading_directions,
-    respond,
-    snapshots,
-)
+from hmm_helmholtz.cell.homogenized.snapshots import respond, snapshots
 from hmm_helmholtz.cell.homogenized.system import (
     CellSystem,
     RodPencil,
     effective_parameters,
 )
 from hmm_helmholtz.fem.field import Field
-from hmm_helmholtz.reduction.polynomial import Landmarks, LejaInterpolation
+from hmm_helmholtz.reduction.greedy import greedy, training_rows
+from hmm_helmholtz.reduction.pod import leading_directions
+from hmm_helmholtz.reduction.polynomial import LejaInterpolation
+from hmm_helmholtz.reduction.sampling import Landmarks
 from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 
 _MOST_NODES = 130  # beyond so many true solves, splitting the cells is cheaper
-_TRAINING_POINTS = 1500  # the candidates for nodes, many times their number
 _BASIS_MARGIN = 100  # keeps the basis's error well below that of the interpolation
 _SHAPE_SCALE = 0.3  # periods; about the range over which a rod's matrices change
 _TINY = 1e-300  # keeps a constant column from dividing by zero
@@ -78,15 +77,7 @@ class _Projection:
 
     def at(self, weights: Array) -> list[Array]:
         """K, M and the loads for each row of interpolation weights."""
-        return [_combine(weights, stack) for stack in self._stacks]
-
-
-def _combine(weights: Array, stack: Array) -> Array:
-    """The sums (n, …) of a complex stack (nodes, …) with real weights (n, nodes)."""
-    flat = np.ascontiguousarray(stack, dtype=complex).reshape(len(stack), -1)
-    # As pairs of reals, the product takes half the work.
-    sums = (weights @ flat.view(float)).view(complex)
-    return sums.reshape(len(weights), *stack.shape[1:])
+        return [weighted(weights, stack) for stack in self._stacks]
 
 
 class ReducedCells:
@@ -111,10 +102,7 @@ class ReducedCells:
         profile_scales = np.ptp(cells.profile, axis=0) + _TINY
         self._scale = np.r_[shape_scales, profile_scales]
         structures = cells[distinct_rows(cells.structure)[0]]
-        stride = 1 + len(structures) // _TRAINING_POINTS
-        regular = np.arange(0, len(structures), stride)
-        extremes = Landmarks(structures.structure).indices
-        self._training = structures[np.union1d(regular, extremes)]
+        self._training = structures[training_rows(structures.structure)]
         self._interpolation = LejaInterpolation(self._coordinates(self._training))
         in_plane = cells.spectral[:, None].view(float)
         self._spectrals = cells.spectral[Landmarks(in_plane).indices]
@@ -129,24 +117,24 @@ class ReducedCells:
 
     def build(self, cells: HomogenizedCells, comm: Comm) -> bool:
         """Add true solves until new ones confirm the model; False if they never do."""
-        while len(self._nodes) <= _MOST_NODES:
-            # Growing by a quarter keeps the number of projections small.
-            count = max(2, len(self._nodes) // 4)
-            chosen = self._training[self._interpolation.extend(count)]
+
+        def enrich(rows: list[int]) -> bool:
+            chosen = self._training[rows]
             new = spread(comm, self._solve, chosen.singles(), "reduced model")
             mismatch = np.inf
             if self._nodes:
                 mismatch = self._mismatch(chosen, [node.truth for node in new])
             self._nodes += new
             self._monopole = on_root(comm, self._project_monopole)
-            if comm.bcast(mismatch) <= self._accuracy:
-                checked = self._check(cells, comm)
-                # The mismatch was measured before the new nodes improved the model.
-                self._error = max(mismatch / 2, checked)
-                self._lebesgue = abs(self._weights(self._training)).sum(axis=1).max()
-                if checked <= self._accuracy or not new:
-                    return checked <= self._accuracy
-        return False
+            if not comm.bcast(mismatch) <= self._accuracy:
+                return False
+            checked = self._check(cells, comm)
+            # The mismatch was measured before the new nodes improved the model.
+            self._error = max(mismatch / 2, checked)
+            self._lebesgue = abs(self._weights(self._training)).sum(axis=1).max()
+            return checked <= self._accuracy
+
+        return greedy(self._interpolation, enrich, _MOST_NODES)
 
     def _project_monopole(self) -> _Projection:
         loads = [node.pencil.mean[:, None] for node in self._nodes]
@@ -204,7 +192,7 @@ class ReducedCells:
             stiffness, mass, mean = self._monopole.at(weights)
             z = respond([stiffness, mass, mean], some.spectral)
             stiff_z = stiffness @ z
-            a = _combine(weights, tensors)
+            a = weighted(weights, tensors)
             result = effective_parameters(
                 a,
                 mean[..., 0],
@@ -247,7 +235,7 @@ class ReducedCells:
             weights = self._weights(some)
             monopoles = respond(self._monopole.at(weights), some.spectral)
             dipoles = respond(dipole.at(weights), some.spectral)
-            statics = _combine(weights, static)
+            statics = weighted(weights, static)
             # The basis holds the monopole's functions first, then the dipoles'.
             split = monopoles.shape[1]
             combined = np.zeros((len(some), basis.values.shape[2], 3), dtype=complex)

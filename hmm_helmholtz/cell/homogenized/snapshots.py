@@ -8,26 +8,15 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.homogenized.samples import is_metallic
 from hmm_helmholtz.cell.homogenized.system import RodPencil
 from hmm_helmholtz.fem.linear import Factorisation
+from hmm_helmholtz.reduction.pod import leading_directions
 
 _MOST_STEPS = 200
-_NEGLIGIBLE = 1e-3  # of the threshold: a column this small cannot change the basis
 # Gram–Schmidt runs twice. The first pass drops what is rounding alone, and the second
 # any unit vector that turns out to lie mostly in the basis.
 _CUTS = (1e-10, 0.5)
 _QUIET_STEPS = 2  # a single step without change may be chance
 _NEARBY = 1.25  # modes within this factor of the range of |λ| are kept
 _COMPRESSION_MARGIN = 3  # compression must lose less than the iteration left
-
-
-def leading_directions(columns: Array, threshold: float) -> Array:
-    """An orthonormal basis (n, r) of the columns (n, m), down to `threshold`.
-
-    It is real, so that a projected matrix stays symmetric.
-    """
-    parts = np.hstack([columns.real, columns.imag])
-    matters = abs(parts).max(axis=0) > _NEGLIGIBLE * threshold / len(parts)
-    vectors, sizes, _ = np.linalg.svd(parts[:, matters], full_matrices=False)
-    return vectors[:, sizes > threshold]
 
 
 def respond(system: Sequence[Array], spectral: Array) -> Array:

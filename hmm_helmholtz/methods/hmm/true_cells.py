@@ -16,7 +16,7 @@ from hmm_helmholtz.cell.homogenized.family import CellFamily
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.hmm.consistency import ConsistencyErrors, Prober
 from hmm_helmholtz.methods.hmm.reconstruction import corrector_values
-from hmm_helmholtz.reduction.polynomial import Landmarks
+from hmm_helmholtz.reduction.sampling import Landmarks, farthest_points
 from hmm_helmholtz.runtime.parallel import SELF
 
 _GRADED_CELLS = 8
@@ -68,14 +68,13 @@ class TrueCells:
         else:
             # Near a resonance, cells with nearly the same rod are far apart in μ_eff.
             response = np.arcsinh([mu.real, mu.imag]).T
-            parameters = np.hstack(
-                [self._materials.describe(places, k).parameters, response]
-            )
-            chosen = _typical(parameters)
+            rods = self._materials.describe(places, k).parameters
+            points = np.hstack([rods, response])
+            middle = int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())
+            chosen, _ = farthest_points(points, middle, _GRADED_CELLS, _ALIKE)
             positions = places[chosen]
-            like = np.linalg.norm(
-                parameters[:, None] - parameters[chosen], axis=2
-            ).argmin(axis=1)
+            distances = np.linalg.norm(points[:, None] - points[chosen], axis=2)
+            like = distances.argmin(axis=1)
         key = k, positions.tobytes()
         if self._last is None or self._last[0] != key:
             self._last = key, self._consistency(positions, k)
@@ -147,17 +146,3 @@ class TrueCells:
                 parameters = self._materials.describe(survey[rows], k).parameters
                 found.append(survey[rows][Landmarks(parameters).indices])
         return np.vstack(found)
-
-
-def _typical(parameters: Array) -> list[int]:
-    """Rows of a cloud (n, d), each the farthest from those before; first its middle."""
-    chosen = [
-        int(np.linalg.norm(parameters - parameters.mean(axis=0), axis=1).argmin())
-    ]
-    distance = np.linalg.norm(parameters - parameters[chosen[0]], axis=1)
-    while len(chosen) < _GRADED_CELLS and distance.max() > _ALIKE:
-        chosen.append(int(distance.argmax()))
-        distance = np.minimum(
-            distance, np.linalg.norm(parameters - parameters[chosen[-1]], axis=1)
-        )
-    return chosen
