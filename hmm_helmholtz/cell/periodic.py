@@ -23,6 +23,42 @@ _Entries = tuple[Array, Array, Array]
 """Rows, columns and values of a matrix, which broadcast against each other."""
 
 
+class BlochConstraint(NamedTuple):
+    """The constraint u = D P ũ on m nodes, with D = diag(exp(iq·y)) and ũ periodic.
+
+    Attributes:
+        points: the nodes' places y (m, 2), in periods.
+        periodic: P (m, r), real and dense.
+    """
+
+    points: Array
+    periodic: Array
+
+    def phases(self, vectors: Array) -> Array:
+        """D's diagonals (..., m), for Bloch vectors (..., 2) in 1/period."""
+        return bloch_phases(self.points, vectors)
+
+    def matrix(self, vector: Array) -> Array:
+        """D P (m, r), for one Bloch vector (2,)."""
+        return self.phases(vector)[:, None] * self.periodic
+
+    def reduced(self, matrices: Array, vectors: Array) -> Array:
+        """Pᵀ D⁻¹ A D P (..., r, r), for matrices A (..., m, m) and vectors (..., 2)."""
+        shifted = bloch_shifted(matrices, self.points, vectors)
+        return self.periodic.T @ shifted @ self.periodic
+
+
+def bloch_phases(points: Array, vectors: Array) -> Array:
+    """exp(iq·y) (..., m), at the points y (m, 2) and for Bloch vectors q (..., 2)."""
+    return np.exp(1j * vectors @ points.T)
+
+
+def bloch_shifted(matrices: Array, points: Array, vectors: Array) -> Array:
+    """D⁻¹ A D (..., m, m), which acts on the periodic part of a Bloch wave."""
+    phases = bloch_phases(points, vectors)
+    return matrices * phases[..., None, :] * (1 / phases)[..., :, None]
+
+
 class _Trace(NamedTuple):
     """A side of the cell, with its unknowns (edges, degree + 1) in rising order."""
 
@@ -49,14 +85,14 @@ def periodic_constraint(mesh: Mesh, dofs: Array) -> tuple["csr_array", Array]:
     coordinates = dof_coordinates(mesh, dofs)
     size = len(coordinates)
     is_master = np.ones(size, dtype=bool)
-    ties = []
+    couplings = []
     for sides in opposite_sides(mesh):
         along = coordinates @ sides[0].tangent
         low, high = (_trace(side, dofs, along) for side in sides)
         is_master[high.dofs] = False
-        ties.append(_tie(low, high, size))
-    # A side takes values from its opposite, whose end may itself be tied to another.
-    once = reduce(matmul, ties)
+        couplings.append(_coupling(low, high, size))
+    # A side takes values from its opposite, whose end may be a slave itself.
+    once = reduce(matmul, couplings)
     return once @ once, is_master
 
 
@@ -88,7 +124,7 @@ def _edge_basis(degree: int, fractions: Array) -> Array:
     return table.reshape(*fractions.shape, degree + 1)
 
 
-def _tie(low: _Trace, high: _Trace, size: int) -> "csr_array":
+def _coupling(low: _Trace, high: _Trace, size: int) -> "csr_array":
     """The identity, but with the rows of `high` interpolating the trace on `low`.
 
     Vertices take the trace's values, and the inner nodes of an edge its moments. Values

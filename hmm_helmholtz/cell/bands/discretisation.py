@@ -12,7 +12,7 @@ from hmm_helmholtz.cell.bands.model import BandModel
 from hmm_helmholtz.cell.bands.zone import Zone
 from hmm_helmholtz.cell.condensed.discretisation import CellTolerances, meshes_for
 from hmm_helmholtz.cell.condensed.materials import CellMaterials, Cells, Kind
-from hmm_helmholtz.cell.periodic import periodic_constraint
+from hmm_helmholtz.cell.periodic import BlochConstraint, periodic_constraint
 from hmm_helmholtz.cell.settings import CellSettings
 from hmm_helmholtz.errors import InputError
 from hmm_helmholtz.fem import resolution
@@ -241,8 +241,8 @@ class BandDiscretisation:
         border = np.unique(dofs[cells[:, None], triangle.edge_nodes(degree)[sides]])
         constraint, is_master = periodic_constraint(mesh, dofs)
         periodic = constraint[border][:, border[is_master[border]]].toarray()
-        points = dof_coordinates(mesh, dofs)[border]
+        bloch = BlochConstraint(dof_coordinates(mesh, dofs)[border], periodic)
         accuracy = share * max(self.tolerance, resolution.TIGHTEST)
         pencil = reduced(matrices[0], matrices[1], border, self.count, accuracy)
         zone = self.cell.zone
-        return BandModel(zone, self.count, mesh, dofs, points, periodic, pencil)
+        return BandModel(zone, self.count, mesh, dofs, bloch, pencil)

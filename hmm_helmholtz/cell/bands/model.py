@@ -7,6 +7,7 @@ import numpy as np
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.bands.craig_bampton import Reduced
 from hmm_helmholtz.cell.bands.zone import Zone
+from hmm_helmholtz.cell.periodic import BlochConstraint
 from hmm_helmholtz.fem.field import Field
 from hmm_helmholtz.meshing.mesh import Mesh
 
@@ -20,23 +21,21 @@ class BandModel:
 
     Attributes:
         dofs: the nodes (triangles, nodes of one) of each triangle.
-        points: where the b nodes of the border are, (b, 2).
-        periodic: their values (b, m) from those of a periodic function.
+        bloch: the constraint on the nodes of the border.
     """
 
     zone: Zone
     count: int
     mesh: Mesh
     dofs: Array
-    points: Array
-    periodic: Array
+    bloch: BlochConstraint
     pencil: Reduced
 
     def wavenumbers(self, vector: Array) -> Array:
         """k (count,), rising, at the Bloch vector (2,)."""
         from scipy.linalg import eigh
 
-        matrices = self._matrices(self._tie(vector))
+        matrices = self._matrices(self._constraint(vector))
         inverses = eigh(*matrices, eigvals_only=True, driver="gv", check_finite=False)
         values = 1 / inverses[::-1][: self.count] - self.pencil.ceiling
         if values[0] < _SMALL * self.pencil.ceiling:
@@ -47,13 +46,13 @@ class BandModel:
         """The lowest k (count,), and their unknowns (r, count) with uᴴMu = 1."""
         from scipy.linalg import eigh
 
-        tie = self._tie(vector)
-        mass, shifted = self._matrices(tie)
+        constraint = self._constraint(vector)
+        mass, shifted = self._matrices(constraint)
         wanted = [len(mass) - count, len(mass) - 1]
         inverses, found = eigh(mass, shifted, subset_by_index=wanted)
         found = (found / np.sqrt(inverses))[:, ::-1]
-        masters = tie.shape[1]
-        unknowns = np.vstack([tie @ found[:masters], found[masters:]])
+        masters = constraint.shape[1]
+        unknowns = np.vstack([constraint @ found[:masters], found[masters:]])
         varying = self._less_constant(unknowns)
         values = abs((varying.conj() * (self.pencil.stiffness @ varying)).sum(axis=0))
         if np.linalg.norm(self.zone.folded(vector)) < _AT_CENTRE:
@@ -62,10 +61,10 @@ class BandModel:
 
     def velocity(self, k: float, unknowns: Array) -> Array:
         """dk/dq (2,) of a single mode with k > 0, by Hellmann and Feynman's theorem."""
-        border = len(self.points)
+        border = len(self.bloch.points)
         flux = self.pencil.stiffness[:border] @ self._less_constant(unknowns)
         flux -= k**2 * (self.pencil.mass[:border] @ unknowns)
-        return (unknowns[:border].conj() * flux).imag @ self.points / k
+        return (unknowns[:border].conj() * flux).imag @ self.bloch.points / k
 
     def field(self, unknowns: Array) -> Field:
         """u in the cell, for the `unknowns` (r,)."""
@@ -76,20 +75,19 @@ class BandModel:
     def _less_constant(self, unknowns: Array) -> Array:
         """K does not see a constant, but its rounding errors would."""
         varying = unknowns.copy()
-        varying[: len(self.points)] -= unknowns[0]
+        varying[: len(self.bloch.points)] -= unknowns[0]
         return varying
 
-    def _tie(self, vector: Array) -> Array:
-        phases = np.exp(1j * (self.points @ self.zone.folded(vector)))
-        return phases[:, None] * self.periodic
+    def _constraint(self, vector: Array) -> Array:
+        return self.bloch.matrix(self.zone.folded(vector))
 
-    def _matrices(self, tie: Array) -> tuple[Array, Array]:
+    def _matrices(self, constraint: Array) -> tuple[Array, Array]:
         """M and K + σM on the masters; this way round, low λ are the sharpest."""
-        border, adjoint = len(tie), tie.conj().T
+        border, adjoint = len(constraint), constraint.conj().T
 
-        def tied(matrix: Array) -> Array:
+        def constrained(matrix: Array) -> Array:
             rows = np.vstack([adjoint @ matrix[:border], matrix[border:]])
-            return np.hstack([rows[:, :border] @ tie, rows[:, border:]])
+            return np.hstack([rows[:, :border] @ constraint, rows[:, border:]])
 
         stiffness, mass, _, ceiling = self.pencil
-        return tied(mass), tied(stiffness + ceiling * mass)
+        return constrained(mass), constrained(stiffness + ceiling * mass)

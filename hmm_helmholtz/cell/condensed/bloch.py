@@ -10,6 +10,7 @@ from hmm_helmholtz.cell.condensed.condensation import ends_first
 from hmm_helmholtz.cell.condensed.materials import Cells
 from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm
+from hmm_helmholtz.cell.periodic import BlochConstraint
 from hmm_helmholtz.fem.trace import EdgeBasis, Trace
 from hmm_helmholtz.meshing.mesh import ROD
 from hmm_helmholtz.meshing.skeleton import side_ends, translates
@@ -78,7 +79,8 @@ class PeriodicCell(NodalCell):
     """One with the same nodes on opposite sides.
 
     Attributes:
-        periodic: the values (m, r) of its unknowns from those of a periodic function.
+        bloch: the constraint on its m unknowns.
+        area: in periods squared.
     """
 
     def __init__(self, model: CellModel, lattice: Lattice) -> None:
@@ -89,7 +91,8 @@ class PeriodicCell(NodalCell):
         masters[: len(corners)] = [same[0] for same, _ in translates(lattice, corners)]
         for side, opposite in zip(self.sides[half:], self.sides):
             masters[side.nodes[1:-1]] = opposite.nodes[1:-1]
-        self.periodic = (masters[:, None] == np.unique(masters)).astype(float)
+        periodic = (masters[:, None] == np.unique(masters)).astype(float)
+        self.bloch = BlochConstraint(self.points, periodic)
         self.area = lattice.in_periods.cell_area
 
     @cached_property
@@ -114,12 +117,3 @@ class PeriodicCell(NodalCell):
         )
         crossed = (directions @ normals.T) * (directions @ middles.T)
         return crossed @ self.means / self.area
-
-    def phases(self, vectors: Array) -> Array:
-        """exp(iq·y) (..., m) for Bloch vectors (..., 2) in 1/period."""
-        return np.exp(1j * vectors @ self.points.T)
-
-    def folded(self, matrices: Array, phases: Array) -> Array:
-        """The matrices (..., r, r) for the periodic part of a wave with `phases`."""
-        shifted = matrices * (phases[..., None, :] / phases[..., :, None])
-        return self.periodic.T @ shifted @ self.periodic

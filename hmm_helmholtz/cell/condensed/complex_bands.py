@@ -49,9 +49,9 @@ class Ray:
             inside = [q for q in roots if abs(q.real) <= self._edge + _SAME]
             if inside and min(q.imag for q in inside) < level + _SPACING / 2:
                 least = min(q.imag for q in inside)
-                couplings = [q for q in inside if q.imag <= least + _SAME * abs(q)]
+                weakest = [q for q in inside if q.imag <= least + _SAME * abs(q)]
                 # Without loss −conj(q) is a root too; rounding must not choose.
-                return min(couplings, key=lambda q: abs(q) - _SAME**0.5 * q.real)
+                return min(weakest, key=lambda q: abs(q) - _SAME**0.5 * q.real)
             if level > _MOST_DAMPING:
                 break
         raise SolveError(
@@ -60,7 +60,7 @@ class Ray:
 
     def polished(self, q: complex) -> complex | None:
         """The root to which Newton's method leads from q, if any."""
-        vector = np.ones(self._cell.periodic.shape[1], dtype=complex)
+        vector = np.ones(self._cell.bloch.periodic.shape[1], dtype=complex)
         vector = _solved(self._pencil(q)[0], vector)
         for _ in range(_NEWTON_STEPS):
             matrix, slope = self._pencil(q)
@@ -76,22 +76,21 @@ class Ray:
 
     def stiffness(self, q: complex) -> complex:
         """The a of a uniform medium whose wave has the same flux for its size."""
-        cell, matrix = self._cell, self._pencil(q)[0]
+        cell, bloch, matrix = self._cell, self._cell.bloch, self._pencil(q)[0]
         amplitude = cell.amplitudes(self._direction[None])[0]
         carried = []
         for sign, folded in ((1, matrix), (-1, matrix.T)):
-            periodic = cell.periodic @ _solved(folded, amplitude @ cell.periodic + 0j)
-            phases = cell.phases(sign * q * self._direction)
+            periodic = bloch.periodic @ _solved(folded, amplitude @ bloch.periodic + 0j)
+            phases = bloch.phases(sign * q * self._direction)
             fluxes = self._matrix @ (phases * periodic) / phases
             carried.append(fluxes @ self._along / (cell.area * amplitude @ periodic))
         return complex((carried[0] - carried[1]) / (2j * q))
 
     def _pencil(self, q: complex) -> tuple[Array, Array]:
         """The matrix of the periodic part, and its derivative by q."""
-        stack = np.array(
-            [self._matrix, 1j * (self._along - self._along[:, None]) * self._matrix]
-        )
-        matrix, slope = self._cell.folded(stack, self._cell.phases(q * self._direction))
+        by_q = 1j * (self._along - self._along[:, None]) * self._matrix
+        stack = np.array([self._matrix, by_q])
+        matrix, slope = self._cell.bloch.reduced(stack, q * self._direction)
         return matrix, slope
 
     def _roots_near(self, start: complex, known: list[complex]) -> list[complex]:

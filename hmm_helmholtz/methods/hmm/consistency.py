@@ -108,17 +108,17 @@ class Prober:
             That source for each area, and the periodic parts (..., m) of the wave and
             of its nodal fluxes.
         """
-        cell = self._cell
-        matrices, phases = cell.matrices(cells)[:, None], cell.phases(vectors)
-        folded = cell.folded(matrices, phases[0])
-        source = self._cell.means.mean(axis=0) @ cell.periodic
+        cell, bloch = self._cell, self._cell.bloch
+        matrices, phases = cell.matrices(cells)[:, None], bloch.phases(vectors)
+        folded = bloch.reduced(matrices, vectors[0])
+        source = self._cell.means.mean(axis=0) @ bloch.periodic
         bordered = np.pad(folded, [(0, 0), (0, 0), (0, 1), (0, 1)])
         bordered[..., -1, :-1], bordered[..., :-1, -1] = -source, -source
         load = np.zeros(len(source) + 1)
         load[-1] = -1
         # The transpose is the matrix of the wave that runs backwards.
         solved = np.linalg.solve(np.array([bordered, bordered.mT]), load)
-        periodic = solved[..., :-1] @ cell.periodic.T
+        periodic = solved[..., :-1] @ bloch.periodic.T
         periodic /= (periodic * self._amplitudes).sum(axis=-1, keepdims=True)
         fluxes = (matrices @ (phases * periodic)[..., None])[..., 0] / phases
         return solved[..., -1] / self._cell.area, periodic, fluxes
@@ -128,7 +128,7 @@ class Prober:
     ) -> tuple[Array, Array]:
         """The reconstruction's mean squared error and mean square, at some nodes."""
         model = self._cell.model
-        unknowns = (self._cell.phases(vectors) * periodic) @ self._cell.basis.T
+        unknowns = (self._cell.bloch.phases(vectors) * periodic) @ self._cell.basis.T
         nodes = model.space.dofs[self._sampled, -1]
         true = np.empty((len(cells), len(_ANGLES), len(nodes)), dtype=complex)
         for rows, weights, stack in model.surrogate.extensions(cells):

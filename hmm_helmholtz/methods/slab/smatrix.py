@@ -11,6 +11,7 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.cell.condensed.bloch import NodalCell
+from hmm_helmholtz.cell.periodic import bloch_shifted
 
 _STEPS_ACROSS = 4  # to a period along x: corners and midpoints of sides lie on those
 _STEPS_ALONG = 12  # and to a pitch along y
@@ -150,9 +151,9 @@ class Layer:
         whole = np.zeros((len(betas), self.size, self.size), dtype=complex)
         whole[:, ports, ports] = -1j * eta
         for tile, slots, matrix in zip(self.tiles, self.slots, matrices):
-            phases = np.exp(1j * np.outer(betas, tile.cell.points[:, 1]))
-            shifted = matrix * phases[:, None, :] * phases.conj()[:, :, None]
-            # A tile's top and bottom share their unknowns, so go a copy at a time.
+            shifted = bloch_shifted(matrix, tile.cell.points, np.outer(betas, [0, 1]))
+            # Pᵀ · P by indexing, which beats a product with P by up to seven times.
+            # A cell's top and bottom share their unknowns, so go a copy at a time.
             _, lower = np.unique(slots, return_index=True)
             copies = lower, np.setdiff1d(np.arange(len(slots)), lower)
             for rows in copies:
