@@ -180,7 +180,7 @@ class Homogenized:
 
     def _sizing(self) -> tuple[Sizing, float, float]:
         """With the wavenumbers that it resolves outside Ω and inside."""
-        outer = float(self._ks.max())
+        outer = self.layout.medium.background.wavenumber(float(self._ks.max()))
         inner = float(np.quantile(self._local_wavenumbers(), _RESOLVED_SHARE))
         sizing = Sizing(self.layout, self._settings.macro, {AIR: outer, HOST: inner})
         return sizing, outer, inner
@@ -248,8 +248,8 @@ class Homogenized:
             for_a, _, a_rows = solve_cells(_BARYCENTRE)
         else:
             for_a, a_rows = result, rows
-        vacuum = self.layout.medium.in_background(k).entries
-        values = np.tile(vacuum[:, None, None], (1, len(own), rows.shape[1]))
+        outside = self.layout.medium.in_background(k).entries
+        values = np.tile(outside[:, None, None], (1, len(own), rows.shape[1]))
         a_entries = for_a.a[:, [0, 0, 1], [0, 1, 1]].T  # a₁₁, a₁₂ and a₂₂
         values[:3, own] = a_entries[:, a_rows]
         values[3, own] = -(k**2) * result.mu[rows]

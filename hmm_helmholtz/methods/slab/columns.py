@@ -35,11 +35,8 @@ class Columns:
     @classmethod
     def of(cls, layout: Layout) -> Self:
         """Those that hold rods."""
-        slab, lattice, period = (
-            layout.problem.scatterer,
-            layout.lattice,
-            layout.lattice.period,
-        )
+        slab, lattice = layout.problem.scatterer, layout.lattice
+        period = lattice.period
         assert isinstance(slab, Slab)
         step = _step(lattice)
         room = period * ((0.5 if layout.crystal.keep == "cells" else 0) - _FORGIVEN)
@@ -50,10 +47,8 @@ class Columns:
                 "no cell fits in the slab; check thickness, period and origin"
             )
         first = lattice.site + step * [low, low % 2]
-        front, back = (
-            first[0] - period / 2,
-            first[0] + (high - low) * step[0] + period / 2,
-        )
+        front = first[0] - period / 2
+        back = first[0] + (high - low) * step[0] + period / 2
         planes = np.array([min(front, 0), front, back, max(back, slab.thickness)])
         columns = cls(lattice, first, int(high - low) + 1, planes)
         columns._check(layout, slab)
@@ -77,12 +72,11 @@ class Columns:
 
     def _check(self, layout: Layout, slab: Slab) -> None:
         slack = 2 * _FORGIVEN * self.lattice.period
-        in_front, behind = (
-            self.planes[0] < -slack,
-            self.planes[3] > slab.thickness + slack,
-        )
+        in_front = self.planes[0] < -slack
+        behind = self.planes[3] > slab.thickness + slack
         meets_edge = (in_front or behind) and not layout.medium.host_is_background
-        if meets_edge or (behind and slab.substrate_permittivity != 1):
+        background = layout.medium.background.permittivity
+        if meets_edge or (behind and slab.substrate_permittivity != background):
             raise InputError(
                 "cells stick out of the slab, so the edge of its host or its substrate "
                 'would cut them; use keep = "cells", or change the thickness'

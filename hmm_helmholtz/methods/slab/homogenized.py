@@ -204,7 +204,7 @@ class HomogenizedSlab:
     def _outcome(self, k: float, wave: Wave) -> Answer | PoleError:
         assert isinstance(wave, PlaneWave)
         task, layout = self._task, self._task.layout
-        outside = Outside.of(layout.problem, np.array([k]), wave.angle, 0)
+        outside = Outside.of(layout, np.array([k]), wave.angle, 0)
         thickness = float(layout.scatterer.bounds()[1, 0])
         count, error, coarser = (_FIRST_LAYERS if self._is_graded else 1), np.inf, None
         while error > task.settings.tolerance / 2 and count <= _MOST_LAYERS:
@@ -225,7 +225,7 @@ class HomogenizedSlab:
         error += layers.amplitudes.distance(better.amplitudes, outside)[0]
         steps = abs(np.subtract(better.amplitudes[:2], layers.amplitudes[:2]))[..., 0]
         (under_floor,) = layers.amplitudes.under_floor(steps, 0)
-        numbers = numbers_of(layers.amplitudes, outside, 0, "H")
+        numbers = numbers_of(layers.amplitudes, outside, 0, layout.medium)
         numbers["bloch_wavenumber"] = complex(layers.onward_wavenumbers.mean())
         leaving = np.array([layers.amplitudes.r[0], layers.amplitudes.t[0]])
         return Answer(

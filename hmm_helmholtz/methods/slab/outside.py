@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hmm_helmholtz.arrays import Array
+from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.methods.slab.uniform import outgoing
-from hmm_helmholtz.problem.medium import VACUUM, Medium
-from hmm_helmholtz.problem.scattering import Problem
-from hmm_helmholtz.problem.slab import Slab, pitch_of, slab_lattice
+from hmm_helmholtz.problem.medium import Medium
+from hmm_helmholtz.problem.slab import Slab, pitch_of
 
 _SMALLEST_R = 0.01  # r passes through zero, where no relative error can hold
 _SMALLEST_T = 1e-6
@@ -33,19 +33,19 @@ class Outside:
     kappas: Array
 
     @classmethod
-    def of(cls, problem: Problem, ks: Array, degrees: float, highest: int) -> Self:
+    def of(cls, layout: Layout, ks: Array, degrees: float, highest: int) -> Self:
         """For a plane wave at that angle, with orders up to the `highest`."""
-        assert isinstance(problem.scatterer, Slab)
-        pitch, angle = pitch_of(slab_lattice(problem.crystal)), np.radians(degrees)
+        slab, medium = layout.problem.scatterer, layout.medium
+        assert isinstance(slab, Slab)
+        pitch, angle = pitch_of(layout.lattice), np.radians(degrees)
         steps = 2 * np.pi / pitch * np.arange(-highest, highest + 1)
-        betas = ks[:, None] * np.sin(angle) + steps
-        medium = Medium(problem.crystal, problem.polarization)
-        front = np.full(len(ks), medium.background.permittivity)
-        sides = np.array([front, problem.scatterer.substrate(ks)])[..., None]
+        front, index = medium.background.permittivity, medium.background.wavenumber(1.0)
+        betas = index * ks[:, None] * np.sin(angle) + steps
+        sides = np.array([np.full(len(ks), front), slab.substrate(ks)])[..., None]
         a, m = medium.uniform(sides, ks[:, None])
         squares = -m / a - betas**2
         # Written so that grazing incidence loses no digits.
-        normal = sides[..., 0] - 1 + np.cos(angle) ** 2
+        normal = sides[..., 0] - front + front * np.cos(angle) ** 2
         # At the very critical angle, the substrate would have no impedance.
         normal[normal == 0] = np.finfo(float).eps
         squares[..., highest] = ks**2 * normal
@@ -120,10 +120,11 @@ class Amplitudes(NamedTuple):
 
 
 def numbers_of(
-    amplitudes: Amplitudes, outside: Outside, row: int, polarization: str
+    amplitudes: Amplitudes, outside: Outside, row: int, medium: Medium
 ) -> dict[str, Any]:
     """Those of one wavenumber, by the names that results use."""
     zero, flows = outside.zero, outside.admittances[:, row].real
+    polarization, ohms = medium.polarization, medium.background.ohms
     r, t, back_r, back_t = (part[row] for part in amplitudes)
     reflected, transmitted = flows * abs(np.array([r, t])) ** 2 / flows[0, zero]
     travels = ((outside.kappas[:, row] ** 2).real > 0).any(axis=0)
@@ -146,7 +147,7 @@ def numbers_of(
         "orders": orders,
         "s_parameters": _power_waves(of_u, ports, polarization),
         "s_parameters_in_vacuum": _renormalised(of_u, ports, polarization),
-        "port_impedances": VACUUM.ohms * (1 / ports if polarization == "E" else ports),
+        "port_impedances": ohms * (1 / ports if polarization == "E" else ports),
     }
 
 

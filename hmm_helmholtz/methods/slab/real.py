@@ -105,7 +105,8 @@ class RealSlab:
 
     def _first_tolerances(self, k: float) -> CellTolerances:
         settings, planes = self._task.settings, self._columns.planes
-        in_host = max(self._rods.local_wavenumbers()[HOST], k)
+        in_front = self._task.layout.medium.background.wavenumber(k)
+        in_host = max(self._rods.local_wavenumbers()[HOST], in_front)
         path = 1 + min(in_host * np.ptp(planes), _LONGEST_PATH)
         degree = settings.macro.degree or resolution.default_degree(self._tolerance) + 1
         return CellTolerances(
@@ -137,11 +138,8 @@ class RealSlab:
 
     def _answers(self, stack: Stack, ks: Array, wave: Wave) -> list[Answer]:
         assert isinstance(wave, PlaneWave)
-        problem, estimates = (
-            self._task.layout.problem,
-            self._task.settings.macro.estimate,
-        )
-        outside = Outside.of(problem, ks, wave.angle, stack.highest)
+        layout, estimates = self._task.layout, self._task.settings.macro.estimate
+        outside = Outside.of(layout, ks, wave.angle, stack.highest)
         solution = StackSolution(stack, outside)
         amplitudes, on_cells = solution.amplitudes()
         errors = np.full(len(ks), resolution.ROUNDING)
@@ -165,11 +163,11 @@ class RealSlab:
         )
         answers = []
         for row, k in enumerate(ks.tolist()):
-            numbers = numbers_of(amplitudes, outside, row, problem.polarization)
+            numbers = numbers_of(amplitudes, outside, row, layout.medium)
             if np.isfinite(bloch[row]):
                 numbers["bloch_wavenumber"] = complex(bloch[row])
             field = RodsInSlab(
-                self._task.layout,
+                layout,
                 outside.row(row),
                 planes,
                 leaving[:, row],
@@ -179,7 +177,7 @@ class RealSlab:
             answers.append(
                 Answer(
                     method="resolved",
-                    layout=self._task.layout,
+                    layout=layout,
                     wave=wave,
                     k=k,
                     field=field,
