@@ -1,4 +1,11 @@
-"""Periodicity as a multipoint constraint: a matrix P from masters to all unknowns."""
+"""Periodic and Bloch boundary conditions, as multipoint constraints.
+
+A periodic function is u = P ũ, for its values ũ at the master nodes. A Bloch wave is
+u = D P ũ with D = diag(exp(iq·y)), and a matrix A becomes Pᵀ D⁻¹ A D P. For a real q
+that is (DP)ᴴ A (DP); unlike that form, it is analytic in q.
+
+Where the meshes of opposite sides differ, P matches vertex values and edge moments.
+"""
 
 from functools import reduce
 from operator import matmul
@@ -67,7 +74,7 @@ class _Trace(NamedTuple):
 
     @property
     def degree(self) -> int:
-        """That of the elements."""
+        """The degree of the elements."""
         return self.dofs.shape[1] - 1
 
     def fractions(self, edges: Array, positions: Array) -> Array:

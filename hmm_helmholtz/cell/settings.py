@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class CellSettings:
-    """None leaves a choice to the tolerance.
+    """The settings of the cell problems; None leaves a choice to the tolerance.
 
     Attributes:
         tolerance: for the relative error of a_eff and μ_eff.

@@ -1,4 +1,8 @@
-"""A cell's true Bloch wavenumbers, and the effective material that they amount to."""
+"""A cell's true Bloch wavenumbers, and the effective material that they amount to.
+
+Along a direction d, the Bloch wavenumber q gives d·a d = μ k² / q². The flux of the
+waves along x and y fixes a's scale, and so μ; four directions then give the tensor.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,16 +26,15 @@ from hmm_helmholtz.problem.crystal import Crystal, lattice_of
 from hmm_helmholtz.runtime.parallel import Comm, spread
 
 _SAFETY = 2.0  # at a corner, one degree removes only about half of the error
-_LEAST_INDEX = (
-    0.1  # q passes through zero at a gap's edge, where no relative error holds
-)
+# q passes through zero at a gap's edge, where no relative error holds.
+_LEAST_INDEX = 0.1
 _NOISE = 1e-13  # of the matrix; over q² it is an error of q
-_LOWEST_DEGREE = 3
+_LOWEST_DEGREE = 3  # lower is cheaper, but leaves the coarse comparison too poor
 _AXES = (0, 90, 45, 135)  # degrees: they give a_eff
 
 
 class BlochCell(NamedTuple):
-    """One wavenumber's Bloch wavenumber in 1/length, a (2, 2), μ, and their error."""
+    """A cell's Bloch wavenumber in 1/length, a (2, 2), μ and their error, at one k."""
 
     wavenumber: complex
     a: Array
@@ -50,7 +53,7 @@ def bloch_cells(
     settings: CellSettings,
     comm: Comm,
 ) -> dict[float, BlochCell | SolveError]:
-    """For the cell at `position` (1, 2), and waves at an angle. Collective."""
+    """Solve the cell at `position` (1, 2) at each k, along `degrees`. Collective."""
     tolerance = max(settings.tolerance, resolution.TIGHTEST)
     degree = max(
         settings.degree or resolution.default_degree(tolerance) + 1, _LOWEST_DEGREE
@@ -62,11 +65,9 @@ def bloch_cells(
         materials = CellMaterials(
             crystal, Kind.ROD, ks[-1], crystal.period, polarization
         )
-        (cell_groups,) = group_cells(materials, position, ks, tolerances, comm)
-        surrogate = surrogate_for(
-            cell_groups.discretisation, cell_groups.sample, tolerances, comm
-        )
-        cell = PeriodicCell(CellModel(cell_groups.discretisation, surrogate), lattice)
+        (group,) = group_cells(materials, position, ks, tolerances, comm)
+        surrogate = surrogate_for(group.discretisation, group.sample, tolerances, comm)
+        cell = PeriodicCell(CellModel(group.discretisation, surrogate), lattice)
         solver = _Solver(cell, position, degrees)
         cells = spread(comm, solver.solve, ks.tolist(), "Bloch waves")
         found.update(zip(ks.tolist(), cells))
@@ -99,10 +100,8 @@ class _Solver:
 
     def _solve(self, k: float) -> BlochCell:
         model = self.cell.model
-        cells, period = (
-            model.materials.describe(self.position, k),
-            model.materials.crystal.period,
-        )
+        cells = model.materials.describe(self.position, k)
+        period = model.materials.crystal.period
         matrix = self.cell.matrices(cells)[0]
         q = self._ray(matrix, self.degrees).least_damped()
         error = of_rounding = _NOISE / abs(q) ** 2

@@ -1,4 +1,9 @@
-"""Clouds of parameter points: landmarks, and polynomial interpolation on them."""
+"""Polynomial interpolation on discrete Leja points (Bos et al. 2010).
+
+Gaussian elimination with pivoting on the Vandermonde matrix V_ij = p_i^α_j of the
+training points p picks the nodes and the monomials α. At any point the interpolant is
+Σ w_j(p) f_j, with the weights w(p) = v(p) V⁻¹ for the row v of monomials.
+"""
 
 import numpy as np
 
@@ -9,11 +14,11 @@ _FLAT = 1e-11  # the root mean square extent of a direction that holds only roun
 
 
 class LejaInterpolation:
-    """Nodes and monomials chosen greedily, as by pivoting on the Vandermonde matrix.
+    """Nodes and monomials for training points (n, d), chosen greedily.
 
-    The nodes are points of the cloud (n, d), so they are always valid cells. A monomial
-    that the cloud cannot tell from earlier ones is dropped, so a curve or a surface in
-    many parameters costs no more than a line or a plane. The coordinates should be
+    The nodes are training points, so the function is always defined there. A monomial
+    that those points cannot tell from earlier ones is dropped, so a curve or a surface
+    in many parameters costs no more than a line or a plane. The coordinates should be
     scaled so that functions change little over a length of 1.
     """
 
@@ -30,7 +35,7 @@ class LejaInterpolation:
         self.nodes: list[int] = []
 
     def extend(self, count: int) -> list[int]:
-        """Up to `count` more nodes, each where the interpolant is least certain."""
+        """Add up to `count` nodes where the residual peaks, and give their rows."""
         known = len(self.nodes)
         while self._residuals and len(self.nodes) < known + count:
             power = max(self._residuals, key=self._importance)
@@ -48,7 +53,7 @@ class LejaInterpolation:
         return self.nodes[known:]
 
     def _importance(self, power: tuple[int, ...]) -> float:
-        """How far the interpolant misses this monomial, in the cloud's own scale."""
+        """How far the interpolant misses this monomial, in the parameters' scale."""
         return abs(self._residuals[power]).max() * np.prod(self._reach**power)
 
     def _offer_multiples(self, power: tuple[int, ...]) -> None:
@@ -79,7 +84,7 @@ class LejaInterpolation:
         return at_points @ np.linalg.inv(at_nodes)
 
     def spans(self, points: Array) -> Array:
-        """Whether points (n, d) vary only in directions in which the cloud does."""
+        """Whether points (n, d) lie in the affine span of the training points."""
         offsets = points - self._mean
         within = offsets @ self._axes.T @ self._axes
         return np.linalg.norm(offsets - within, axis=1) < _NEGLIGIBLE

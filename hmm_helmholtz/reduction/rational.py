@@ -1,4 +1,8 @@
-"""Guessing the solution at one wavenumber from those at others."""
+"""Minimal rational interpolation of a vector u(k) (Pradovera 2020).
+
+u(k) ≈ Σ w_j u_j / (k − k_j) / Q(k), with Q(k) = Σ w_j / (k − k_j). The weights minimise
+|Σ w_j u_j| under |w| = 1, and the zeros of Q then find the resonances.
+"""
 
 import numpy as np
 
@@ -6,11 +10,7 @@ from hmm_helmholtz.arrays import Array
 
 
 class RationalInterpolant:
-    """Minimal rational interpolation of vectors (Pradovera, 2020).
-
-    All entries share one denominator, whose zeros find the resonances. Its weights
-    are those that make the sum of the samples smallest.
-    """
+    """The interpolant through samples (k_j, u_j), which are added one at a time."""
 
     def __init__(self) -> None:
         self.ks: list[float] = []
@@ -23,7 +23,7 @@ class RationalInterpolant:
 
     @property
     def nbytes(self) -> int:
-        """The memory of its samples."""
+        """The memory of the samples, in bytes."""
         return sum(vector.nbytes for vector in self._vectors)
 
     def add(self, k: float, vector: Array) -> None:
@@ -36,12 +36,12 @@ class RationalInterpolant:
         self._weights = np.linalg.eigh(self._gram)[1][:, 0]
 
     def error_indicator(self, ks: Array) -> Array:
-        """In proportion to the residual of its guesses at new wavenumbers (n,)."""
+        """The indicator 1/|Q| (n,) at new `ks`, in proportion to the residual."""
         denominators = (self._weights / (ks[:, None] - self.ks)).sum(axis=1)
         return 1 / (abs(denominators) + np.finfo(float).tiny)
 
     def __call__(self, k: float) -> Array:
-        """The guess at a new wavenumber."""
+        """The interpolated vector at a wavenumber that is no sample's."""
         factors = self._weights / (k - np.array(self.ks))
         guess = np.zeros_like(self._vectors[0])
         for factor, vector in zip(factors / factors.sum(), self._vectors):

@@ -7,14 +7,14 @@ from hmm_helmholtz.cell.bands.model import BandModel
 from hmm_helmholtz.cell.bands.search import Survey
 from hmm_helmholtz.errors import InputError
 
-_DIVISIONS = 36  # of a reciprocal vector; the grid then has all named points
+_DIVISIONS = 36  # of a reciprocal vector; more find smaller loops, by more solves
 _HALVINGS = 8  # of the step next to Γ, where the contours of long waves lie
 _ON_LINE = 1e-12
 _ROOT_ACCURACY = 1e-9  # of a reciprocal vector
 
 
 def contours(model: BandModel, survey: Survey, k: float) -> dict[int, list[Array]]:
-    """For each band that reaches k, its lines of Bloch vectors (n, 2)."""
+    """The contours at k: by band, lines of Bloch vectors (n, 2) in 1/period."""
     from contourpy import contour_generator
 
     if k > survey.grid[..., -1].min():

@@ -1,9 +1,9 @@
-"""A cell's pencil K u = λ M u in few unknowns, for every Bloch vector at once.
+"""Craig–Bampton reduction of K u = λ M u (Craig and Bampton 1968), for all q at once.
 
-The unknowns are the border's nodes with their static extension, and the weights of
-shapes that vanish on the border: the lowest modes of the fixed border, and the leading
-directions of what all higher ones add, Σ λʲ (K⁻¹M)ʲ times that extension. This is
-Craig and Bampton's reduction with a Krylov correction.
+The unknowns are the border's nodes b, with the static extension E = −K_ii⁻¹ K_ib, and
+the weights of shapes that vanish on the border. Those are the lowest modes of the fixed
+border, and a Krylov correction for all higher ones: a POD of the terms
+(λ K_ii⁻¹ M_ii)ʲ λ K_ii⁻¹ (M_ii E + M_ib), less their part in the kept modes.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +14,10 @@ from hmm_helmholtz.arrays import Array
 from hmm_helmholtz.errors import InputError, SolveError
 from hmm_helmholtz.reduction.pod import leading_by_energy
 
-_SPARE_MODES = 8
+_SPARE_MODES = 8  # more slow the first eigensolve, and fewer risk a second
 _MODES_UP_TO = 2.0  # times the top band's λ: each term of the series then halves
-_MOST_TERMS = 60
-_MODE_ACCURACY = 1e-10
+_MOST_TERMS = 60  # past 2⁻⁶⁰, more terms would only delay the failure
+_MODE_ACCURACY = 1e-10  # tighter costs iterations; looser leaves modes in the series
 
 
 class Reduced(NamedTuple):
@@ -38,7 +38,7 @@ class Reduced(NamedTuple):
 def reduced(
     stiffness: Any, mass: Any, border: Array, count: int, accuracy: float
 ) -> Reduced:
-    """For real SciPy matrices, and `count` bands to a relative `accuracy`."""
+    """Reduce the real SciPy matrices, for `count` bands to a relative `accuracy`."""
     from scipy.linalg import eigh
     from scipy.sparse.linalg import splu
 

@@ -1,4 +1,8 @@
-"""The cell's mesh for the bands: by their wavelengths, then against one degree less."""
+"""The cell's discretisation for the bands, adapted by a coarse comparison.
+
+The first mesh follows the top band's wavelength. At degree p, a band's relative error
+is then taken as 2 |k_p − k_{p−1}| / k_p.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -31,10 +35,11 @@ from hmm_helmholtz.problem.crystal import Crystal, lattice_of, varying_parameter
 from hmm_helmholtz.problem.medium import Material, Medium
 from hmm_helmholtz.runtime import limits
 
+# the higher needs fewer triangles, but each is dearer
 _USUAL_DEGREE, _HIGH_DEGREE = 4, 6
 _HIGH_DEGREE_BELOW = 5e-4  # the tolerance from which the high degree is cheaper
-_MOST_UNKNOWNS = 100_000
-_MOST_GAIN = 300.0  # asked of one round of refinement
+_MOST_UNKNOWNS = 100_000  # more reach tighter tolerances, with a larger dense basis
+_MOST_GAIN = 300.0  # asked of one round; more saves rounds, but may over-refine
 _AIM = 0.4  # of the tolerance, so that Bloch vectors not yet tried meet it too
 # At a corner, one degree more removes less than half of the error.
 _SAFETY = 2.0
@@ -55,7 +60,7 @@ class BandCell:
 
     @cached_property
     def zone(self) -> Zone:
-        """That of its lattice."""
+        """The Brillouin zone of the cell's lattice."""
         return Zone(lattice_of(self.crystal))
 
     @property
@@ -64,7 +69,7 @@ class BandCell:
         return CellMaterials(self.crystal, Kind.ROD, self.k, period, self.polarization)
 
     def coarsest_mesh(self, tolerance: float) -> Mesh:
-        """One that follows the rod closely enough for the relative `tolerance`."""
+        """A mesh that follows the rod closely enough for the relative `tolerance`."""
         corners = lattice_of(self.crystal).cell
         tolerances = CellTolerances(
             corners=corners, degree=1, field=tolerance, matrix=tolerance
@@ -94,13 +99,13 @@ class BandCell:
 
 
 def rule_on(mesh: Mesh, degree: int) -> Quadrature:
-    """That of the form with elements of `degree`."""
+    """The quadrature rule of the form, for elements of `degree`."""
     return Quadrature(mesh, np.arange(len(mesh)), 2 * degree)
 
 
 @dataclass(frozen=True, eq=False)
 class BandDiscretisation:
-    """The lowest `count` bands on a mesh, which aims at a relative `tolerance`."""
+    """The discretisation of the lowest `count` bands, for a relative `tolerance`."""
 
     cell: BandCell
     mesh: Mesh
@@ -110,7 +115,7 @@ class BandDiscretisation:
 
     @classmethod
     def first(cls, cell: BandCell, count: int, settings: CellSettings) -> Self:
-        """On the mesh that the `settings` fix, or else on the coarsest."""
+        """The first discretisation: on the `settings`' mesh, or else the coarsest."""
         tolerance = settings.tolerance
         usual = _HIGH_DEGREE if tolerance < _HIGH_DEGREE_BELOW else _USUAL_DEGREE
         degree = settings.degree or usual
@@ -131,7 +136,7 @@ class BandDiscretisation:
         return cls(cell, mesh, degree, count, tolerance)
 
     def guessed(self) -> Self:
-        """With the mesh refined for the top band's wavelength, and at the corners."""
+        """A copy, refined for the top band's wavelength and at the corners."""
         rule = rule_on(self.mesh, self.degree)
         real = self.cell.permittivity(rule).real
         top = 4 * np.pi * (self.count + _WEYL_SPARE) / (rule.weights * real).sum()
@@ -165,32 +170,24 @@ class BandDiscretisation:
         return np.array([full, _SAFETY * change / np.where(full > 0, full, 1)])
 
     def adapted(self, vectors: Array) -> Self:
-        """Refined until the tolerance holds at the `vectors` (n, 2), or cannot."""
+        """A copy, refined towards the tolerance at the Bloch `vectors` (n, 2)."""
         aim = _AIM * max(self.tolerance, resolution.TIGHTEST)
 
-        def estimated(discretisation: Self) -> tuple[Array, float]:
-            errors = np.array(
-                [discretisation.estimated(vector)[1] for vector in vectors]
-            )
+        def estimated(own: Self) -> tuple[Array, float]:
+            errors = np.array([own.estimated(vector)[1] for vector in vectors])
             return errors, errors.max()
 
-        def finer(discretisation: Self, errors: Array) -> Self | None:
-            shares = discretisation.shares(
-                vectors[errors.argmax(axis=0)], errors.max(axis=0)
-            )
+        def finer(own: Self, errors: Array) -> Self | None:
+            shares = own.shares(vectors[errors.argmax(axis=0)], errors.max(axis=0))
             gain = min(2 * errors.max() / aim, _MOST_GAIN)
-            step = resolution.refinement(
-                gain, self.degree - 1, discretisation.sampled.has_kink
-            )
-            mesh = refine.adapted(discretisation.mesh, shares, *step, periodic=True)
+            step = resolution.refinement(gain, self.degree - 1, own.sampled.has_kink)
+            mesh = refine.adapted(own.mesh, shares, *step, periodic=True)
             most: float = _MOST_UNKNOWNS
-            if discretisation.sampled.has_jump:
+            if own.sampled.has_jump:
                 most = resolution.most_unknowns_at_jumps()
-            if mesh.unknowns(self.degree) > most or len(mesh) == len(
-                discretisation.mesh
-            ):
+            if mesh.unknowns(self.degree) > most or len(mesh) == len(own.mesh):
                 return None
-            return replace(discretisation, mesh=mesh)
+            return replace(own, mesh=mesh)
 
         return adapt(self, estimated, finer, aim)[0]
 
@@ -208,8 +205,8 @@ class BandDiscretisation:
             ks, modes = self.model.modes(vector, band + 1)
             mode = self.model.field(modes[:, band])
             nodal = mode.values
-            rest = Field(self.mesh, nodal - nodal @ (up @ down).T)
-            energies = (weights * abs(rule.jet(rest)[1:]) ** 2).sum(axis=(0, 2))
+            unresolved = Field(self.mesh, nodal - nodal @ (up @ down).T)
+            energies = (weights * abs(rule.jet(unresolved)[1:]) ** 2).sum(axis=(0, 2))
             squares = abs(rule.jet(mode)) ** 2
             squares[0] *= ks[band] ** 2
             energies += self.sampled.missed_energy(rule, squares)
@@ -222,7 +219,7 @@ class BandDiscretisation:
 
     @cached_property
     def sampled(self) -> Sampled:
-        """The coefficients on its mesh."""
+        """The coefficients, sampled on the mesh."""
         return self.cell.coefficients(rule_on(self.mesh, self.degree))
 
     @cached_property
@@ -230,7 +227,7 @@ class BandDiscretisation:
         return self._assembled(self.sampled.material)
 
     def _assembled(self, material: Material) -> list[Any]:
-        """K and M."""
+        """The stiffness matrix K and the mass matrix M."""
         parts = isotropic(material.a, 0), isotropic(0, -material.m)
         matrices = [assemble_serial(self.mesh, self.degree, part) for part in parts]
         return [matrix.real.copy() for matrix in matrices]

@@ -10,7 +10,7 @@ CARTESIAN = "points are Cartesian Bloch vectors"
 """How each such warning begins."""
 
 _FARTHEST = 3  # reciprocal vectors; the next few zones are asked for on purpose
-_NEAREST = 1e-6
+_NEAREST = 1e-6  # reciprocal vectors; more would warn of long waves that are meant
 _TYPED = 4e-3  # as 0.33 is from a third
 
 
@@ -37,7 +37,7 @@ def doubt_about(points: Array, lattice: Lattice, unit: str | None = None) -> str
 
 
 def _ends_on_border(fractions: Array, lattice: Lattice) -> bool:
-    """Whether these (n, 2) reach a named point of the zone, and go no further."""
+    """Whether `fractions` (n, 2) reach a named point of the zone, and no further."""
     marks = np.array([0, 1 / 2] if lattice.is_rectangular else [0, 1 / 3, 1 / 2, 2 / 3])
     sizes = abs(fractions)
     is_marked = (abs(sizes[..., None] - marks).min(axis=2) < _TYPED).all(axis=1)

@@ -1,4 +1,9 @@
-"""The bands at any Bloch vector, each from one small dense Hermitian problem."""
+"""The bands k(q), each Bloch vector q from one small dense Hermitian eigenproblem.
+
+With C = diag(exp(iq·y)) P on the border and the identity on the cell's own unknowns,
+Cᴴ K C ũ = k² Cᴴ M C ũ. The group velocity is dk/dq = Im Σ y ū (K − k²M) u / k, summed
+over the border's nodes y.
+"""
 
 from dataclasses import dataclass
 
@@ -32,7 +37,7 @@ class BandModel:
     pencil: Reduced
 
     def wavenumbers(self, vector: Array) -> Array:
-        """k (count,), rising, at the Bloch vector (2,)."""
+        """The rising wavenumbers k (count,) at a Bloch vector (2,)."""
         from scipy.linalg import eigh
 
         matrices = self._matrices(self._constraint(vector))
@@ -60,20 +65,20 @@ class BandModel:
         return np.sqrt(values), unknowns
 
     def velocity(self, k: float, unknowns: Array) -> Array:
-        """dk/dq (2,) of a single mode with k > 0, by Hellmann and Feynman's theorem."""
+        """The group velocity dk/dq (2,) of one mode with k > 0 (Hellmann–Feynman)."""
         border = len(self.bloch.points)
         flux = self.pencil.stiffness[:border] @ self._less_constant(unknowns)
         flux -= k**2 * (self.pencil.mass[:border] @ unknowns)
         return (unknowns[:border].conj() * flux).imag @ self.bloch.points / k
 
     def field(self, unknowns: Array) -> Field:
-        """u in the cell, for the `unknowns` (r,)."""
+        """The mode u in the cell, for the `unknowns` (r,)."""
         basis = self.pencil.basis
         nodal = basis @ unknowns.real + 1j * (basis @ unknowns.imag)
         return Field(self.mesh, nodal[self.dofs])
 
     def _less_constant(self, unknowns: Array) -> Array:
-        """K does not see a constant, but its rounding errors would."""
+        """The unknowns less a constant, which only K's rounding errors would see."""
         varying = unknowns.copy()
         varying[: len(self.bloch.points)] -= unknowns[0]
         return varying

@@ -1,4 +1,8 @@
-"""Complete gaps, from a search of the whole zone: an edge need not lie on a path."""
+"""Complete gaps, by a pattern search of the whole Brillouin zone.
+
+The gap above band n runs from max_q k_n(q) to min_q k_{n+1}(q). An edge need not lie on
+a path between named points, so the search starts from a grid over the zone.
+"""
 
 from itertools import product
 from typing import NamedTuple
@@ -15,14 +19,15 @@ _STENCIL = np.array(list(product((0, -1, 1), repeat=2)))
 _QUADRATIC = np.linalg.pinv(
     np.array([[1, x, y, x * x / 2, x * y, y * y / 2] for x, y in _STENCIL])
 )
-_TRUSTED_STEPS = 3.0  # how far a fitted quadratic is followed
-_SHRINKING = 4.0
-_MOST_ROUNDS = 60
+# a fit is followed so far; more is faster, but may leave the valley
+_TRUSTED_STEPS = 3.0
+_SHRINKING = 4.0  # of the step; more saves rounds, but may stall short of the edge
+_MOST_ROUNDS = 60  # of one descent; each costs up to 11 eigensolves
 _KEY_STEPS = 3 * 2**36  # of a reciprocal vector; points that are closer are one
 
 
 class Gap(NamedTuple):
-    """The band below, the edges, and the Bloch vectors (2, 2) that reach those."""
+    """A gap: the band below, its edges, and the Bloch vectors (2, 2) of those."""
 
     band: int
     low: float
@@ -57,7 +62,7 @@ class Survey:
         return np.reshape(rows, (*points.shape[:-1], -1))
 
     def gaps(self, low: float = 0.0, high: float = np.inf) -> list[Gap]:
-        """Those between the model's bands that reach into the range of wavenumbers."""
+        """The gaps between the model's bands that reach into [low, high]."""
 
         def is_open(band: int) -> bool:
             gap = self._gap_above(band)
@@ -77,7 +82,7 @@ class Survey:
         return zone.folded(np.array(key) / _KEY_STEPS @ zone.reciprocal)
 
     def _gap_above(self, band: int) -> Gap:
-        """By all points so far; it can only narrow."""
+        """The gap above a band, by all points so far; more can only narrow it."""
         keys, values = list(self._known), np.array(list(self._known.values()))
         top, bottom = values[:, band].argmax(), values[:, band + 1].argmin()
         vectors = np.array([self._vector(keys[top]), self._vector(keys[bottom])])

@@ -1,4 +1,4 @@
-"""A quick look at the complete gaps of the real crystal, to judge a model's by."""
+"""The real crystal's complete gaps, found quickly, as a check of the HMM's."""
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime.parallel import one_scipy_thread
 
 _DEGREE = 4  # the default of the other problems, whose compiled form it shares
-_TOLERANCE = 1e-3
-_SPARE_BANDS = 3
+_TOLERANCE = 1e-3  # tighter would refine the mesh for no more than a warning
+_SPARE_BANDS = 3  # over Weyl's estimate; fewer risk a second reduction
 _MOST_BANDS = 24  # more would no longer be quick
 _MOST_TRIANGLES = 3000  # likewise
 

@@ -27,7 +27,7 @@ class Path(NamedTuple):
 
 
 class Zone:
-    """That of a lattice; Bloch vectors are in 1/period.
+    """The Brillouin zone of a lattice; Bloch vectors are in 1/period.
 
     Attributes:
         reciprocal: the rows b₁ and b₂ (2, 2).
@@ -55,7 +55,7 @@ class Zone:
 
     @property
     def landmarks(self) -> Array:
-        """Vectors (n, 2) at which a mesh's errors are likely to be the largest."""
+        """Bloch vectors (n, 2) at which a mesh's errors are likely to be largest."""
         rim = list(self.rim.values())[:3]
         return np.array([np.zeros(2), *rim, _GENERIC[0] @ self.reciprocal])
 

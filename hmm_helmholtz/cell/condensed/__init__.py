@@ -1,1 +1,1 @@
-"""A cell of the real crystal, condensed to a small matrix on its border."""
+"""Cells of the real crystal, each condensed to a superelement on its border."""

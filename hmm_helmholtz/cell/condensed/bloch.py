@@ -1,4 +1,8 @@
-"""Bloch waves on a condensed cell: u is exp(iq·y) times a periodic function."""
+"""Superelements in nodal unknowns on their sides, for Bloch waves and slabs.
+
+A cell's matrix S becomes BᵀS B, for the trace coupling B from the nodes on its sides.
+With equal nodes on opposite sides, the Bloch constraint of `cell.periodic` applies.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,14 +22,14 @@ from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.runtime.parallel import SELF
 
 COMPARISON_STEP = 0.1
-"""How far to go towards a rougher twin's matrix, which itself may be singular."""
+"""How far to go towards the coarse comparison's matrix, which may be singular."""
 
 _INSET = 1 - 1e-6  # takes a point of the border into the cell
 
 
 @dataclass(frozen=True, eq=False)
 class NodalSide:
-    """One side of the cell, in periods.
+    """A side of the cell with its nodes, in periods.
 
     Attributes:
         nodes: its unknowns, from its start to its end.
@@ -38,7 +42,7 @@ class NodalSide:
 
     @property
     def shares(self) -> Array:
-        """Each node's weight in the mean along it."""
+        """Each node's weight in the mean along the side."""
         return self.trace.gram(self.trace).sum(axis=0)
 
 
@@ -69,14 +73,14 @@ class NodalCell:
             self.sides.append(NodalSide(trace, nodes, np.array([y, -x])))
 
     def matrices(self, cells: Cells, part: MatrixTerm = MatrixTerm.MATRIX) -> Array:
-        """(n, m, m), or the step to a rougher twin's; on this rank alone."""
+        """The cells' matrices (n, m, m), or another term; on this rank alone."""
         self.model.surrogate.prepare(cells, SELF)
         matrices = self.model.surrogate.matrices(cells, self.basis, part)
         return matrices + self._penalty if part is MatrixTerm.MATRIX else matrices
 
 
 class PeriodicCell(NodalCell):
-    """One with the same nodes on opposite sides.
+    """A nodal cell with the same nodes on opposite sides.
 
     Attributes:
         bloch: the constraint on its m unknowns.

@@ -1,4 +1,9 @@
-"""Complex Bloch wavenumbers along a direction, at a given k; all in periods."""
+"""Complex bands q(k) along a direction d, by nonlinear inverse iteration; in periods.
+
+The roots of det T(q) = 0 are sought, with T = Pᵀ D⁻¹ S D P and D = diag(exp(iq d·y)).
+Linearisations T(q₀) + (q − q₀) T′(q₀) on a grid of q₀ give the first guesses. Newton's
+method polishes each: x = T⁻¹ T′ v and q ← q − 1 / (vᴴx), with v ← x / |x|.
+"""
 
 from itertools import count
 
@@ -9,14 +14,14 @@ from hmm_helmholtz.cell.condensed.bloch import PeriodicCell
 from hmm_helmholtz.errors import SolveError
 from hmm_helmholtz.problem.geometry.lattice import Lattice
 
-_SPACING = 1.0  # of the points at which the matrix is linearised; it is nearly so there
-_REACH = 1.1  # of the roots that are taken from one of those
+_SPACING = 1.0  # of the linearisations; wider saves eigensolves, but may miss a root
+_REACH = 1.1  # of the guesses from one linearisation; more polishes a root twice
 _FIRST_DAMPING = 0.3  # off the real axis, where two roots may meet
 _MOST_DAMPING = 9.0  # ripples along a face decay faster than 2π
 _NEWTON_STEPS = 60  # at a band's edge, each only halves the error
-_SETTLED = 1e-11
+_SETTLED = 1e-11  # the last relative step; tighter would chase rounding
 _NOISE = 1e-14  # of the matrix; it limits the roots of long waves
-_SAME = 1e-7
+_SAME = 1e-7  # the relative distance below which two roots are one
 _NEAR_VECTORS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
 
 
@@ -39,7 +44,7 @@ class Ray:
         )
 
     def least_damped(self) -> complex:
-        """q in the first zone with Im q ≥ 0; without damping, the least Re q ≥ 0."""
+        """The least damped q in the first zone, with Im q ≥ 0; if real, the least."""
         steps = int(np.ceil(2 * self._edge / _SPACING))
         reals = self._edge * ((np.arange(steps) + 0.5) * 2 / steps - 1)
         roots: list[complex] = []
@@ -104,7 +109,7 @@ class Ray:
         ]
 
     def _canonical(self, q: complex) -> complex:
-        """−q is a root too, and so is a step along a reciprocal vector."""
+        """The root that stands for ±q, and for their shifts by reciprocal vectors."""
         rounding = _SAME * abs(q) + _NOISE / abs(q)
         real, imaginary = (q.real, q.imag) if q.imag >= 0 else (-q.real, -q.imag)
         if self._repeats:

@@ -1,9 +1,9 @@
-"""Eliminating the inside of one cell.
+"""Static condensation of one cell: S = A_bb − A_bi A_ii⁻¹ A_ib, without its poles.
 
-A cell's unknowns are the nodes on its border, and a few of its own: the weights of the
-modes that resonate nearby when the border is held fixed. What is eliminated is
-orthogonal to those modes and cannot resonate. So the matrix has no poles, and is a
-smooth function of k and of the rod's numbers.
+A_ii is singular where the cell resonates with its border b held fixed. So the
+amplitudes c = Wᵀu of the nearby modes stay unknowns, held by Lagrange multipliers, and
+the inner block is [[A_ii, W_i], [W_iᵀ, 0]]. What is eliminated is orthogonal to those
+modes and cannot resonate, so S is a smooth function of k and of the rod's parameters.
 """
 
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ from hmm_helmholtz.meshing.mesh import ROD, Mesh
 from hmm_helmholtz.meshing.skeleton import side_ends
 from hmm_helmholtz.problem.medium import Material
 
-_KEPT_BELOW = 2.5  # a mode is kept if k² times this would drive it at resonance
-_SPARE_MODES = 4
+_KEPT_BELOW = 2.5  # modes up to so many k² are kept; more is smoother, but enlarges S
+_SPARE_MODES = 4  # in the subspace iteration; fewer risk missing one
 _SUBSPACE_STEPS = 3  # the margin above forgives rough modes
 _ON_SIDE = 1e-9
 
@@ -72,7 +72,7 @@ class CellSpace:
 
     @property
     def traces(self) -> list[Trace]:
-        """Those of the sides."""
+        """The trace space of each side."""
         return [trace for trace, _ in self._sides]
 
     @cached_property
@@ -85,7 +85,7 @@ class CellSpace:
 
     @cached_property
     def inner(self) -> Array:
-        """All other nodes."""
+        """The nodes that are not on the border."""
         return np.setdiff1d(np.arange(self.dofs.max() + 1), self.border)
 
     @cached_property
@@ -114,7 +114,7 @@ class CellSpace:
 
 
 class Condenser:
-    """Condenses the cells whose rods a mesh can be moved to from the `reference_rod`.
+    """Static condensation on one mesh, which moves from the `reference_rod` to others.
 
     The modes that it keeps are those of `softest`, a cell that resonates first.
     Unless it `compares`, nobody asks for the error of its mesh.
@@ -162,13 +162,13 @@ class Condenser:
         return rule
 
     def assemble(self, rule: Quadrature, material: Material) -> Assembled:
-        """∫ a∇u·∇v + δ²m u v, for a cell's `rule`."""
+        """The matrix of ∫ a∇u·∇v + δ²m u v, for a cell's `rule`."""
         degree, dofs = self.space.degree, self.space.dofs
         matrix = assemble_serial(rule.mesh, degree, material.entries)
         return Assembled(matrix, rule.load(degree, dofs, matrix.shape[0], material.m))
 
     def condense(self, cell: Assembled) -> Condensed:
-        """The cell at the full degree."""
+        """Condense an assembled cell at the full degree."""
         found = _eliminate(cell.matrix, self.space, self._moments)
         return self._exact_for_constants(found, cell.row_sums)
 
@@ -179,7 +179,7 @@ class Condenser:
         return self.condense(self.assemble(rule, material))
 
     def condense_lower(self, cell: Assembled) -> Condensed:
-        """The cell with elements of one degree less, in the same unknowns."""
+        """Condense the coarse comparison, of one degree less, in the same unknowns."""
         space, embedding, to_lower = self._lowering
         lower = embedding.T @ cell.matrix @ embedding
         found = _eliminate(lower.tocsr(), space, embedding.T @ self._moments)
@@ -194,9 +194,9 @@ class Condenser:
         and the rounding of the stiffness would drown it.
         """
         constant = np.r_[np.ones(len(self.space.border)), self._moments.sum(axis=0)]
-        defect = row_sums @ cell.extension - cell.matrix @ constant
+        residual = row_sums @ cell.extension - cell.matrix @ constant
         dual = constant / (constant @ constant)
-        change = np.outer(defect - (constant @ defect) / 2 * dual, dual)
+        change = np.outer(residual - (constant @ residual) / 2 * dual, dual)
         return Condensed(cell.matrix + (change + change.T), cell.extension)
 
     def _mode_moments(self, cell: Cells) -> Array:
@@ -226,7 +226,7 @@ class Condenser:
 
 
 def squared_wavenumber(material: Material) -> Array:
-    """That of the wave that a material carries; 0 in a metal."""
+    """Re(−m/a), the squared wavenumber in a material; 0 in a metal."""
     return np.maximum((-material.m / material.a).real, 0)
 
 

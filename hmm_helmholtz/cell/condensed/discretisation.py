@@ -1,4 +1,9 @@
-"""Choosing a cell's mesh: by its wavelengths, and then against one degree less."""
+"""The discretisation of condensed cells, adapted by a coarse comparison.
+
+The first mesh follows the wavelengths. A few training cells are condensed at degrees p
+and p − 1, and the triangles are refined where the two extensions of simple border
+values differ. The error of the matrix is the square of that in the energy norm.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -27,22 +32,23 @@ from hmm_helmholtz.meshing.motion.morph import morph
 from hmm_helmholtz.reduction.sampling import Landmarks, halves
 from hmm_helmholtz.runtime import limits
 
-_MOST_UNKNOWNS = 60_000
-_MOST_GAIN = 300.0  # asked of one round of refinement
+_MOST_UNKNOWNS = 60_000  # more reach tighter tolerances, and slow every true solve
+_MOST_GAIN = 300.0  # asked of one round; more saves rounds, but may over-refine
 _MODEST_GAIN = 3.0  # asked if that gives too large a mesh
-# The aims leave room for resonances. At a jump that is dear, so a solution must ask.
+# The tolerances allow for resonances. At a jump that is dear, so a solution must ask.
 _EXCESS_AT_JUMPS = 5.0
 _THIN_SKIN = 20.0  # decay per period; refinement finds the skin of a better conductor
-_TRAINING_CELLS = 3
-_UNMOVED = 1e-13
-_CURVE_ORDER = 6
+_TRAINING_CELLS = 3  # more cover a graded group better, at two solves each a round
+_UNMOVED = 1e-13  # periods; rods this close differ by rounding alone
+_CURVE_ORDER = 6  # of the triangles' edges; lower would need more of them on a rod
+# rods on which a moving mesh is tried; fewer may miss a fold
 _TRIALS, _LENIENT_TRIALS = 32, 200
-_FINER = 1.7
+_FINER = 1.7  # of a lenient second mesh; finer moves further, with more unknowns
 
 
 @dataclass(frozen=True, kw_only=True)
 class CellTolerances:
-    """What is asked of a cell.
+    """The tolerances and the choices for a cell's discretisation.
 
     Attributes:
         corners: those of the cell (s, 2), in periods.
@@ -66,7 +72,7 @@ class CellTolerances:
 
 
 class TrainingCell(NamedTuple):
-    """One cell, condensed at the full degree and at one less.
+    """A training cell, condensed at the full degree and at one less.
 
     The lower degree has the perturbed coefficients, so it shows their error too.
     """
@@ -101,7 +107,7 @@ class CellDiscretisation:
 
     @property
     def mesh(self) -> Mesh:
-        """That of the anchor."""
+        """The mesh of the reference rod."""
         return self.condenser.space.mesh
 
     @property
@@ -112,15 +118,13 @@ class CellDiscretisation:
     @property
     def has_jump(self) -> bool:
         """Whether a material jumps inside a triangle."""
-        return any(
-            training_cell.sampled.has_jump for training_cell in self.training_cells
-        )
+        return any(each.sampled.has_jump for each in self.training_cells)
 
 
 def meshes_for(
     materials: CellMaterials, cells: Cells, tolerances: CellTolerances
 ) -> Iterator[tuple[Mesh, Array, Array]]:
-    """Meshes, each with its anchor and with the rows of the rods it can be moved to."""
+    """Meshes, each with its reference rod and the rows of the cells it can move to."""
     curving = replace(Curving.for_tolerance(tolerances.field), order=_CURVE_ORDER)
     waiting = [np.arange(len(cells))]
     while waiting:
@@ -141,9 +145,8 @@ def meshes_for(
                 tolerances.is_lenient,
             )
             moving = morph(mesh, *moves)
-            if (
-                moving is None and tolerances.is_lenient
-            ):  # shorter edges fold over later
+            if moving is None and tolerances.is_lenient:
+                # Shorter edges fold over later.
                 finer = coarsest_cell_mesh(
                     materials.crystal, reference_rod, curving, _FINER
                 )
@@ -162,7 +165,7 @@ def first_discretisation(
     cells: Cells,
     tolerances: CellTolerances,
 ) -> CellDiscretisation:
-    """The mesh refined until the aims hold for simple fields, or stop coming closer."""
+    """A discretisation, refined towards the tolerances for simple fields."""
     training_cells = _training_cells(materials, mesh, reference_rod, cells)
     if materials.kind == Kind.ROD:
         mesh = _for_wavelength(
@@ -205,7 +208,7 @@ def discretised_on(
     cells: Cells,
     tolerances: CellTolerances,
 ) -> CellDiscretisation:
-    """For the `cells`, on the mesh as it is."""
+    """The discretisation of the `cells` on a mesh as it is."""
     return _discretisation(
         materials,
         mesh,
@@ -221,28 +224,17 @@ def refined(
     gain: float,
     tolerances: CellTolerances,
 ) -> CellDiscretisation | None:
-    """With the triangles' squared errors `gain` times smaller, if it fits."""
+    """A discretisation with squared errors `gain` times smaller; None if too large."""
+    condenser, coarse = discretisation.condenser, discretisation.mesh
     most: float = _MOST_UNKNOWNS
-    if (
-        discretisation.has_jump
-        and gain * discretisation.mesh.unknowns(tolerances.degree) > 2 * most
-    ):
-        most = resolution.most_unknowns_at_jumps()  # the aim is out of reach anyway
-    has_kink = any(
-        training_cell.sampled.has_kink
-        for training_cell in discretisation.training_cells
-    )
-    condenser, training_cells = (
-        discretisation.condenser,
-        [training_cell.cell for training_cell in discretisation.training_cells],
-    )
+    if discretisation.has_jump and gain * coarse.unknowns(tolerances.degree) > 2 * most:
+        most = resolution.most_unknowns_at_jumps()  # the tolerance is out of reach
+    has_kink = any(each.sampled.has_kink for each in discretisation.training_cells)
+    training_cells = [each.cell for each in discretisation.training_cells]
     for wanted in (min(gain, _MOST_GAIN), min(gain, _MODEST_GAIN)):
         step = resolution.refinement(wanted, tolerances.degree - 1, has_kink)
-        mesh = refine.adapted(discretisation.mesh, shares, *step, periodic=True)
-        if (
-            len(discretisation.mesh) < len(mesh)
-            and mesh.unknowns(tolerances.degree) <= most
-        ):
+        mesh = refine.adapted(coarse, shares, *step, periodic=True)
+        if len(coarse) < len(mesh) and mesh.unknowns(tolerances.degree) <= most:
             return _discretisation(
                 condenser.materials,
                 mesh,
@@ -269,7 +261,7 @@ def compare(condenser: Condenser, cell: Cells) -> TrainingCell:
 def misfit(
     condenser: Condenser, training_cell: TrainingCell, unknowns: Array
 ) -> Misfit:
-    """For the fields that the columns of `unknowns` (b, m) give, taken together."""
+    """The lower degree's errors for the columns of `unknowns` (b, m), together."""
     rule, material = condenser.rule(training_cell.cell), training_cell.sampled.material
     weights = rule.weights * np.array([abs(material.m), *[abs(material.a)] * 2])
     full = training_cell.full.extension @ unknowns
@@ -295,7 +287,7 @@ def misfit(
 def excess_of(
     misfits: list[Misfit], field: float, energy: float
 ) -> tuple[float, Array]:
-    """By how much the squared errors must fall, and the triangles' parts in that."""
+    """The factor by which the squared errors must fall, and each triangle's share."""
     excesses = [(m.field / field) ** 2 for m in misfits]
     shares = [m.field_shares for m in misfits] + [m.energy_shares for m in misfits]
     excesses += [m.energy / energy for m in misfits]
@@ -367,7 +359,7 @@ def _for_wavelength(
 
 
 def _simple_fields(condenser: Condenser, training_cell: TrainingCell) -> Array:
-    """Unknowns (b, m): 1, x and y on the border, modes at rest, and each mode."""
+    """Test unknowns (b, m): 1, x and y on the border, modes unforced; each mode."""
     space, border = condenser.space, len(condenser.space.border)
     points = np.empty((space.dofs.max() + 1, 2))
     points[space.dofs] = space.mesh.map(triangle.nodes(space.degree))

@@ -1,4 +1,4 @@
-"""Meshes that serve many cells over a range of wavenumbers."""
+"""Cell groups: cells that share one discretisation over a range of wavenumbers."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,14 +16,15 @@ from hmm_helmholtz.meshing.mesh import Mesh
 from hmm_helmholtz.reduction.sampling import Landmarks
 from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 
-_SAMPLED_PAIRS = 4000  # of a cell and a wavenumber, to train the interpolation on
+# of a cell and a k; more cover the range better, but slow the training
+_SAMPLED_PAIRS = 4000
 _SAMPLED_WAVENUMBERS = 9  # that are paired with every extreme cell
-_WIDEST_RANGE = 2.2  # the ratio of wavenumbers that share meshes and modes
+_WIDEST_RANGE = 2.2  # of the ks on one mesh; wider needs fewer meshes, but more modes
 
 
 @dataclass(frozen=True, eq=False)
 class CellGroup:
-    """A design, the numbers of its tiles, and a sample of their cells over all k."""
+    """A discretisation, its tiles' numbers, and a sample of their cells over all k."""
 
     discretisation: CellDiscretisation
     tiles: Array
@@ -31,7 +32,7 @@ class CellGroup:
 
 
 def ranges_of(ks: Array) -> Iterator[Array]:
-    """The rising wavenumbers (n,), in parts that one design can serve."""
+    """The rising wavenumbers (n,), in ranges that each share a discretisation."""
     count = max(np.ceil(np.log(ks[-1] / ks[0]) / np.log(_WIDEST_RANGE)), 1)
     ends = np.geomspace(ks[0], ks[-1], int(count) + 1)[1:-1]
     return filter(len, np.split(ks, np.searchsorted(ks, ends)))
@@ -45,7 +46,7 @@ def group_cells(
     comm: Comm,
     given: Mesh | None = None,
 ) -> list[CellGroup]:
-    """Designs for the cells at `centres` (n, 2), with rows as tiles. Collective.
+    """The groups of the cells at `centres` (n, 2), with rows as tiles. Collective.
 
     They start from the `given` mesh, if there is one.
     """
@@ -59,13 +60,10 @@ def group_cells(
     def discretisation(item: tuple[Mesh, Array, Array]) -> CellGroup:
         mesh, reference_rod, rows = item
         sample = _sample(materials, centres[rows], ks)
-        return CellGroup(
-            discretisations.first_discretisation(
-                materials, mesh, reference_rod, sample, tolerances
-            ),
-            rows,
-            sample,
+        found = discretisations.first_discretisation(
+            materials, mesh, reference_rod, sample, tolerances
         )
+        return CellGroup(found, rows, sample)
 
     return spread(
         comm, discretisation, on_root(comm, meshes), "cell meshes", [materials.crystal]
@@ -73,7 +71,7 @@ def group_cells(
 
 
 def _sample(materials: CellMaterials, centres: Array, ks: Array) -> Cells:
-    """All pairs of a centre and a wavenumber, or the extreme ones and many others."""
+    """Cells at all pairs of a centre and a k, or at the extremes and many others."""
     if len(ks) == 1 or len(centres) * len(ks) <= _SAMPLED_PAIRS:
         everywhere = np.tile(centres, (len(ks), 1))
         return materials.describe(everywhere, np.repeat(ks, len(centres)))

@@ -1,4 +1,4 @@
-"""What fills a cell, and cells reduced to the numbers that their matrices depend on.
+"""A cell's materials, and the parameters on which its matrix depends.
 
 In the unit cell the equation is −div(a∇u) + δ²m u = 0. Its matrix is that of the true
 cell, since the stiffness does not change with the scale.
@@ -34,7 +34,7 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """n cells.
+    """A list of n cells, each at its own wavenumber.
 
     Attributes:
         centres: (n, 2), in the problem's length unit.
@@ -57,17 +57,17 @@ class Cells:
 
     @property
     def key(self) -> bytes:
-        """Equal for single cells that are equal."""
+        """A key that two single cells share if their parameters are equal."""
         return (self.parameters.round(_DIGITS) + 0.0).tobytes()
 
     def distinct(self) -> tuple[Array, Array]:
-        """One of each set of equal cells, and the set of each cell."""
+        """An index for each set of equal cells, and the set of each cell."""
         return distinct_rows(self.parameters.round(_DIGITS))
 
 
 @dataclass(frozen=True, eq=False)
 class CellMaterials:
-    """The cells of one kind, for wavenumbers near `k` in a crystal `width` across.
+    """The materials of one kind of cell, near `k` in a crystal `width` across.
 
     A rod takes its numbers at its cell's centre, and the host where it stands.
     """
@@ -80,12 +80,12 @@ class CellMaterials:
 
     @property
     def medium(self) -> Medium:
-        """What gives the coefficients."""
+        """The medium that gives the coefficients."""
         return Medium(self.crystal, self.polarization)
 
     @cached_property
     def is_uniform(self) -> bool:
-        """Whether all of its cells are equal."""
+        """Whether all cells of this kind are equal."""
         if self.kind == Kind.ROD:
             return not crystals.is_graded(self.crystal)
         host = values.variables_of(self.crystal.host_permittivity)

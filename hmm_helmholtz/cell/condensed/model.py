@@ -1,4 +1,9 @@
-"""All cells that share a mesh, as their neighbours and a field's reader see them."""
+"""Superelements that share a mesh: their trace coupling, and the fields inside.
+
+The trace coupling B projects the edges' shapes on a cell's own traces. The cell then
+adds BᵀS B to the system, and a penalty on what the projection loses. Inside, its field
+is E B x, for the extension E and the edges' unknowns x.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +27,7 @@ from hmm_helmholtz.meshing.skeleton import side_ends
 
 @dataclass(frozen=True, eq=False)
 class TraceCoupling:
-    """How a cell follows the m unknowns of the edges around it, and its own.
+    """The coupling of a cell to m unknowns: those of its edges, and its own.
 
     Attributes:
         basis: the cell's b unknowns from those, (b, m).
@@ -35,19 +40,19 @@ class TraceCoupling:
 
 @dataclass(frozen=True, eq=False)
 class CellModel:
-    """The cells of one design. Each has b unknowns, of which `own` are its own."""
+    """A cell group's superelements, with b unknowns each; `own` of those are modes."""
 
     discretisation: CellDiscretisation
     surrogate: CellSurrogate
 
     @property
     def space(self) -> CellSpace:
-        """The finite elements of the anchor."""
+        """The finite elements on the reference rod's mesh."""
         return self.discretisation.condenser.space
 
     @property
     def materials(self) -> CellMaterials:
-        """What its cells hold."""
+        """The cells' materials."""
         return self.discretisation.condenser.materials
 
     @property
@@ -57,17 +62,15 @@ class CellModel:
 
     @cached_property
     def stiffness(self) -> float:
-        """About the a that the cell has along its border."""
+        """The typical coefficient a along the cell's border."""
         inner = np.concatenate([slots[1:-1] for slots in self.space.side_slots])
         energy = sum(np.trace(trace.energy) for trace in self.space.traces)
-        ratio = (
-            self.discretisation.training_cells[0].full.matrix[inner, inner].sum()
-            / energy
-        )
+        matrix = self.discretisation.training_cells[0].full.matrix
+        ratio = matrix[inner, inner].sum() / energy
         return float(np.copysign(abs(ratio), ratio.real))
 
     def coupling(self, edges: list[EdgeBasis]) -> TraceCoupling:
-        """For the bases on its sides."""
+        """The trace coupling to the `edges`' bases, one for each side."""
         pairs = list(zip(self.space.traces, edges))
         seen = [trace.projection(edge.trace) @ edge.shapes for trace, edge in pairs]
         basis = self.space.from_sides(seen, self.own)
@@ -84,23 +87,19 @@ class CellModel:
         return TraceCoupling(basis, penalty)
 
     def rows(self, cells: Cells, points: Array, derivatives: bool) -> Array:
-        """What each unknown gives at n points, each in its own of the n `cells`.
+        """Each unknown's field at n points, each in its own of the n `cells`.
 
         Returns:
             Values (1, n, b), or with the derivatives by the place in periods (3, n, b).
         """
-        mesh, changes = (
-            self.space.mesh,
-            cells.geometry - self.discretisation.condenser.reference_rod,
-        )
+        mesh, condenser = self.space.mesh, self.discretisation.condenser
+        changes = cells.geometry - condenser.reference_rod
         triangles, reference = locate_moved(mesh, changes, points)
         nodes = None
         if derivatives:
             nodes = moved_nodes(mesh, triangles, mesh.amplitudes(changes))
         table = triangle.jets(self.space.degree, reference, nodes)
-        result = np.empty(
-            (len(table), len(points), self.discretisation.condenser.size), complex
-        )
+        result = np.empty((len(table), len(points), condenser.size), complex)
         for rows, weights, stack in self.surrogate.extensions(cells):
             order = np.argsort(triangles[rows])
             cuts = np.flatnonzero(np.diff(triangles[rows[order]])) + 1

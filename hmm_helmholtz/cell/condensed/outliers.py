@@ -21,11 +21,11 @@ from hmm_helmholtz.reduction.polynomial import LejaInterpolation
 
 # Points in all cells together, and in each. More would find smaller features, slowly.
 _ALL_POINTS, _FEWEST_POINTS, _MOST_POINTS = 2_000_000, 256, 16_384
-_POINTS_AT_ONCE = 200_000
-_MARGIN = 3.0  # over the misfit that the interpolation's own estimate covers
+_POINTS_AT_ONCE = 200_000  # more take memory, and fewer take calls
+_MARGIN = 3.0  # over the estimated misfit; less solves more cells one by one
 _ROUNDING = 1e-9
 _GOLDEN = (5**0.5 - 1) / 2
-_MOST_REMEMBERED = 1_000_000
+_MOST_REMEMBERED = 1_000_000  # verdicts; more take memory, and fewer are made again
 
 
 def may_have_outliers(materials: CellMaterials) -> bool:
@@ -44,7 +44,7 @@ def may_have_outliers(materials: CellMaterials) -> bool:
 class Outliers:
     """Marks cells that the `polynomials` through the `nodes` miss.
 
-    The first `rougher_count` nodes give the interpolant of the error estimate. About
+    The first `rougher_count` nodes give the coarse comparison's interpolant. About
     `cell_count` cells will be asked about.
     """
 
@@ -56,19 +56,15 @@ class Outliers:
         rougher_count: int,
         cell_count: int,
     ) -> None:
-        self._discretisation, self._polynomials, self._nodes = (
-            discretisation,
-            polynomials,
-            nodes,
-        )
-        self._rougher_count = rougher_count
+        self._condenser, self._polynomials = discretisation.condenser, polynomials
+        self._nodes, self._rougher_count = nodes, rougher_count
         self._count = int(
             np.clip(_ALL_POINTS // cell_count, _FEWEST_POINTS, _MOST_POINTS)
         )
 
     def __call__(self, cells: Cells) -> Array:
-        """Whether each of the cells (n,) is one."""
-        known, crystal = self._known, self._discretisation.condenser.materials.crystal
+        """Whether each of the cells (n,) is an outlier."""
+        known, crystal = self._known, self._condenser.materials.crystal
         if len(known) > _MOST_REMEMBERED:
             known.clear()
         is_dispersive = "k" in crystals.material_variables(crystal)
@@ -107,18 +103,13 @@ class Outliers:
         """a and δ²m (2, cells, points), at points that move with each cell's rod."""
         points, in_rod = self._points
         return np.array(
-            self._discretisation.condenser.materials.at_points(
-                cells, points(cells), in_rod
-            )
+            self._condenser.materials.at_points(cells, points(cells), in_rod)
         )
 
     @cached_property
     def _points(self) -> tuple[Callable[[Cells], Array], Array]:
         """A lattice in the cell, as a function of the rod, and its part in the rod."""
-        mesh, reference_rod = (
-            self._discretisation.mesh,
-            self._discretisation.condenser.reference_rod,
-        )
+        mesh, reference_rod = self._condenser.space.mesh, self._condenser.reference_rod
         numbers = np.arange(self._count) + 0.5
         square = np.column_stack([numbers / self._count, numbers * _GOLDEN % 1])
         points = mesh.vertices.min(axis=0) + square * np.ptp(mesh.vertices, axis=0)

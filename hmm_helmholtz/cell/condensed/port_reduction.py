@@ -1,7 +1,8 @@
-"""The shapes that fields take on the edges between rods.
+"""Port reduction: edge modes from a POD of sampled traces (Eftang and Patera 2013).
 
-A small block of cells is lit from outside. The corners' shapes are fitted to the traces
-on its inner edges, and the modes are the singular vectors of what those leave over.
+A block of 4 × 4 cells is excited from outside, by plane waves and by noise. On its
+inner edges, the corners' shapes C are fitted to the traces X by least squares. The
+modes are R⁻¹U, from the SVD R (X − C X_ends) = U Σ Vᵀ, with |R v|² about v's energy.
 """
 
 from dataclasses import dataclass
@@ -18,8 +19,8 @@ from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.meshing.skeleton import Numbering, Skeleton
 from hmm_helmholtz.problem.geometry.lattice import Lattice
 
-_BLOCK = 4  # cells across
-_MOST_BLOCKS = 4
+_BLOCK = 4  # cells across; more keep the border's ripple away, in a larger solve
+_MOST_BLOCKS = 4  # more see more pairs of unlike cells, at one solve each
 _ANGLES = np.pi * (np.arange(8) + 0.3) / 4
 _FASTER = 2.5  # a second set of plane waves, for a crystal that slows the wave
 _SLOWEST = 0.02  # per period; a slower wave would show little but rounding errors
@@ -35,7 +36,7 @@ _LEAST_ENERGY = 0.02  # keeps the norm definite, as a share of that in the host
 
 @dataclass(frozen=True, eq=False)
 class EdgeModes:
-    """For the edges of one direction: a complete basis, and each mode's mean size."""
+    """A complete basis for the edges of one direction, and each mode's mean size."""
 
     basis: EdgeBasis
     sizes: Array
@@ -80,7 +81,7 @@ def train(
 
 
 def _common(traces: list[Trace]) -> Trace:
-    """One that holds the finest traces, and as many others as it can afford."""
+    """A trace space that holds the finest of `traces`, and others while it is small."""
     common, *others = sorted(traces, key=lambda trace: -trace.size)
     most = max(_MOST_GROWTH * common.size, _FEW_NODES)
     for trace in others:
@@ -119,7 +120,7 @@ class _Block:
     def traces(
         self, matrices: list[Array], phase: float, norms: list[Array], rng: Any
     ) -> list[Array]:
-        """By direction, weighted snapshots (2 + inner nodes, n) of inner edges."""
+        """Weighted snapshots (2 + inner nodes, n) of inner edges, by direction."""
         waves = phase * np.outer([1, _FASTER], np.exp(1j * _ANGLES)).ravel()
         smooth = np.exp(1j * self._points @ [waves.real, waves.imag])
         noise = rng.normal(size=(len(self._points), _NOISE_COLUMNS))
@@ -141,16 +142,16 @@ class _Block:
         from scipy.sparse import coo_array
 
         size = self._numbering.size
-        tiles = [
+        elements = [
             Superelements(self._absorption[:, None, None], np.arange(size)[:, None])
         ]
         for dofs, matrix in zip(
             self._numbering.of_cells(np.arange(_BLOCK**2)), matrices
         ):
             own = np.arange(size, size + len(matrix) - len(dofs))
-            tiles.append(Superelements(matrix[None], np.r_[dofs, own][None]))
+            elements.append(Superelements(matrix[None], np.r_[dofs, own][None]))
             size += len(own)
-        rows, columns, values = TiledMatrix(size, tiles).entries()
+        rows, columns, values = TiledMatrix(size, elements).entries()
         loads = np.zeros((size, data.shape[1]), dtype=complex)
         loads[: len(data)] = self._absorption[:, None] * data
         with Factorisation(coo_array((values, (rows, columns))).tocsr()) as factors:
@@ -165,7 +166,7 @@ def _straight(trace: Trace) -> Array:
 def _norm(
     matrix: Array, traces: list[Trace], direction: int, stiffness: float
 ) -> Array:
-    """R, where |R v|² is about the energy of inner nodal values v in two cells."""
+    """The factor R, with |R v|² about the energy of inner values v in two cells."""
     counts = 2 * [trace.size - 2 for trace in traces]
     starts = len(counts) + np.cumsum([0, *counts])
     sides = [slice(*starts[s : s + 2]) for s in (direction, direction + len(traces))]

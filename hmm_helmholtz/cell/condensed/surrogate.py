@@ -1,4 +1,9 @@
-"""The matrices of many similar cells: interpolated between a few, or one by one."""
+"""Cell surrogates: the matrices of many similar cells, from a few true solves.
+
+A cell with the parameters p has the matrix S(p) ≈ Σ w_j(p) S_j, by polynomial
+interpolation between true cells that `reduction.greedy` chooses. Where that fails, the
+parameters are halved, and in the end each distinct cell is solved.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,15 +28,15 @@ from hmm_helmholtz.reduction.polynomial import LejaInterpolation
 from hmm_helmholtz.reduction.sampling import Halving
 from hmm_helmholtz.runtime.parallel import SELF, Comm, spread
 
-_FEW_CELLS = 8
+_FEW_CELLS = 8  # so few are solved faster than a surrogate is trained
 _FEW_COPIES = 100  # of a cell; reading so few costs less than summing its extension
-_MOST_NODES = 160
-_MOST_SPLITS = 3
+_MOST_NODES = 160  # beyond so many true solves, halving the parameters is cheaper
+_MOST_SPLITS = 3  # each failed surrogate wastes its true solves
 _KEPT_EXTENSIONS = 24  # of cells that are solved one by one; others are solved again
 
 
 class MatrixTerm(Enum):
-    """A cell's matrix, or the step from it to a rougher one, which shows its error."""
+    """A cell's matrix, or the step to a coarse comparison's, which shows its error."""
 
     MATRIX = auto()
     MESH_ERROR = auto()
@@ -43,11 +48,11 @@ type Extensions = Iterator[tuple[Array, Array, Array]]
 
 
 class CellSurrogate(Protocol):
-    """Serves cells that share a mesh. They have b unknowns."""
+    """The matrices and extensions of cells that share a mesh, in b unknowns."""
 
     @property
     def mismatch(self) -> float:
-        """The relative error that its interpolation has reached; 0 without one."""
+        """The relative error that the interpolation has reached; 0 without one."""
 
     @property
     def has_jump(self) -> bool:
@@ -57,13 +62,13 @@ class CellSurrogate(Protocol):
         """Do, over the ranks, what `matrices` will need for these cells."""
 
     def has(self, part: MatrixTerm) -> bool:
-        """Whether that part can be other than zero."""
+        """Whether that term of the matrices can be other than zero."""
 
     def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
-        """(n, m, m), in the real columns of `basis` (b, m)."""
+        """A term of the cells' matrices (n, m, m), in the real `basis` (b, m)."""
 
     def extensions(self, cells: Cells) -> Extensions:
-        """What gives the fields inside the cells."""
+        """The extensions that give the fields inside the cells."""
 
     def examples(self) -> list[Array]:
         """The matrices (b, b) of some unlike cells."""
@@ -76,7 +81,7 @@ def surrogate_for(
     comm: Comm,
     splits: int = _MOST_SPLITS,
 ) -> CellSurrogate:
-    """The cheapest patch that meets the aims at `cells`, a sample of those to come."""
+    """The cheapest surrogate within the tolerances at `cells`, a sample of all."""
     cells = cells[cells.distinct()[0]]
     if len(cells) <= _FEW_CELLS or not tolerances.interpolates:
         return OneByOne(discretisation)
@@ -98,7 +103,7 @@ def surrogate_for(
 
 
 class OneByOne:
-    """Solves each distinct cell that is asked for."""
+    """A cell surrogate that solves each distinct cell that is asked for."""
 
     def __init__(self, discretisation: CellDiscretisation) -> None:
         self._discretisation = discretisation
@@ -112,13 +117,8 @@ class OneByOne:
     def prepare(self, cells: Cells, comm: Comm) -> None:
         """Solve the new ones among the cells, and forget all others."""
         wanted = {cells[[i]].key: cells[[i]] for i in cells.distinct()[0]}
-        kept = {
-            *wanted,
-            *(
-                training_cell.cell.key
-                for training_cell in self._discretisation.training_cells
-            ),
-        }
+        training_cells = self._discretisation.training_cells
+        kept = {*wanted, *(each.cell.key for each in training_cells)}
         self._solved = {key: self._solved[key] for key in kept & self._solved.keys()}
         new = comm.bcast([key for key in wanted if key not in self._solved])
         keeps_fields = len(wanted) <= _KEPT_EXTENSIONS
@@ -138,7 +138,7 @@ class OneByOne:
                 self._remember(key, field)
 
     def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
-        """(n, m, m), in the real columns of `basis` (b, m)."""
+        """A term of the cells' matrices (n, m, m), in the real `basis` (b, m)."""
         if part is MatrixTerm.INTERPOLATION_ERROR:
             return np.zeros((len(cells), basis.shape[1], basis.shape[1]), dtype=complex)
         first, inverse = cells.distinct()
@@ -147,7 +147,7 @@ class OneByOne:
         return projected(stack, basis)[inverse]
 
     def extensions(self, cells: Cells) -> Extensions:
-        """One for each distinct cell."""
+        """The extension of each distinct cell."""
         first, inverse = cells.distinct()
         members = np.split(np.argsort(inverse), np.cumsum(np.bincount(inverse))[:-1])
         condenser = self._discretisation.condenser
@@ -158,15 +158,12 @@ class OneByOne:
             yield rows, np.ones((len(rows), 1)), self._extensions[cell.key][None]
 
     def has(self, part: MatrixTerm) -> bool:
-        """Nothing is interpolated."""
+        """Whether the term can be other than zero; nothing is interpolated."""
         return part is not MatrixTerm.INTERPOLATION_ERROR
 
     def examples(self) -> list[Array]:
-        """Those of the pilots."""
-        return [
-            training_cell.full.matrix
-            for training_cell in self._discretisation.training_cells
-        ]
+        """The matrices (b, b) of the training cells."""
+        return [each.full.matrix for each in self._discretisation.training_cells]
 
     def _remember(self, key: bytes, extension: Array) -> None:
         if len(self._extensions) >= _KEPT_EXTENSIONS:
@@ -175,9 +172,9 @@ class OneByOne:
 
 
 class Interpolated:
-    """Polynomials in the cloud, through true cells that are added until they agree.
+    """A cell surrogate of polynomials in the parameters, through true cells.
 
-    The error of the mesh is taken from the nearest pilot. Unless it `keeps_fields`, it
+    The mesh's error is that of the nearest training cell. Unless it `keeps_fields`, it
     has no `extensions`, which take most of the memory.
     """
 
@@ -223,7 +220,7 @@ class Interpolated:
         return is_met
 
     def outliers(self, cell_count: int) -> Outliers:
-        """The test for cells that it misses, among about `cell_count`."""
+        """The test for cells that the polynomials miss, among about `cell_count`."""
         polynomials, rougher = self._polynomials, self._rougher_count
         nodes = self._training[polynomials.nodes]
         return Outliers(self._discretisation, polynomials, nodes, rougher, cell_count)
@@ -234,24 +231,23 @@ class Interpolated:
         return self._matrices
 
     def weights(self, cells: Cells) -> Array:
-        """Those (n, j) of the `nodes` in each cell."""
+        """The weights (n, j) of the `nodes` in each cell."""
         return self._weights(cells, len(self._matrices))
 
     def prepare(self, cells: Cells, comm: Comm) -> None:
-        """Nothing is left to do."""
+        """Do nothing, since `converge` has solved all nodes."""
 
     def has(self, part: MatrixTerm) -> bool:
-        """It has all parts."""
+        """Whether the term can be other than zero, as all can here."""
         return True
 
     def matrices(self, cells: Cells, basis: Array, part: MatrixTerm) -> Array:
-        """(n, m, m), in the real columns of `basis` (b, m)."""
+        """A term of the cells' matrices (n, m, m), in the real `basis` (b, m)."""
         if part is MatrixTerm.MESH_ERROR:
             training_cells = self._discretisation.training_cells
             stack = np.array([p.lower.matrix - p.full.matrix for p in training_cells])
-            weights = np.eye(len(training_cells))[
-                nearest_training_cell(self._discretisation, cells)
-            ]
+            nearest = nearest_training_cell(self._discretisation, cells)
+            weights = np.eye(len(training_cells))[nearest]
         else:
             stack, weights = self._matrices, self._weights(cells, len(self._matrices))
         if part is MatrixTerm.INTERPOLATION_ERROR:
@@ -264,7 +260,7 @@ class Interpolated:
         return weighted(weights, projected(stack, basis))
 
     def extensions(self, cells: Cells) -> Extensions:
-        """Those of the nodes; for many copies of one cell, its own."""
+        """The nodes' extensions; for many copies of one cell, that cell's own."""
         rows, count = np.arange(len(cells)), len(self._matrices)
         if len(cells) > _FEW_COPIES and len(cells.distinct()[0]) == 1:
             own = weighted(self._weights(cells[:1], count), self._extensions)
@@ -273,7 +269,7 @@ class Interpolated:
             yield rows, self._weights(cells, count), self._extensions
 
     def examples(self) -> list[Array]:
-        """Those of the first nodes."""
+        """The matrices (b, b) of the first nodes."""
         return list(self._matrices[:_FEW_CELLS])
 
     def _weights(self, cells: Cells, count: int) -> Array:
@@ -292,7 +288,7 @@ def _is_beyond(halving: Halving, cells: Cells) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Either:
-    """Two patches, of which `high` serves the cells that `is_beyond` marks."""
+    """A pair of surrogates, of which `high` takes the cells that `is_beyond` marks."""
 
     is_beyond: Callable[[Cells], Array]
     low: CellSurrogate
@@ -335,11 +331,8 @@ class _Either:
 
 
 def nearest_training_cell(discretisation: CellDiscretisation, cells: Cells) -> Array:
-    """The index (n,) of the pilot that is most like each cell."""
+    """The index (n,) of the training cell that is most like each cell."""
     parameters = np.vstack(
-        [
-            training_cell.cell.parameters
-            for training_cell in discretisation.training_cells
-        ]
+        [each.cell.parameters for each in discretisation.training_cells]
     )
     return np.linalg.norm(cells.parameters[:, None] - parameters, axis=2).argmin(axis=1)

@@ -1,7 +1,8 @@
-"""All the cells that a design may come to, as smooth functions of the free numbers.
+"""A tree of cell surrogates, over all the rods that an inverse design may reach.
 
-The meshes are made at once, since the edges must fit them all. A part of the range is
-interpolated only when a rod first enters it.
+Each leaf is S(p) ≈ Σ w_j(p) S_j, which is smooth in the free numbers. The meshes are
+made at once, since the edges must fit them all. A branch is trained, and halved if that
+fails, only when a rod first enters it.
 """
 
 from collections.abc import Iterator
@@ -27,13 +28,14 @@ from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.reduction.sampling import Halving
 from hmm_helmholtz.runtime.parallel import Comm, on_root, spread
 
-_SAMPLES = (2000, 8000, 24_000)  # for one free number, for two, and for more
+# for 1, 2 and more free numbers; more leave smaller holes, slowly
+_SAMPLES = (2000, 8000, 24_000)
 _OVERHANG = 0.05  # so many of the samples are put on each bound
-_MOST_MESHES = 200
-_OF_PARTS = 0.1  # their errors do not add up along the crystal
-_NO_LOSS = 1e-9
-_MOST_SPLITS = 2
-_FEWEST_SAMPLES = 800  # in a part that is to be split
+_MOST_MESHES = 200  # more allow wider bounds, but each must be adapted
+_OF_PARTS = 0.1  # the weight of errors in loss and modes; more costs true solves
+_NO_LOSS = 1e-9  # a relative loss that is only rounding
+_MOST_SPLITS = 2  # each failed surrogate wastes its true solves
+_FEWEST_SAMPLES = 800  # to halve a branch; fewer would starve its halves of nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class FreeCells(Cells):
 @dataclass(frozen=True, eq=False)
 class _FreeMaterials(CellMaterials):
     def material(self, cell: Cells, points: Array, in_rod: Array) -> Material:
-        """With the cell's own permittivity, which its position does not tell."""
+        """The coefficients with the cell's own permittivity, if that is free."""
         assert isinstance(cell, FreeCells)
         materials, own = self, complex(cell.permittivity[0])
         if not np.isnan(own):
@@ -57,13 +59,13 @@ class _FreeMaterials(CellMaterials):
 
 @dataclass(frozen=True, eq=False)
 class FreeRods:
-    """The rods of a `materials`, with the `freedom` to change."""
+    """The rods of some `materials`, with the `freedom` to change."""
 
     materials: CellMaterials
     freedom: Freedom
 
     def cells(self, free: Array, cell_centres: Array, k: Array | float) -> FreeCells:
-        """Those at the `cell_centres` (n, 2) with the values (n, d)."""
+        """The cells at the `cell_centres` (n, 2), with the free numbers (n, d)."""
         crystal = self.freedom.applied(free, self.materials.crystal, cell_centres)
         cells = replace(self.materials, crystal=crystal).describe(cell_centres, k)
         columns = self.freedom.columns(free, self.materials.crystal, cell_centres)
@@ -73,7 +75,7 @@ class FreeRods:
         )
 
     def sample(self, cell_centres: Array, ks: Array) -> tuple[CellMaterials, FreeCells]:
-        """Cells all over the range, and a filling that can give their materials."""
+        """Materials for any free numbers, and cells from all over their range."""
         low, high = self.freedom.low, self.freedom.high
         rng = np.random.default_rng(0)
         count = _SAMPLES[min(len(low), len(_SAMPLES)) - 1]
@@ -93,19 +95,19 @@ class FreeRods:
 
 @dataclass(frozen=True, eq=False)
 class SurrogateLeaf:
-    """Cells that share a `discretisation` and an interpolation."""
+    """A leaf of the tree: a `discretisation`, and the `surrogate` trained on it."""
 
     discretisation: CellDiscretisation
     surrogate: Interpolated
 
     @property
     def model(self) -> CellModel:
-        """For their ties and their fields."""
+        """The leaf's superelements, for their trace coupling and their fields."""
         return CellModel(self.discretisation, self.surrogate)
 
 
 class _Branch:
-    """Of the range of one mesh: a leaf, or two halves if that is not good enough."""
+    """A range of parameters on one mesh: a leaf, or else two halves."""
 
     def __init__(
         self,
@@ -133,7 +135,7 @@ class _Branch:
             yield from half.leaves(parameters, rows[side], accuracy, comm)
 
     def _mismatch(self, errors: Array, truth: Array) -> float:
-        """No estimate follows, so the loss and the modes must be right on their own."""
+        """The worst error of matrix, loss and modes, which no later estimate checks."""
         found = [in_norm(errors, truth)]
         if (loss := abs(truth.imag).max()) > _NO_LOSS * abs(truth).max():
             found.append(_OF_PARTS * abs(errors.imag).max() / loss)
@@ -159,7 +161,7 @@ class _Branch:
 
 
 class SurrogateTree:
-    """For the rods at the `cell_centres` (n, 2) and the rising `ks`. All is collective.
+    """The surrogates for rods at `cell_centres` (n, 2) and rising `ks`. Collective.
 
     Unless it `keeps_fields`, nothing can be read inside a cell.
 
@@ -191,22 +193,24 @@ class SurrogateTree:
         self.discretisations = spread(
             comm, discretisation, meshes, "cell meshes", [materials.crystal]
         )
-        self._parts = []
+        self._branches = []
         self._mesh_of = np.zeros(len(sample), dtype=int)
         for number, (own, (_, _, rows)) in enumerate(zip(self.discretisations, meshes)):
-            self._parts.append(_Branch(own, sample[rows], _MOST_SPLITS, keeps_fields))
+            self._branches.append(
+                _Branch(own, sample[rows], _MOST_SPLITS, keeps_fields)
+            )
             self._mesh_of[rows] = number
         self._tree = KDTree(sample.geometry) if len(meshes) > 1 else None
 
     def leaves(self, cells: Cells) -> list[tuple[SurrogateLeaf, Array]]:
-        """Those that serve the cells, each with its rows."""
+        """The leaves in which the cells lie, each with its rows."""
         meshes = np.zeros(len(cells), dtype=int)
         if self._tree is not None:
             meshes = self._mesh_of[self._tree.query(cells.geometry)[1]]
         return [
             found
-            for number, part in enumerate(self._parts)
-            for found in part.leaves(
+            for number, branch in enumerate(self._branches)
+            for found in branch.leaves(
                 cells.parameters,
                 np.flatnonzero(meshes == number),
                 self._accuracy,

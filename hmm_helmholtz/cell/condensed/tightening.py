@@ -10,11 +10,11 @@ from hmm_helmholtz.cell.condensed.discretisation import CellTolerances
 from hmm_helmholtz.fem.adaptivity import adapt
 
 _MOST_ROUNDS = 3  # each builds the cells anew
-_OVERSHOOT = 4.0  # aims past the need, to save a round
+_OVERSHOOT = 4.0  # past the need; more may save a round, on a finer mesh
 _MOST_GAIN = 100.0  # asked of one round; an estimate predicts no further
 
 type _Try = tuple[CellTolerances, Array, float]
-"""What is asked of the cells, at which wavenumbers, and the error of the try before."""
+"""The cells' tolerances, their wavenumbers, and the error of the try before."""
 
 
 def tighten(

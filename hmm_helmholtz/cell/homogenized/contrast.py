@@ -1,4 +1,8 @@
-"""What the model leaves out by taking the rod's permittivity as infinite."""
+"""Leakage: what the HMM leaves out by taking the rod's permittivity as infinite.
+
+To first order, a round rod changes a_eff by the share (ε_e/ε_rod) (1 − s²) / s, where
+s = ε_e tr(a_eff) / 2.
+"""
 
 from functools import lru_cache
 

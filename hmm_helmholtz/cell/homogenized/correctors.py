@@ -29,7 +29,7 @@ class CorrectorValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Correctors:
-    """For n cells, the three functions of `CellProblems.correctors` in a shared basis.
+    """The three functions of `CellProblems.correctors` for n cells, in one basis.
 
     Attributes:
         basis: r functions on the unmoved mesh.

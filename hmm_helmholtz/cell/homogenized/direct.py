@@ -17,7 +17,7 @@ Groups = Iterator[tuple[Array, Array, Correctors]]
 
 
 class DirectCells:
-    """True solves on one mesh, each done once and then remembered."""
+    """Cell problems on one mesh, each solved once and then remembered."""
 
     def __init__(
         self, discretisation: HomogenizedDiscretisation, system: CellSystem
@@ -28,7 +28,7 @@ class DirectCells:
         self._last_correctors: tuple[bytes, Correctors] | None = None
 
     def covers(self, cells: HomogenizedCells) -> Array:
-        """True (n,) for all cells, since nothing is interpolated."""
+        """Whether each cell (n,) can be solved here, as all can."""
         return np.ones(len(cells), dtype=bool)
 
     def effective(self, cells: HomogenizedCells, comm: Comm) -> Effective:
@@ -57,12 +57,12 @@ class DirectCells:
         return self.discretisation.with_errors(result)
 
     def _solve(self, cell: HomogenizedCells) -> Array:
-        """One row (6,): the entries of a_eff, then μ_eff and its sensitivity."""
+        """A cell's row (6,): the entries of a_eff, then μ_eff and its sensitivity."""
         result = self.system.problems(cell).solve(cell.spectral)[0]
         return np.r_[result.a.ravel(), result.mu, result.sensitivity]
 
     def correctors(self, cells: HomogenizedCells) -> Groups:
-        """One group for each distinct cell."""
+        """The correctors, in one group for each distinct cell."""
         first, inverse = cells.distinct()
         order = np.argsort(inverse, kind="stable")
         ends = np.cumsum(np.bincount(inverse))

@@ -1,4 +1,8 @@
-"""Choosing the mesh for similar cells, by its error against the next degree."""
+"""The discretisation of the HMM's cell problems, adapted against the next degree.
+
+Training cells are solved at degrees p and p + 1. The differences in a_eff and in the
+poles of μ_eff give the errors, and ∫ |∇w_p − ∇w_{p+1}|² shares them among triangles.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -63,7 +67,7 @@ class HomogenizedDiscretisation:
         return max(self.a_error / a_slack, self.pole_error)
 
     def with_errors(self, result: Effective, added: float = 0.0) -> Effective:
-        """`result` with this mesh's errors, each raised by `added`."""
+        """A copy of `result` with this mesh's errors, each raised by `added`."""
         a_error = np.full(len(result), self.a_error + added)
         pole_error = np.full(len(result), self.pole_error + added)
         return replace(result, a_error=a_error, pole_error=pole_error)
@@ -72,7 +76,7 @@ class HomogenizedDiscretisation:
 def first_discretisation(
     crystal: Crystal, cells: HomogenizedCells, settings: CellSettings, accuracy: float
 ) -> HomogenizedDiscretisation | None:
-    """One mesh that can be moved to all `cells`; None if their rods differ too much."""
+    """A mesh that can be moved to all `cells`; None if their rods differ too much."""
     middle = (cells.geometry.min(axis=0) + cells.geometry.max(axis=0)) / 2
     reference_rod = cells.geometry[
         np.linalg.norm(cells.geometry - middle, axis=1).argmin()
@@ -158,7 +162,7 @@ def _measure(
     training_cells: HomogenizedCells,
     a_slack: float,
 ) -> tuple[HomogenizedDiscretisation, Array]:
-    """The design with its errors, and each triangle's share of them."""
+    """The discretisation with its errors, and each triangle's share of them."""
     systems = discretisation.system(crystal), discretisation.system(crystal, higher=1)
     errors, of_sampling = np.zeros((2, 2))
     indicators = np.zeros(len(discretisation.mesh))
@@ -189,7 +193,7 @@ def _measure(
 
 
 def _solve(problems: CellProblems, cell: HomogenizedCells) -> tuple[Effective, Field]:
-    """The parameters, and the three functions k²w, w₁ and w₂."""
+    """The effective parameters, and the three functions k²w, w₁ and w₂."""
     result, monopole = problems.solve(cell.spectral)
     host = problems.host_correctors
     rod_part = np.c_[monopole, np.zeros((len(monopole), 2))]
@@ -217,7 +221,7 @@ def _squared_differences(
 def _missed(
     crystal: Crystal, rule: Quadrature, cell: HomogenizedCells, fields: Field
 ) -> tuple[Array, bool]:
-    """What the sampling of 1/ε leaves in doubt, and whether that jumps in a triangle.
+    """The errors from sampling 1/ε, and whether 1/ε jumps in a triangle.
 
     Returns:
         Each triangle's part (2, t) in the relative error of a_eff, and in that of the

@@ -21,7 +21,7 @@ _TOLERANCE = 1e-11  # below the error of any mesh
 def eigenpairs(
     problems: CellProblems, bound: float, least: int, guess: int
 ) -> Eigenpairs:
-    """Copies of all pairs with |λ| ≤ `bound`, and of `least` or more.
+    """Copies of all eigenpairs with |λ| ≤ `bound`, and of `least` or more.
 
     `guess` estimates their number. Pairs that were found before are used again.
     """
@@ -43,7 +43,7 @@ def _suffices(known: Eigenpairs, size: int, bound: float, least: int) -> bool:
 
 
 def lowest(pencil: RodPencil, count: int) -> Eigenpairs:
-    """At least `count` pairs, by shift-and-invert at zero."""
+    """The lowest `count` eigenpairs or more, by shift-and-invert at zero."""
     kinds = SLEPc.EPS.ProblemType
     is_real = not pencil.stiffness.data.imag.any()
     stiffness, mass = to_petsc(pencil.stiffness), to_petsc(pencil.mass)

@@ -1,4 +1,9 @@
-"""All cells of a crystal; a uniform one has one distinct cell for each wavenumber."""
+"""The HMM's cells of a whole crystal, in groups that share a mesh and a model.
+
+The rods' parameters are halved until one mesh can be moved to all rods of a part. Each
+part gets a reduced model, on further halves if need be, or else direct solves. A
+uniform crystal has one distinct cell for each wavenumber.
+"""
 
 import time
 from collections.abc import Iterator
@@ -35,7 +40,7 @@ _FINEST = TIGHTEST / 10  # rounding allows no better accuracy
 # Room for a resonance to magnify the error is cheap at a high degree only.
 _MARGIN = 30
 _MARGIN_AT_LOW_DEGREE = 2
-# Tightening aims past the need, by enough to repay new meshes but within reach.
+# Tightening goes past the need, by enough to repay new meshes but within reach.
 _OVERSHOOT = 2
 _LEAST_GAIN = 3
 _MOST_GAIN = 1e4
@@ -53,15 +58,15 @@ class _Group:
 
 
 def _parameters(cells: HomogenizedCells) -> Array:
-    """One point for each cell, such that near points make similar problems."""
+    """The cells' parameters (n, d), such that near points make similar problems."""
     size = np.log(abs(cells.spectral))
     return np.column_stack([cells.structure, size, np.angle(cells.spectral)])
 
 
 class CellFamily:
-    """Patches of similar cells, each with one mesh, built as cells are asked for.
+    """Groups of similar cells, each with one mesh, built as cells are asked for.
 
-    `accuracy` is the relative aim for the rod's eigenvalues; a_eff may be off by
+    `accuracy` is the relative tolerance of the rod's eigenvalues; a_eff may be off by
     `a_slack` times as much. Positions (n, 2) are lengths, and wavenumbers (n,) are in
     1/length; either may be a single one. Methods that take `comm` are collective on
     it; between those, a rank may use the family alone.
@@ -85,7 +90,7 @@ class CellFamily:
 
     @property
     def discretisations(self) -> list[HomogenizedDiscretisation]:
-        """The mesh of each patch built so far, with its errors."""
+        """The discretisation of each group built so far, with its errors."""
         return [group.model.discretisation for group in self._groups]
 
     @property
@@ -94,7 +99,7 @@ class CellFamily:
         return any(group.model.system.shifts.any() for group in self._groups)
 
     def fresh(self) -> "CellFamily":
-        """A family with the same aims that has built nothing yet."""
+        """A family with the same tolerances that has built nothing yet."""
         return CellFamily(self.crystal, self.settings, self.accuracy, self._a_slack)
 
     def direct(self) -> "CellFamily":
@@ -105,7 +110,7 @@ class CellFamily:
         return family
 
     def adopt_meshes(self, others: list[_Group]) -> None:
-        """Serve the cells of another family's `others` by true solves."""
+        """Take over the groups `others` of another family, with direct solves."""
         models: dict[int, DirectCells] = {}
         for group in others:
             discretisation, system = group.model.discretisation, group.model.system
@@ -122,10 +127,7 @@ class CellFamily:
         With `pole_error`, only that error is to fall: a resonance does not magnify
         the error of a_eff.
         """
-        reached = max(
-            discretisation.error(self._a_slack)
-            for discretisation in self.discretisations
-        )
+        reached = max(each.error(self._a_slack) for each in self.discretisations)
         pinned = self.settings.is_fixed and self.settings.degree is not None
         if pinned or reached > self.accuracy or self.accuracy <= _FINEST:
             return None
@@ -152,7 +154,7 @@ class CellFamily:
             return describe(self.crystal, positions, k)
 
     def effective(self, positions: Array, k: Array | float, comm: Comm) -> Effective:
-        """The parameters of the cells; just one row if they are all alike."""
+        """The cells' effective parameters; just one row if they are all alike."""
         # A solve asks for the same cell several times.
         if np.ndim(k) == 0 and comm.size == 1 and float(k) in self._uniform:
             result, row = self._uniform[float(k)]
@@ -217,7 +219,7 @@ class CellFamily:
     def assign(
         self, cells: HomogenizedCells, comm: Comm
     ) -> Iterator[tuple[Model, Array]]:
-        """Models, each with the indices of the cells that it serves."""
+        """The models of the cells, each with its rows; missing ones are built."""
         rows = np.arange(len(cells))
         shared = [group for group in self._groups if group.ranks >= comm.size]
         for group in shared:
@@ -229,11 +231,11 @@ class CellFamily:
             rows = rows[~covered]
             if len(rows) == 0:
                 return
-        started, served = time.monotonic(), 0
+        started, done = time.monotonic(), 0
         for count, (model, own) in enumerate(self._build(cells, rows, comm), 1):
-            served += len(own)
+            done += len(own)
             if count == _TIMED_MESHES:
-                seconds = (time.monotonic() - started) * len(rows) / served
+                seconds = (time.monotonic() - started) * len(rows) / done
                 forewarn("meshing graded rods that cannot share a mesh", seconds)
             yield model, own
 

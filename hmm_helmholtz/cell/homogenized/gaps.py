@@ -17,7 +17,7 @@ _SLIVER = 1e-8  # without loss, rounding alone opens such a gap at a mode of mea
 
 
 class Bands(NamedTuple):
-    """Modes with and without a mean, and the gaps as (start, end) in 1/length."""
+    """The rod's modes with and without a mean, and gaps (start, end) in 1/length."""
 
     resonances: list[Mode]
     mean_zero_modes: list[Mode]
@@ -25,14 +25,14 @@ class Bands(NamedTuple):
 
 
 def scan(low: float, high: float) -> Array:
-    """The wavenumbers (n,) at which the search begins; design the cells for these."""
+    """The wavenumbers (n,) at which the search begins, and which the cells must fit."""
     if low >= high:
         return np.empty(0)
     return np.linspace(low, high, _SCAN_POINTS)
 
 
 def find_bands(family: CellFamily, position: Array, low: float, high: float) -> Bands:
-    """Those of the cell at `position` (1, 2), for k in [low, high] in 1/length."""
+    """The modes and gaps of the cell at `position` (1, 2), for k in [low, high]."""
     if low == high:
         return Bands([], [], [])
 

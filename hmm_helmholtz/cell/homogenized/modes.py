@@ -1,4 +1,8 @@
-"""Dirichlet modes of the rod, and the wavenumbers at which they resonate."""
+"""Dirichlet modes of the rod, K φ_n = λ_n M φ_n, and the k at which they resonate.
+
+They are the poles of μ_eff = 1 + Σ s_n λ / (λ_n − λ), with λ = k²ε_i and the strengths
+s_n = (∫φ_n)² / (|Y| ∫φ_n²). A resonance is a complex root of λ(k) = λ_n.
+"""
 
 from dataclasses import dataclass
 
@@ -255,7 +259,7 @@ def near_mean_zero_mode(
 def _near_in_one_rod(
     family: CellFamily, cells: HomogenizedCells, width: float
 ) -> Array:
-    """`near_mean_zero_mode` for cells that differ in λ alone."""
+    """Which cells are near a mode of mean zero, if they differ in λ alone."""
     top = cells[[int(abs(cells.spectral).argmax())]]
     expected = _mode_count(family, top)
     modes_below = expected * abs(cells.spectral / top.spectral)

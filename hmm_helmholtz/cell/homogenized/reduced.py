@@ -1,8 +1,9 @@
-"""The fast route: a reduced model of the cell problems, checked against true solves.
+"""A reduced basis model of the cell problems, with interpolated matrices.
 
-μ_eff has poles, so it is never interpolated. The rod's matrices, projected on a small
-basis, are smooth in the parameters; they are interpolated, and each cell then takes one
-small dense solve with its own λ.
+μ_eff has poles, so it is never interpolated. The rod's matrices, projected on a POD
+basis V, are smooth in the parameters p: K(p) ≈ Σ w_j(p) VᵀK_j V, and so for M and b.
+Each cell then takes one small dense solve, (K − λM) z = λ b, with its own λ. The true
+cells j are chosen by `reduction.greedy`.
 """
 
 from dataclasses import dataclass
@@ -76,7 +77,7 @@ class _Projection:
         ]
 
     def at(self, weights: Array) -> list[Array]:
-        """K, M and the loads for each row of interpolation weights."""
+        """The matrices K and M and the loads, for each row of interpolation weights."""
         return [weighted(weights, stack) for stack in self._stacks]
 
 
@@ -205,7 +206,7 @@ class ReducedCells:
         return Effective.join(parts)
 
     def effective(self, cells: HomogenizedCells, comm: Comm) -> Effective:
-        """The parameters of the cells, without the host's scale. Collective."""
+        """The cells' effective parameters, without the host's scale. Collective."""
         tasks = list(chunks(len(cells), _CELLS_PER_TASK))
         parts = spread(comm, lambda rows: self._evaluate(cells[rows]), tasks)
         return self.discretisation.with_errors(Effective.join(parts), self._error)
@@ -227,7 +228,7 @@ class ReducedCells:
         return dipole, static_basis.T @ static, Field(self.discretisation.mesh, values)
 
     def correctors(self, cells: HomogenizedCells) -> Groups:
-        """Groups of many cells, which all share one basis."""
+        """The correctors, in groups of many cells that all share one basis."""
         dipole, static, basis = self._reconstruction
         first, inverse = cells.distinct()
         for part in chunks(len(first), _CELLS_PER_GROUP):

@@ -11,9 +11,9 @@ from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.runtime import limits
 from hmm_helmholtz.runtime.progress import forewarn
 
-_THIN_SKIN = 20.0  # decay per period
+_THIN_SKIN = 20.0  # decay per period; a faster one is refined at the surface alone
 _DAMPED = 0.3  # Im κ / |κ| from which a wave dies within about one wavelength
-_FIRST_SLACK = 10  # the first mesh aims low, since adaptation follows
+_FIRST_SLACK = 10  # the first mesh is coarse, since adaptation follows
 _SKIN_SLACK = 3  # a decay needs fewer elements than an oscillation
 # A skin changes μ_eff by about its depth, so elements need not shrink further than
 # this multiple of the accuracy.
@@ -69,7 +69,7 @@ def resolve_waves(
 def _local_wavenumbers(
     crystal: Crystal, mesh: Mesh, cell: HomogenizedCells
 ) -> tuple[Array, Array]:
-    """k √ε per period on the rod's triangles, and whether it makes a thin skin."""
+    """The wavenumber k√ε per period on the rod's triangles, and where it is a skin."""
     points = mesh.centroids[mesh.regions == ROD]
     in_rod = np.ones(len(points), dtype=bool)
     kappa = np.sqrt(cell.spectral[0] / inverse_profile(crystal, cell, points, in_rod))
@@ -80,7 +80,7 @@ def _local_wavenumbers(
 def _skin_depths(
     crystal: Crystal, mesh: Mesh, training_cells: HomogenizedCells
 ) -> Array:
-    """In periods, for the triangles along the surface of a metal; else infinite."""
+    """Each triangle's skin depth in periods, along a metal's surface; else infinite."""
     depths = np.full(len(mesh), np.inf)
     rod = np.flatnonzero(mesh.regions == ROD)
     for training_cell in training_cells.singles():

@@ -43,7 +43,7 @@ class _Rows:
 
 @dataclass(frozen=True, eq=False)
 class HomogenizedCells(_Rows):
-    """n cells, with the permittivities that only scale a matrix standing apart.
+    """A list of n cells, with the permittivities that only scale a matrix apart.
 
     Attributes:
         positions: lengths, (n, 2).
@@ -64,11 +64,11 @@ class HomogenizedCells(_Rows):
 
     @property
     def structure(self) -> Array:
-        """All that the matrices depend on, one row for each cell."""
+        """The parameters on which the matrices depend, one row for each cell."""
         return np.hstack([self.geometry.round(_DIGITS), self.profile])
 
     def distinct(self) -> tuple[Array, Array]:
-        """One index for each set of cells with equal problems, and each cell's set."""
+        """An index for each set of cells with equal problems, and each cell's set."""
         exponent = np.frexp(abs(self.spectral))[1]
         mantissa = (self.spectral / 2.0**exponent).round(_DIGITS)
         keys = [mantissa.real, mantissa.imag, exponent, self.structure]
@@ -129,7 +129,7 @@ def inverse_profile(
 def sampled_profile(
     crystal: Crystal, cell: HomogenizedCells, rule: Quadrature
 ) -> Sampled:
-    """`inverse_profile` as the coefficient a, for a `rule` on one cell's whole mesh."""
+    """The `inverse_profile` as the coefficient a, for a `rule` on a cell's mesh."""
     in_rod = rule.mesh.regions == ROD
 
     def material_at(rows: Array, points: Array) -> Material:

@@ -1,4 +1,8 @@
-"""Reduced bases for the rod's response over a range of λ."""
+"""Snapshots of the rod's response z = λ (K − λM)⁻¹ b over a range of λ.
+
+A block Krylov space of (K + σM)⁻¹M gives the responses from one factorisation, and a
+POD compresses them. The shift σ is 0 except in a metal.
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +14,7 @@ from hmm_helmholtz.cell.homogenized.system import RodPencil
 from hmm_helmholtz.fem.linear import Factorisation
 from hmm_helmholtz.reduction.pod import leading_directions
 
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # more reach higher modes, with larger dense solves at each step
 # Gram–Schmidt runs twice. The first pass drops what is rounding alone, and the second
 # any unit vector that turns out to lie mostly in the basis.
 _CUTS = (1e-10, 0.5)
@@ -20,7 +24,7 @@ _COMPRESSION_MARGIN = 3  # compression must lose less than the iteration left
 
 
 def respond(system: Sequence[Array], spectral: Array) -> Array:
-    """z (n, r, loads) with (K − λM) z = λ b, for dense K, M, b and n values of λ."""
+    """Solve (K − λM) z = λ b for z (n, r, loads), with dense matrices and n λ."""
     stiffness, mass, loads = system
     spectral = spectral[:, None, None]
     return np.linalg.solve(stiffness - spectral * mass, spectral * loads)
@@ -67,7 +71,7 @@ def snapshots(
 
 
 def _shift(spectrals: Array) -> float:
-    """A metal has no pole nearby; a shift reaches its skin past all the modes below."""
+    """The shift σ, which reaches a metal's skin past all the modes below."""
     if is_metallic(spectrals).all():
         return float(np.median(abs(spectrals)))
     return 0.0

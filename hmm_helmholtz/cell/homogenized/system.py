@@ -1,4 +1,4 @@
-"""The discrete cell problems.
+"""The HMM's discrete cell problems (Ohlberger and Verfürth 2016).
 
 `fem.equations` states the two problems. Here they give the effective parameters:
 
@@ -52,7 +52,7 @@ class RodPencil:
     mean: Array
 
     def respond(self, spectral: complex, loads: Array) -> Array:
-        """z (unknowns, m) with (K − λM) z = λ b, for each column b of `loads`."""
+        """Solve (K − λM) z = λ b for z (unknowns, m), with the columns b of `loads`."""
         return rod_cell_problem(self.stiffness, self.mass, spectral, loads)
 
 
@@ -66,7 +66,7 @@ class Eigenpairs(NamedTuple):
 def effective_parameters(
     a: Array, mean: Array, z: Array, stiff_z: Array, spectral: Array, area: float
 ) -> Effective:
-    """From the rows (n, r) of z and of K z, in any basis; `area` is the cell's."""
+    """The effective parameters, from rows (n, r) of z and K z and the cell's `area`."""
     mu = 1 + (mean * z).sum(axis=1) / area
     slope = (z * stiff_z).sum(axis=1) / spectral
     # Poles on either side can cancel in the slope, but their errors do not.
@@ -77,7 +77,7 @@ def effective_parameters(
 
 
 class CellSystem:
-    """One mesh and constraint for all cells whose rods are near the `reference_rod`.
+    """The mesh and constraints for all cells whose rods are near `reference_rod`.
 
     Attributes:
         dofs: the unknowns (triangles, nodes), of which there are `size`.
@@ -173,7 +173,7 @@ class CellProblems:
         return static, self._rod_load(y + static)
 
     def solve(self, spectral: Array) -> tuple[Effective, Array]:
-        """For one λ (1,): the parameters without the host's scale, and k²w.
+        """The effective parameters without the host's scale, and k²w, for one λ (1,).
 
         The latter is on the rod's free unknowns: (unknowns, 1).
         """
@@ -191,7 +191,7 @@ class CellProblems:
         return Field(self.mesh, values[self._dofs])
 
     def correctors(self, spectral: complex) -> Field:
-        """k²w, then for each j: w_j in the host and Z_j − y_j in the rod."""
+        """The correctors: k²w, then w_j in the host and Z_j − y_j in the rod."""
         static, loads = self.dipoles
         z = self.pencil.respond(spectral, np.c_[self.pencil.mean, loads])
         return self.field(z, np.c_[np.zeros(len(static)), static])

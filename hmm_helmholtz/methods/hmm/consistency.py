@@ -1,7 +1,9 @@
-"""What the model gets wrong in a cell, from true Bloch waves at its wave vectors.
+"""The HMM's consistency errors in a cell, from true Bloch waves.
 
-The true cell is condensed on the mesh of the cell problems, so the error of that mesh
-cancels. Lengths are in periods throughout, and m = −(kδ)² μ_eff.
+The model's wave along d has κ² d·a d + m = 0, with m = −(kδ)² μ_eff. The source that
+keeps up a true wave exp(iκ d·y) ũ is the model's error in m, and that wave's flux gives
+its error in the impedance. The true cell is condensed on the mesh of the cell problems,
+so the error of that mesh cancels. Lengths are in periods throughout.
 """
 
 from collections.abc import Callable
@@ -22,16 +24,16 @@ _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _HARMONICS = np.array([[1, 1, 1, 1], [2, 0, -2, 0], [0, 2, 0, -2], [1, -1, 1, -1]]) / 4
 _SLOWEST = 1e-5  # per period; below it, rounding would hide the wave's flux
 _FASTEST = 2.5  # near the zone's edge, the model has nothing left to correct
-_STATIC = 1e-3  # kδ, whose square is then the size of all other defects
+_STATIC = 1e-3  # kδ, whose square is then the size of all other errors
 _ORDERS = np.array([-2, -1, 1, 2])  # of the ripple along a face; higher ones are tiny
-_MOST_SAMPLES = 150  # of the field inside a cell
+_MOST_SAMPLES = 150  # of the field inside a cell; more steady its mean, slowly
 
 type Correctors = Callable[[Array, Array], CorrectorValues]
 """The correctors at points (n, 2) in the cells (n,)."""
 
 
 class ConsistencyErrors(NamedTuple):
-    """For n cells: terms to add to the model's form, and errors of its reconstruction.
+    """Terms to add to the model's form, and the reconstruction's errors, in n cells.
 
     Attributes:
         scale: (n,), by which a and m are both to grow; it corrects the impedance.
@@ -54,7 +56,7 @@ class ConsistencyErrors(NamedTuple):
 
 
 class Prober:
-    """Finds the defects of the cells that one `PeriodicCell` serves."""
+    """Finds the consistency errors of the cells of one `PeriodicCell`."""
 
     def __init__(self, cell: PeriodicCell) -> None:
         self._cell = cell
@@ -65,7 +67,7 @@ class Prober:
     def __call__(
         self, cells: Cells, a: Array, m: Array, correctors: Correctors
     ) -> ConsistencyErrors:
-        """For n cells, to which the model gives a (n, 2, 2) and m (n,)."""
+        """The errors of n cells, to which the model gives a (n, 2, 2) and m (n,)."""
         along = np.einsum("dj,njl,dl->nd", _DIRECTIONS, a, _DIRECTIONS)
         exact = np.sqrt(-m[:, None] / along + 0j)
         size = np.maximum(abs(exact), np.finfo(float).tiny)
@@ -79,7 +81,7 @@ class Prober:
             axis=-1
         ) / self._cell.area
         scale = (carried[0] - carried[1]) / (2j * kappa * along) - 1
-        # Rounding hides m among the far larger a, but then only a has a defect.
+        # Rounding hides m among the far larger a, but then only a has an error.
         is_static = cells.k * self._cell.model.materials.crystal.period < _STATIC
         residual[is_static] = -(scale * m[:, None])[is_static]
         asymmetry = carried.mean(axis=0) @ _DIRECTIONS / 2
@@ -102,7 +104,7 @@ class Prober:
         )
 
     def _waves(self, cells: Cells, vectors: Array) -> tuple[Array, Array, Array]:
-        """True waves of amplitude 1, kept up by an even source on the border.
+        """Solve for true waves of amplitude 1, under an even source on the border.
 
         Returns:
             That source for each area, and the periodic parts (..., m) of the wave and

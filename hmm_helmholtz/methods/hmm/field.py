@@ -42,7 +42,7 @@ class HomogenizedField:
         return self.at_probes(points, order)["field"]
 
     def flow(self, points: Array, jet: Array) -> Array:
-        """a_eff ∇u (n, 2)."""
+        """The flux a_eff ∇u (n, 2)."""
         return (self.effective(points)[0] @ jet[1:].T[..., None])[..., 0]
 
     def at_probes(self, points: Array, order: int) -> dict[str, Array]:
@@ -64,7 +64,7 @@ class HomogenizedField:
         return View("macro field (rods are too fine for this view)", self.macro)
 
     def far_field(self, radians: Array) -> Array:
-        """F in the given directions."""
+        """The far field F in the given directions."""
         return self.wave.far_field(radians)
 
     def samples(self, order: int | None = None) -> Iterator[Samples]:
@@ -89,7 +89,7 @@ class HomogenizedField:
         return tensor | {"mu_eff": mu}
 
     def two_scale(self, wanted: str) -> Self:
-        """This field itself."""
+        """The two-scale field, which is this field itself."""
         return self
 
     def correctors(self, points: Array, in_cell: Array) -> tuple[Array, Array]:

@@ -1,4 +1,8 @@
-"""The Heterogeneous Multiscale Method: cell problems give the coefficients on G."""
+"""The Heterogeneous Multiscale Method (Ohlberger and Verfürth 2016).
+
+The macro field solves −div(a_eff ∇u) − k² μ_eff u = 0 in Ω. At each quadrature point of
+the mesh of G, the cell problems of the rod there give a_eff and μ_eff.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -51,7 +55,7 @@ _BISECTIONS = 40  # they shrink a triangle to about rounding
 
 
 class Homogenized:
-    """The medium of the HMM at the task's wavenumbers, which are in 1/length.
+    """The HMM's model on G at the task's wavenumbers, which are in 1/length.
 
     Attributes:
         family: the cells that the matrix is built from.
@@ -108,7 +112,7 @@ class Homogenized:
         return tighter is not None
 
     def _local_wavenumbers(self) -> Array:
-        """What the mesh of Ω must resolve at each surveyed cell, in 1/length."""
+        """The wavenumber that Ω's mesh must resolve at each surveyed cell."""
         index = np.where(self.survey.at_pole, 0, self.survey.index())
         kappa = self._wavenumbers * index
         # A decaying wave needs a fine mesh only at the rim.
@@ -116,7 +120,7 @@ class Homogenized:
         return np.maximum(abs(kappa.real), for_decay)
 
     def hardest_wavenumbers(self) -> list[float]:
-        """Those of a sweep for which its shared mesh is adapted."""
+        """The wavenumbers of a sweep for which its shared mesh is adapted."""
         moderate = self.survey.magnification < _MOST_MAGNIFICATION
         usable = moderate & ~self.survey.at_pole
         if not usable.any():
@@ -165,28 +169,26 @@ class Homogenized:
         return answer_of("hmm", layout, outcome, field, **more)
 
     def bands(self) -> Bands | None:
-        """Those of a uniform crystal, within the range of the wavenumbers."""
+        """A uniform crystal's resonances and gaps, within the task's wavenumbers."""
         low, high, position = self._ks.min(), self._ks.max(), self._positions[:1]
         if self._graded or low == high:
             return None
         family = self._fast
         is_dense = np.diff(self._ks).max() < _DENSE_STEP * (high - low)
-        if (
-            not is_dense or len(family.discretisations) > 1
-        ):  # it may not serve the whole range
-            family = family.fresh()
+        if not is_dense or len(family.discretisations) > 1:
+            family = family.fresh()  # its groups may not cover the whole range
         family.effective(position, scan(low, high), SELF)
         return find_bands(family, position, float(low), float(high))
 
     def _sizing(self) -> tuple[Sizing, float, float]:
-        """With the wavenumbers that it resolves outside Ω and inside."""
+        """The mesh's sizing, and the wavenumbers that it resolves outside and in Ω."""
         outer = self.layout.medium.background.wavenumber(float(self._ks.max()))
         inner = float(np.quantile(self._local_wavenumbers(), _RESOLVED_SHARE))
         sizing = Sizing(self.layout, self._settings.macro, {AIR: outer, HOST: inner})
         return sizing, outer, inner
 
     def seconds(self) -> float:
-        """About how long the task will take."""
+        """The estimated time of the task, in seconds."""
         return self._solves * self._sizing()[0].all_unknowns * SECONDS_PER_UNKNOWN
 
     def first_mesh(self, comm: Comm) -> tuple[Mesh, int]:

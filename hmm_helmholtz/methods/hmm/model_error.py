@@ -1,7 +1,8 @@
-"""How far the HMM's field is from that of the real rods.
+"""The HMM's model error: how far its field is from that of the real rods.
 
-The cells' defects, and the cells that Ω's edge cuts, are sources in the macro problem.
-Its factorisation carries them through G. The error of the reconstruction comes on top.
+The consistency errors, and the cells that Ω's edge cuts, change the macro matrix A by
+ΔA. To first order the field changes by −A⁻¹ ΔA u, which reuses A's factorisation. The
+error of the reconstruction comes on top.
 """
 
 from collections.abc import Callable
@@ -71,7 +72,10 @@ class ModelError:
         probes: Array,
         solve: Callable[[Array], Array],
     ) -> ModelMisfit:
-        """The field's is in L²(G), or at the probes if that is larger. Collective."""
+        """The model's errors; the field's is the larger of L²(G)'s and the probes'.
+
+        Collective.
+        """
         k, period = wave.excitation.k, self._period
         inside = grid.mesh.regions == HOST
         mu = grid.everywhere(assembled[3].mean(axis=1))[inside] / -(k**2)
@@ -112,7 +116,7 @@ class ModelError:
     def _consistency(
         self, grid: Discretisation, k: float, mu: Array
     ) -> ConsistencyErrors:
-        """A row for each triangle, and a last one for beyond the mesh."""
+        """The consistency errors of each triangle, and a last row for beyond them."""
         inside = np.append(grid.mesh.regions == HOST, False)
         centroids = grid.mesh.centroids[inside[:-1]]
         sampled, like = self._cells.sample(k, centroids, mu)
@@ -144,7 +148,7 @@ def _in_domain(
 def _at_probes(
     wave: WaveField, step: WaveField, consistency: ConsistencyErrors, probes: Array
 ) -> float:
-    """The squared relative error there."""
+    """The squared relative error at the probes; 0 if they are too few."""
     if len(probes) < _FEWEST_PROBES:
         return 0.0
     field = abs(wave.jet(probes, derivatives=False)[0]) ** 2
@@ -157,7 +161,7 @@ def _at_probes(
 def _squares(
     triangles: Array, field: Array, moved: Array, consistency: ConsistencyErrors
 ) -> Array:
-    """From squares of the macro field and its change, those of the detailed field.
+    """The detailed field's squares, from those of the macro field and its change.
 
     They are the sums of the change, of the reconstruction's error, and of the field.
     """

@@ -38,7 +38,7 @@ def _energy_in_cells(
     jets: Array,
     k: float,
 ) -> float:
-    """The part at points (n, 2) of Ω, from the terms' signed jets (terms, 3, n)."""
+    """The energy at points (n, 2) of Ω, from the terms' signed jets (terms, 3, n)."""
     # Column 0 of a cell's correctors multiplies u, the others its derivatives.
     amplitudes = jets.reshape(-1, len(points))
     groups = [_cell_fields(family, points, wave.excitation.k) for wave, family in terms]
@@ -59,7 +59,7 @@ def _energy_in_cells(
 def _cell_fields(
     family: CellFamily, positions: Array, k: float
 ) -> tuple[Array, list[tuple[Correctors, int]]]:
-    """For each position an index into a list of the distinct cells."""
+    """An index for each position, and the list of distinct cells that it points to."""
     kind = np.empty(len(positions), dtype=int)
     cells: list[tuple[Correctors, int]] = []
     for rows, slots, correctors in family.correctors(positions, k):

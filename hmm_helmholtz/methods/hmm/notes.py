@@ -21,7 +21,7 @@ _WIDTH_SLACK = 0.25  # cells; a width that rounds to the limit passes
 _MOST_CELLS_ACROSS = 1000  # among so many rows, a missing one does not matter
 _MOST_NARROWLY_CUT = 0.2  # a larger share is a whole row, not a curved edge's chance
 MOST_MODEL_ERROR = 0.025  # so that a true error of 5% never passes in silence
-_SATURATED = 0.8
+_SATURATED = 0.8  # above it a percentage would mislead
 NEAR_MODE = 0.03  # the relative distance in k at which the true field feels a mode
 _NEAR_RESONANCE = 5  # a magnification that makes the resonance the main cause
 # Relative changes of a_eff and of the loss that a user would notice in the result.
@@ -40,14 +40,14 @@ def pole_message(k: float, place: str = "") -> str:
 
 
 def model_notes(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
-    """For the computed model errors among the `numbers` of the results at `ks`."""
+    """Warnings on the model errors among the `numbers` of the results at `ks`."""
     errors = np.array([entry.get("model_error", 0) for entry in numbers])
     is_large, notes = errors > MOST_MODEL_ERROR, _unchecked(ks, numbers)
     if not is_large.any():
         return notes
     cause = numbers[int(errors.argmax())]["cause"]
     size = f"about {errors.max():.0%}"
-    if errors.max() > _SATURATED:  # the estimate is linear in the defects
+    if errors.max() > _SATURATED:  # the estimate is of first order
         size = "more than its model error can measure, from some 20% to all of it,"
     text = (
         f"the field of the real rods differs from this one by {size} at "
@@ -58,7 +58,7 @@ def model_notes(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
 
 
 def _unchecked(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
-    """For the results whose model error could not be measured, by the reason."""
+    """Warnings where the model error could not be measured, one for each reason."""
     reasons = np.array([entry.get("unchecked", "") for entry in numbers])
     return [
         ModelWarning(
@@ -73,7 +73,7 @@ def _unchecked(ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
 def cell_notes(
     family: CellFamily, positions: Array, ks: Array, result: Effective
 ) -> list[Warning]:
-    """For the cells at `positions` (n or 1, 2) and `ks` (n,), with their results."""
+    """Warnings on the cells at `positions` (n or 1, 2) and `ks` (n,)."""
     if len(ks) == 0:
         return []
     return [
@@ -163,7 +163,7 @@ def _cell_accuracy(
 
 
 def feature_notes(missed: Array) -> list[Warning]:
-    """For the points (n, 2) at which the mesh of G does not follow a graded crystal."""
+    """A warning if the mesh of G misses a graded crystal at some points (n, 2)."""
     if len(missed) == 0:
         return []
     text = (
@@ -175,7 +175,7 @@ def feature_notes(missed: Array) -> list[Warning]:
 
 
 def layout_notes(layout: Layout) -> list[Warning]:
-    """For a scatterer that holds few cells, or just misses a row of them."""
+    """Warnings if the scatterer holds few cells, or just misses a row of them."""
     notes: list[Warning] = []
     across = layout.width / layout.lattice.period
     if across < _FEWEST_CELLS_ACROSS - _WIDTH_SLACK:

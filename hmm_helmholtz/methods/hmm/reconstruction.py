@@ -1,4 +1,8 @@
-"""The detail inside the cells, restored from the macro field and the correctors."""
+"""The two-scale reconstruction u (1 + k²w) + δ ∇u·c, from the macro field u.
+
+The monopole corrector k²w lives in the rod. The dipole correctors c_j are w_j in the
+host, and continue into the rod.
+"""
 
 from collections.abc import Callable
 

@@ -10,14 +10,14 @@ from hmm_helmholtz.meshing import triangle
 from hmm_helmholtz.meshing.layout import Layout
 from hmm_helmholtz.meshing.mesh import HOST, Mesh
 
-_EDGE_POINTS = 400
-_BAND_POINTS = 2500
+_EDGE_POINTS = 400  # more follow a shorter wave along the edge, and cost time
+_BAND_POINTS = 2500  # more find thinner slivers of cut cells, and cost time
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fall in step with no lattice
 _CUT_ROD_DEPTH = 0.25  # periods; about what a rod that the edge halves is worth
 
 
 class Points(NamedTuple):
-    """n points of a mesh, with their `weights`.
+    """A quadrature rule of n points in a mesh, with their `weights`.
 
     Attributes:
         table: the jets (3, n, nodes) of the Lagrange functions of their `triangles`.
@@ -29,13 +29,13 @@ class Points(NamedTuple):
     table: Array
 
     def jet(self, wave: WaveField) -> Array:
-        """That of the total wave (3, n)."""
+        """The jet (3, n) of the total wave."""
         nodal = wave.unknown.values[self.triangles]
         return (self.table * nodal).sum(axis=2) + wave.excitation.offset(self.places)
 
 
 class Rim:
-    """For Lagrange elements of `degree` on a mesh of G.
+    """Quadrature rules at Ω's edge, for elements of `degree` on a mesh of G.
 
     Attributes:
         edge: points along the edge of Ω; their weights are lengths.
@@ -71,7 +71,7 @@ class Rim:
         self.band_cells = np.where(depths[:, None] > 0, places, on_edge)[rows]
 
     def serves(self, mesh: Mesh, degree: int) -> bool:
-        """Whether it was made for these."""
+        """Whether the rules were made for this mesh and degree."""
         return mesh is self.mesh and degree == self.degree
 
     def _points(

@@ -1,6 +1,6 @@
-"""What the real rods add to the model's form, applied to a macro wave.
+"""The sources ΔA u of the model error: what the real rods add to the HMM's form.
 
-`consistency` have a row for each triangle, and are in periods.
+The `consistency` errors have a row for each triangle, and are in periods.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ def in_bulk(
     consistency: ConsistencyErrors,
     period: float,
 ) -> tuple[Array, Array]:
-    """A dual; and this rank's sums of the form's loss, the added loss, and its size."""
+    """The source in Ω, as a dual; and this rank's loss, added loss and form's size."""
     dual = np.zeros((len(grid.rule.cells), wave.unknown.values.shape[1]), complex)
     sums = np.zeros(3)
     for rows, part in grid.rule.parts(grid.mesh.regions == HOST):
@@ -65,7 +65,7 @@ def on_faces(
     consistency: ConsistencyErrors,
     period: float,
 ) -> Array:
-    """A vector (unknowns,), for the rods that have no neighbour on one side."""
+    """The source (unknowns,) of the rods that have no neighbour on one side."""
     jet, normals = rim.edge.jet(wave), rim.normals.T
     across, along = period * consistency.faces[rim.edge.triangles].T
     slope = (normals * jet[1:]).sum(axis=0)
@@ -77,7 +77,7 @@ def on_faces(
 def in_band(
     grid: Discretisation, rim: Rim, wave: WaveField, family: CellFamily
 ) -> Array:
-    """A vector (unknowns,) that swaps host and model in the band along the edge."""
+    """The source (unknowns,) that swaps host and model in the band along the edge."""
     band = rim.band
     if len(band.places) == 0:
         return np.zeros(grid.space.size)

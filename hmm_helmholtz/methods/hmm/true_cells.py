@@ -1,4 +1,4 @@
-"""A few true cells that stand for a whole crystal, and the model's defects in them."""
+"""A few true cells that stand for a whole crystal, and their consistency errors."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,26 +19,23 @@ from hmm_helmholtz.methods.hmm.reconstruction import corrector_values
 from hmm_helmholtz.reduction.sampling import Landmarks, farthest_points
 from hmm_helmholtz.runtime.parallel import SELF
 
-_GRADED_CELLS = 8
-_ALIKE = 0.1  # the distance in the cloud within which defects hardly change
-_WIDEST_RANGE = 3.0  # the ratio of wavenumbers between which cells are interpolated
-_INTERPOLATION = 1e-6  # the defects are differences of that order at the least
+_GRADED_CELLS = 8  # more follow a grading better, at one true solve each
+_ALIKE = 0.1  # in the parameters; cells this close share their consistency errors
+_WIDEST_RANGE = 3.0  # of the ks of one surrogate; wider needs more modes and nodes
+_INTERPOLATION = 1e-6  # looser saves solves, but would drown the smallest errors
 _LOWEST_DEGREE = 4  # below it, a true cell's error is not that of the cell problems
 _MOST_UNKNOWNS = 3000  # a finer mesh of the cell is not worth using again
 _PLAIN_TOLERANCE = 0.01  # of cell problems that are solved for this purpose alone
 
 
 class TrueCells:
-    """For the rising wavenumbers `ks`. Each rank works alone, as it is asked."""
+    """The true cells at the rising `ks`. Each rank works alone, as it is asked."""
 
     def __init__(self, family: CellFamily, layout: Layout, ks: Array) -> None:
         settings = family.settings
-        sizes = [
-            discretisation.mesh.unknowns(discretisation.degree)
-            for discretisation in family.discretisations
-        ]
+        sizes = [each.mesh.unknowns(each.degree) for each in family.discretisations]
         is_rough = (settings.degree or _LOWEST_DEGREE) < _LOWEST_DEGREE
-        # Any sound mesh shows the defects, as long as the model is solved on it too.
+        # Any sound mesh shows these errors, if the model is solved on it too.
         if settings.is_fixed or is_rough or max(sizes) > _MOST_UNKNOWNS:
             free = replace(settings, size=None, divisions=None, degree=None)
             plain = replace(free, tolerance=_PLAIN_TOLERANCE, estimate=False)
@@ -56,15 +53,13 @@ class TrueCells:
     def sample(
         self, k: float, places: Array, mu: Array
     ) -> tuple[ConsistencyErrors, Array]:
-        """The defects of a few cells, and which of those is like each of the places.
+        """A few cells' consistency errors, and the cell that is like each place.
 
         At the places (n, 2), μ_eff is `mu` (n,).
         """
         if self._materials.is_uniform:
-            positions, like = (
-                self._layout.center[None],
-                np.zeros(len(places), dtype=int),
-            )
+            positions = self._layout.center[None]
+            like = np.zeros(len(places), dtype=int)
         else:
             # Near a resonance, cells with nearly the same rod are far apart in μ_eff.
             response = np.arcsinh([mu.real, mu.imag]).T
@@ -119,7 +114,7 @@ class TrueCells:
                 keeps_modes=len(ks) > 1,
             )
             if len(ks) > 1 and not self._materials.is_uniform:
-                positions = self._served_by(discretisation, positions, k)
+                positions = self._in_group(discretisation, positions, k)
             pairs = np.tile(positions, (len(ks), 1)), np.repeat(ks, len(positions))
             cells = self._materials.describe(*pairs)
             true = discretised_on(
@@ -133,7 +128,7 @@ class TrueCells:
             self._probers[key] = Prober(PeriodicCell(model, self._lattice))
         return self._probers[key]
 
-    def _served_by(
+    def _in_group(
         self, discretisation: HomogenizedDiscretisation, positions: Array, k: float
     ) -> Array:
         """The `positions` (n, 2), and others of all that a sweep may ask of a mesh."""

@@ -14,12 +14,12 @@ from hmm_helmholtz.problem.geometry.lattice import Lattice
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 
 _FORGIVEN = 5e-5  # periods, as for any scatterer
-_MOST_GRADED = 20_000
+_MOST_GRADED = 20_000  # each such column costs a dense solve at every wavenumber
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`count` columns, each with one cell in a pitch along y, in the problem's unit.
+    """A slab's `count` columns, each one cell to a pitch; in the problem's unit.
 
     Attributes:
         first: the centre (2,) of a cell of the first.
@@ -34,7 +34,7 @@ class Columns:
 
     @classmethod
     def of(cls, layout: Layout) -> Self:
-        """Those that hold rods."""
+        """The columns of a layout's slab that hold rods."""
         slab, lattice = layout.problem.scatterer, layout.lattice
         period = lattice.period
         assert isinstance(slab, Slab)
@@ -55,7 +55,7 @@ class Columns:
         return columns
 
     def centres(self, numbers: Array) -> Array:
-        """Those (n, 2) of a cell in each of the columns with the `numbers` (n,)."""
+        """The centre (n, 2) of a cell in each of the columns with the `numbers`."""
         return self.first + _step(self.lattice) * np.column_stack(
             [numbers, numbers % 2]
         )
@@ -117,5 +117,5 @@ def check_graded_count(columns: Columns) -> None:
 
 
 def _step(lattice: Lattice) -> Array:
-    """From a cell of an even column to one of the next."""
+    """The step (2,) from a cell of an even column to one of the next."""
     return lattice.vectors[0 if lattice.is_rectangular else 1]

@@ -19,13 +19,13 @@ from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 from hmm_helmholtz.runtime.parallel import one_blas_thread
 
-_POINTS_AT_ONCE = 5000
+_POINTS_AT_ONCE = 5000  # more take memory, and fewer take calls
 _DECAYED = 30  # e-foldings, after which an order is left out
 
 
 @dataclass(frozen=True, eq=False)
 class SlabField(RealRodsField):
-    """For one wavenumber. Points are arrays (n, 2).
+    """A slab's field at one wavenumber. Points are arrays (n, 2).
 
     Attributes:
         planes: the x (2,) from which on the field is a sum of orders.
@@ -40,7 +40,7 @@ class SlabField(RealRodsField):
 
     @abstractmethod
     def jet_inside(self, points: Array, derivatives: bool) -> Array:
-        """As `jet`, between the planes."""
+        """The field's `jet` at points between the planes."""
 
     @property
     def k(self) -> float:
@@ -53,7 +53,7 @@ class SlabField(RealRodsField):
         return float(self.outside.betas[0, self.outside.zero])
 
     def jet(self, points: Array, derivatives: bool = True) -> Array:
-        """Values (1, n), or with the gradient (3, n)."""
+        """The field's values (1, n), or with the gradient (3, n)."""
         jet = np.zeros((3 if derivatives else 1, len(points)), dtype=complex)
         with one_blas_thread():
             for part in chunks(len(points), _POINTS_AT_ONCE):
@@ -86,21 +86,21 @@ class SlabField(RealRodsField):
         return Material(*(np.where(behind, *pair) for pair in zip(substrate, material)))
 
     def is_rough(self, points: Array) -> Array:
-        """In the slab."""
+        """Whether each point (n,) lies in the slab."""
         return (points[:, 0] >= self.planes[0]) & (points[:, 0] <= self.planes[1])
 
     def far_field(self, radians: Array) -> NoReturn:
-        """Refuse."""
+        """Refuse, since a slab has diffraction orders and no far field."""
         raise InputError(
             "a slab sends out diffraction orders, and no far field; use orders"
         )
 
     def samples(self, order: int | None = None) -> NoReturn:
-        """Refuse."""
+        """Refuse, since a slab has no mesh to sample."""
         self.on_mesh()
 
     def on_mesh(self) -> NoReturn:
-        """Refuse."""
+        """Refuse, since a slab has no mesh."""
         raise InputError("a slab is endless, and has no mesh or norm; use field_window")
 
     def _orders(self, points: Array, side: int) -> Array:
@@ -127,7 +127,7 @@ class RodsInSlab(SlabField):
     on_cells: Array
 
     def jet_inside(self, points: Array, derivatives: bool) -> Array:
-        """As `jet`, in the margins and the cells."""
+        """The field's `jet` in the margins and the cells."""
         planes, x = self.stack.columns.planes, points[:, 0]
         jet = np.empty((3 if derivatives else 1, len(points)), dtype=complex)
         margins = x < planes[1], x > planes[2]
@@ -141,7 +141,7 @@ class RodsInSlab(SlabField):
         )
 
     def material_at(self, points: Array) -> Material:
-        """a and m (n,)."""
+        """The coefficients a and m (n,) at the points."""
         return self.with_substrate(
             points, self.stack.rods.material_at(self.folded(points)[0], self.k)
         )

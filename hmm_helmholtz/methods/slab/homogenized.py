@@ -1,4 +1,9 @@
-"""A slab of the effective material, as layers that are each solved exactly."""
+"""A slab of the effective material, by the admittance recursion of uniform layers.
+
+In a layer, κ² = (k²μ − β² (a₂₂ − a₁₂²/a₁₁)) / a₁₁. The admittance is carried from the
+back to the front, and u then from the front to the back. A graded slab is a staircase
+of layers, whose number is doubled until r and t settle.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -30,9 +35,9 @@ from hmm_helmholtz.runtime.parallel import SELF, on_root, spread, together
 
 _FLOWING = 0.5  # a cosine: κ is real or imaginary wherever loss does not pick its sign
 _FIRST_LAYERS = 32  # of a graded slab; they are doubled until r and t settle
-_MOST_LAYERS = 2**14
-_MOST_TIGHTENINGS = 3
-_LOOSE = 1e-2  # the tolerance of the real rods that the model is held against
+_MOST_LAYERS = 2**14  # more follow a steeper grading, at one cell each
+_MOST_TIGHTENINGS = 3  # each builds the cells anew
+_LOOSE = 1e-2  # of the real rods that check the model; tighter slows the HMM
 _CAUSE = "the real rods reflect and transmit otherwise than the effective material"
 
 
@@ -44,28 +49,22 @@ class _Layers:
         self.a, self.step = a, thickness / len(mu)
         across, mixed, along = a[:, 0, 0], a[:, 0, 1], a[:, 1, 1]
         kappa = outgoing((k**2 * mu - beta**2 * (along - mixed**2 / across)) / across)
-        self.drift = (
-            beta * mixed / across
-        )  # a tilted tensor shifts the phase on the way
+        self.drift = beta * mixed / across  # a tilted tensor shifts the phase
         front, back = outside.admittances[:, 0, 0]
-        self.layer, self.values = self._lit(across, kappa, self.drift, front, back)
-        _, returning = self._lit(
+        self.layer, self.values = self._excited(across, kappa, self.drift, front, back)
+        _, returning = self._excited(
             across[::-1], kappa[::-1], -self.drift[::-1], back, front
         )
-        r, t, back_r, back_t = (
-            self.values[0] - 1,
-            self.values[-1],
-            returning[0] - 1,
-            returning[-1],
-        )
+        r, t = self.values[0] - 1, self.values[-1]
+        back_r, back_t = returning[0] - 1, returning[-1]
         self.amplitudes = Amplitudes(
             np.array([[r]]), np.array([[t]]), np.array([back_r]), np.array([back_t])
         )
 
-    def _lit(
+    def _excited(
         self, a: Array, kappa: Array, drift: Array, near: complex, far: complex
     ) -> tuple[UniformLayer, Array]:
-        """All layers, each with what lies beyond it, and u (n + 1,) between them."""
+        """The layers, each with the admittance beyond it, and u (n + 1,) between."""
         beyond = np.full(len(a), far)
         for n in range(len(a) - 1, 0, -1):
             beyond[n - 1] = UniformLayer(
@@ -141,7 +140,7 @@ class HomogenizedSlab:
         self._task = task
         with together(task.comm):
             self._is_graded = check_depth_alone(task.layout, task.ks[-1])
-        self._medium = Homogenized(task)
+        self._model = Homogenized(task)
 
     def solve(self, k: float, waves: Sequence[Wave]) -> list[Answer]:
         """An answer for each wave."""
@@ -152,7 +151,7 @@ class HomogenizedSlab:
         return [outcome for outcome in outcomes if isinstance(outcome, Answer)]
 
     def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
-        """All points at once."""
+        """The points of a sweep, all in one batch."""
 
         def point(item: tuple[float, Answer | PoleError]) -> Point:
             k, outcome = item
@@ -166,31 +165,28 @@ class HomogenizedSlab:
 
     def notes(self, ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
         """Warnings on the model, and on a missed tolerance."""
-        notes = on_root(self._task.comm, lambda: self._medium.notes(ks, numbers))
+        notes = on_root(self._task.comm, lambda: self._model.notes(ks, numbers))
         return notes + accuracy_notes(self._task.settings, ks, numbers)
 
     def bands(self) -> Bands | None:
-        """Those of the effective material."""
-        return on_root(self._task.comm, self._medium.bands)
+        """The resonances and gaps of the effective material."""
+        return on_root(self._task.comm, self._model.bands)
 
     def _outcomes(self, ks: Array, waves: Sequence[Wave]) -> list[Answer | PoleError]:
-        """For each wavenumber and, within it, each wave; every rank solves them all."""
-        task, keys = (
-            self._task,
-            [(k, n) for k in ks.tolist() for n in range(len(waves))],
-        )
+        """The outcomes by wavenumber, then by wave; every rank solves them all."""
+        task, keys = self._task, list(product(ks.tolist(), range(len(waves))))
         for _ in range(_MOST_TIGHTENINGS):
             with together(task.comm):
                 outcomes = [self._outcome(k, waves[n]) for k, n in keys]
             errors = [getattr(each, "error_estimate", None) or 0 for each in outcomes]
             excess = task.comm.bcast(max(errors)) / task.settings.tolerance
-            if excess <= 1 or not self._medium.tighten(excess, task.comm):
+            if excess <= 1 or not self._model.tighten(excess, task.comm):
                 break
         real = self._real_rods(ks, waves)
         return [_judged(outcome, real[key]) for key, outcome in zip(keys, outcomes)]
 
     def _real_rods(self, ks: Array, waves: Sequence[Wave]) -> dict[Any, Any]:
-        """By wavenumber and number of the wave, their answer or why there is none."""
+        """The real rods' answer or failure, by wavenumber and number of the wave."""
         settings = self._task.settings.with_tolerance(_LOOSE)
         free = replace(
             settings, macro=replace(settings.macro, degree=None, estimate=True)
@@ -209,7 +205,7 @@ class HomogenizedSlab:
         count, error, coarser = (_FIRST_LAYERS if self._is_graded else 1), np.inf, None
         while error > task.settings.tolerance / 2 and count <= _MOST_LAYERS:
             depths = thickness * (np.arange(count) + 0.5) / count
-            cells: Effective = self._medium.family.effective(
+            cells: Effective = self._model.family.effective(
                 np.outer(depths, [1, 0]), k, SELF
             )
             if cells.at_pole.any():
@@ -239,9 +235,9 @@ class HomogenizedSlab:
                 np.array([0, thickness]),
                 leaving,
                 layers,
-                self._medium.family,
+                self._model.family,
             ),
-            degree=self._medium.family.discretisations[0].degree,
+            degree=self._model.family.discretisations[0].degree,
             unknowns=len(cells),
             error_estimate=float(error) if task.settings.macro.estimate else None,
             scattering_width=None,
@@ -254,7 +250,7 @@ class HomogenizedSlab:
 
 
 def _judged(model: Answer | PoleError, real: Any) -> Answer | PoleError:
-    """With the relative distance of r and t from the real rods', or why it has none."""
+    """The `model`'s answer, with the relative distance of r and t from the `real`."""
     if not isinstance(model, Answer):
         return model
     if not isinstance(real, Answer):

@@ -1,4 +1,9 @@
-"""The half-spaces on both sides of a slab, and the numbers that users are given."""
+"""The half-spaces on both sides of a slab, and its r, t and S-parameters.
+
+Order n has β_n = k_front sin θ + 2πn / pitch, κ_n² = k²ε − β_n² and the admittance
+Y_n = a κ_n. It carries the power Re Y_n |u_n|². The S-parameters are those of power
+waves (Kurokawa 1965).
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -12,6 +17,7 @@ from hmm_helmholtz.problem.medium import Medium
 from hmm_helmholtz.problem.slab import Slab, pitch_of
 
 _SMALLEST_R = 0.01  # r passes through zero, where no relative error can hold
+# a lower floor would refine the cells for a t that nobody can measure
 _SMALLEST_T = 1e-6
 _FLOORED = "r with the reflectance", "t with the transmittance"
 _SMALLEST_LOSS, _ROUNDED_LOSS = 1e-8, 1e-12  # a lossless slab's absorptance is rounding
@@ -20,7 +26,7 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Outside:
-    """For n wavenumbers and the diffraction orders −N to N, in the problem's unit.
+    """The orders −N to N on both sides, at n wavenumbers; in the problem's unit.
 
     Attributes:
         betas: the orders' wavenumbers along y, (n, orders).
@@ -34,7 +40,7 @@ class Outside:
 
     @classmethod
     def of(cls, layout: Layout, ks: Array, degrees: float, highest: int) -> Self:
-        """For a plane wave at that angle, with orders up to the `highest`."""
+        """The half-spaces for a plane wave at `degrees`, up to the `highest` order."""
         slab, medium = layout.problem.scatterer, layout.medium
         assert isinstance(slab, Slab)
         pitch, angle = pitch_of(layout.lattice), np.radians(degrees)
@@ -58,11 +64,11 @@ class Outside:
 
     @property
     def admittances(self) -> Array:
-        """(2, n, orders)."""
+        """The admittances Y = aκ (2, n, orders) of the front and the back."""
         return self.a * self.kappas
 
     def row(self, index: int) -> Self:
-        """For one of the wavenumbers."""
+        """The half-spaces at one of the wavenumbers."""
         one = slice(index, index + 1)
         return type(self)(
             self.ks[one], self.betas[one], self.a[:, one], self.kappas[:, one]
@@ -70,7 +76,7 @@ class Outside:
 
 
 class Amplitudes(NamedTuple):
-    """Of u on the slab's two faces, for n wavenumbers.
+    """The amplitudes of u on the slab's two faces, at n wavenumbers.
 
     Attributes:
         r, t: (n, orders), for a wave of amplitude 1 at the front.
@@ -102,13 +108,13 @@ class Amplitudes(NamedTuple):
         return np.max(found, axis=0)
 
     def absorptance(self, outside: Outside) -> Array:
-        """1 − R − T (n,)."""
+        """The absorptance 1 − R − T (n,)."""
         flows = outside.admittances.real
         leaving = (flows * abs(np.array([self.r, self.t])) ** 2).sum(axis=(0, 2))
         return 1 - leaving / flows[0, :, outside.zero]
 
     def under_floor(self, errors: Array, zero: int) -> list[dict[str, float]]:
-        """For each wavenumber, the relative errors of an r or t under its floor.
+        """The relative errors of an r or t under its floor, at each wavenumber.
 
         `errors` (2, n) are the absolute ones of r and t, in the order `zero`.
         """
@@ -122,7 +128,7 @@ class Amplitudes(NamedTuple):
 def numbers_of(
     amplitudes: Amplitudes, outside: Outside, row: int, medium: Medium
 ) -> dict[str, Any]:
-    """Those of one wavenumber, by the names that results use."""
+    """A slab's results at the wavenumber of one `row`, by their public names."""
     zero, flows = outside.zero, outside.admittances[:, row].real
     polarization, ohms = medium.polarization, medium.background.ohms
     r, t, back_r, back_t = (part[row] for part in amplitudes)

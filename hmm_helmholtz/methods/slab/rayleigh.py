@@ -1,4 +1,9 @@
-"""Rayleigh's expansion on a face of the cells, and through the host beside it."""
+"""Rayleigh's expansion u = Σ u_n exp(iβ_n y), as the boundary condition of a slab.
+
+With F from a face's unknowns to the amplitudes u_n, the outflow is the DtN map
+g = i · pitch · Fᴴ diag(Y_n) F u, plus the incident wave's load. The admittances Y_n are
+those of the half-space, carried through the margin of host before it.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +18,7 @@ _SPARE_POINTS = 4  # of a rule that integrates a polynomial times a wave
 
 
 class Closure(NamedTuple):
-    """What the outside does at a port, for n wavenumbers.
+    """The outside's reflection and source at a port, for n wavenumbers.
 
     Attributes:
         mirror: sends back (n, m, m) what leaves the port.
@@ -29,7 +34,7 @@ class Closure(NamedTuple):
 
 
 class Face:
-    """A stratum's port as a straight line, for orders up to `highest`; in periods."""
+    """A layer's port as a straight line, for orders up to `highest`; in periods."""
 
     def __init__(self, layer: Layer, which: int, pitch: float, highest: int) -> None:
         port = layer.ports[which]
@@ -69,7 +74,7 @@ class Face:
     def closure(
         self, fourier: Array, margin: UniformLayer, kept: Array, eta: float
     ) -> Closure:
-        """With the `margin` (n, orders) in periods; `kept` weighs the orders."""
+        """The closure through a `margin` in periods; `kept` weighs the orders."""
         zero, tests = fourier.shape[1] // 2, self._pitch * fourier.conj().mT
         outflow = 1j * (tests * (kept * margin.admittance)[:, None]) @ fourier
         load = (

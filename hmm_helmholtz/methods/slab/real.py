@@ -1,4 +1,8 @@
-"""The real rods of a slab."""
+"""The real rods of a slab, as layers of superelements joined by their S-matrices.
+
+The error of r and t is estimated by a coarse comparison: a step towards the cells of
+one degree less, the interpolant on fewer nodes, and fewer diffraction orders.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -31,8 +35,8 @@ from hmm_helmholtz.runtime.parallel import spread, together
 
 _POINTS_AT_ONCE = 50  # their matrices stay in the cache
 _SAFETY = 2.0  # at a corner, one degree removes only about half of the error
-_MARGIN = 40  # for resonances, and for an r that is nearly zero
-_LOWEST_DEGREE = 3
+_MARGIN = 40  # for resonances and a small r; less saves unknowns, but risks a round
+_LOWEST_DEGREE = 3  # lower is cheaper, but leaves the coarse comparison too poor
 _LONGEST_PATH = 100.0  # radians that the first meshes allow for; most waves die sooner
 
 type Outcome = Answer | SolveError
@@ -61,7 +65,7 @@ class RealSlab:
         return [answer for answer in answers if isinstance(answer, Answer)]
 
     def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
-        """The points, a range of wavenumbers at a time."""
+        """The points of a sweep, a range of wavenumbers at a time."""
 
         def point(item: tuple[tuple[float, int], Outcome]) -> Point:
             (k, _), outcome = item
@@ -73,16 +77,16 @@ class RealSlab:
             yield spread(self._task.comm, point, list(outcomes.items()))
 
     def notes(self, ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
-        """Where the tolerance was missed."""
+        """Warnings where the tolerance was missed."""
         return accuracy_notes(self._task.settings, ks, numbers)
 
     def bands(self) -> None:
-        """It knows of none."""
+        """Give no bands, since the real rods have no effective material."""
 
     def outcomes(
         self, ks: Array, waves: Sequence[Wave]
     ) -> Iterator[dict[tuple[float, int], Outcome]]:
-        """By wavenumber and number of the wave, a range at a time. Collective."""
+        """The outcomes by k and number of the wave, a range at a time. Collective."""
         comm, found = self._task.comm, dict[tuple[float, int], Outcome]()
 
         def solve(tolerances: CellTolerances, ks: Array) -> Array:

@@ -1,7 +1,12 @@
-"""Strata of cells as scattering matrices, which stack without poles or overflow.
+"""S-matrices of layers of cells, joined by the star product (Redheffer 1962).
 
-The unknown is the periodic part of u along y. At a stratum's two ports, with g the
-nodal outflow, g − iηu comes in and −(g + iηu) goes out, into its neighbour.
+The unknown is the periodic part of u along y. At a layer's two ports, with g the nodal
+outflow, g − iηu comes in and −(g + iηu) goes out, into its neighbour. So a layer with
+the matrix A has S = −I − 2iη (A − iηI)⁻¹ on its ports, which has no poles.
+
+With reflections r and transmissions t, primed from the right, layer 1 before layer 2
+has t = t₂ (I − r₁′r₂)⁻¹ t₁ and r = r₁ + t₁′r₂ (I − r₁′r₂)⁻¹ t₁. Unlike a product of
+transfer matrices, this cannot overflow.
 """
 
 from collections.abc import Sequence
@@ -16,14 +21,14 @@ from hmm_helmholtz.cell.periodic import bloch_shifted
 _STEPS_ACROSS = 4  # to a period along x: corners and midpoints of sides lie on those
 _STEPS_ALONG = 12  # and to a pitch along y
 _OFF_SPECTRUM = 0.61 + 0.37j  # no Bloch factor is likely to be its negative
-_UNDAMPED = 1e-7
+_UNDAMPED = 1e-7  # of |factor| − 1; less lets rounding pick a wave, more ignores loss
 
 type Key = tuple[int, int, int]
 """Names a node: the place of its corner or side, and its number on that side."""
 
 
 class SMatrix(NamedTuple):
-    """Matrices (n, out, in): back to the left, on to the right, and from the right."""
+    """An S-matrix's blocks r, t, t′ and r′, each (n, out, in) for n wavenumbers."""
 
     reflect: Array
     forward: Array
@@ -32,17 +37,19 @@ class SMatrix(NamedTuple):
 
     @property
     def flipped(self) -> "SMatrix":
-        """With left and right swapped."""
+        """The S-matrix with left and right swapped."""
         return SMatrix(*reversed(self))
 
     def star(self, other: Self) -> "SMatrix":
-        """This one with the `other` on its right."""
-        echo = np.eye(self.reflect_back.shape[1]) - self.reflect_back @ other.reflect
+        """The star product: this layer with the `other` on its right."""
+        round_trip = (
+            np.eye(self.reflect_back.shape[1]) - self.reflect_back @ other.reflect
+        )
         both = np.concatenate(
             [self.forward, self.reflect_back @ other.backward], axis=2
         )
         from_left, from_right = np.split(
-            np.linalg.solve(echo, both), [self.forward.shape[2]], axis=2
+            np.linalg.solve(round_trip, both), [self.forward.shape[2]], axis=2
         )
         return SMatrix(
             self.reflect + self.backward @ other.reflect @ from_left,
@@ -52,20 +59,20 @@ class SMatrix(NamedTuple):
         )
 
     def repeated(self, count: int) -> "SMatrix":
-        """A stack of `count`, by doubling."""
+        """The S-matrix of `count` such layers, by doubling."""
         if count == 1:
             return self
         half = self.repeated(count // 2)
         return half.star(half).star(self) if count % 2 else half.star(half)
 
     def closed(self, mirror: Array) -> tuple[Array, Array]:
-        """With a `mirror` on its right: its reflection, and what it sends on."""
-        echo = np.eye(mirror.shape[1]) - self.reflect_back @ mirror
-        onwards = np.linalg.solve(echo, self.forward)
+        """The reflection with a `mirror` on the right, and the wave that meets it."""
+        round_trip = np.eye(mirror.shape[1]) - self.reflect_back @ mirror
+        onwards = np.linalg.solve(round_trip, self.forward)
         return self.reflect + self.backward @ mirror @ onwards, onwards
 
     def bloch_factors(self) -> Array:
-        """exp(iq × its thickness) (n,) of the least damped wave to the right.
+        """The factor exp(iq · thickness) (n,) of the least damped wave to the right.
 
         Of several that are undamped, it takes the most like diffraction order 0.
         """
@@ -96,7 +103,7 @@ class Tile(NamedTuple):
     centre: Array
 
     def keys(self, pitch: float) -> list[Key]:
-        """Those of its border's nodes, for a `pitch` in periods."""
+        """The keys of the nodes on the cell's border, for a `pitch` in periods."""
         keys: dict[int, Key] = {}
         for side in self.cell.sides:
             ends = self.cell.points[side.nodes[[0, -1]]] + self.centre
@@ -111,10 +118,10 @@ class Tile(NamedTuple):
 
 
 class Layer:
-    """Some `tiles`, between those `before` and `after` them; none stands for a face.
+    """A layer of `tiles`, between those `before` and `after`; none means a face.
 
     Attributes:
-        slots: for each tile, the stratum's unknown (m,) of each of its own.
+        slots: for each tile, the layer's unknown (m,) of each of its own.
         ports: the unknowns on its left and on its right.
     """
 
@@ -143,7 +150,7 @@ class Layer:
             )
 
     def responses(self, matrices: Sequence[Array], betas: Array, eta: float) -> Array:
-        """Its unknowns (n, size, ports) for what comes in, given each tile's matrices.
+        """The unknowns (n, size, ports) for each incoming wave, from tiles' matrices.
 
         The `betas` (n,) are in 1/period.
         """
@@ -152,7 +159,7 @@ class Layer:
         whole[:, ports, ports] = -1j * eta
         for tile, slots, matrix in zip(self.tiles, self.slots, matrices):
             shifted = bloch_shifted(matrix, tile.cell.points, np.outer(betas, [0, 1]))
-            # Pᵀ · P by indexing, which beats a product with P by up to seven times.
+            # P is applied by indexing, which is up to seven times as fast as a product.
             # A cell's top and bottom share their unknowns, so go a copy at a time.
             _, lower = np.unique(slots, return_index=True)
             copies = lower, np.setdiff1d(np.arange(len(slots)), lower)
@@ -163,7 +170,7 @@ class Layer:
         return np.linalg.solve(whole, np.eye(self.size)[None, :, ports])
 
     def scattering(self, responses: Array, eta: float) -> SMatrix:
-        """From its `responses`."""
+        """The layer's S-matrix, from its `responses`."""
         ports, left = np.concatenate(self.ports), len(self.ports[0])
         whole = -np.eye(len(ports)) - 2j * eta * responses[:, ports]
         return SMatrix(

@@ -1,4 +1,4 @@
-"""All strata of a slab, for one range of wavenumbers."""
+"""The stack of a slab's layers, for one range of wavenumbers."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,8 +15,7 @@ from hmm_helmholtz.cell.condensed.model import CellModel
 from hmm_helmholtz.cell.condensed.surrogate import MatrixTerm, surrogate_for
 from hmm_helmholtz.fem.trace import Trace
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.meshing.gmsh.drawing import Overlay as Drawn
-from hmm_helmholtz.meshing.gmsh.drawing import mesh_layers
+from hmm_helmholtz.meshing.gmsh.drawing import Overlay, mesh_layers
 from hmm_helmholtz.meshing.mesh import HOST
 from hmm_helmholtz.meshing.skeleton import side_ends
 from hmm_helmholtz.methods.slab.columns import Columns
@@ -31,7 +30,7 @@ _SAME = 9  # digits, to which parallel sides agree
 
 
 class Run(NamedTuple):
-    """`repeats` equal strata, the first of which begins with the column `first`."""
+    """A run of `repeats` equal layers, which begins with the column `first`."""
 
     layer: Layer
     first: int
@@ -39,13 +38,13 @@ class Run(NamedTuple):
 
 
 class Stack:
-    """Plain data. Building it is collective.
+    """A slab's layers and faces, as plain data. Building them is collective.
 
     On a hexagonal lattice, half cells of host stand before and after the columns, and
-    two columns make a stratum.
+    two columns make a layer.
 
     Attributes:
-        runs: the strata from front to back.
+        runs: the layers from front to back.
         faces: the front and the back one, for orders up to `highest`.
         eta: the admittance that defines what comes in and goes out.
     """
@@ -97,7 +96,7 @@ class Stack:
 
     @property
     def unknowns(self) -> int:
-        """Those of all strata."""
+        """The number of unknowns in all layers."""
         return sum(run.repeats * run.layer.size for run in self.runs)
 
     @property
@@ -107,35 +106,35 @@ class Stack:
 
     @property
     def rounding(self) -> float:
-        """k times the false reflection that rounding gives a column of cells."""
+        """The false reflection that rounding gives a column of cells, times k."""
         mass = max(cell.model.discretisation.rounding for cell in self._cells)
         return mass / (2 * pitch_of(self.columns.lattice))
 
     def cell_of(self, column: int) -> NodalCell:
-        """That of a column, or of the half cells before and after them all."""
+        """The cell of a column; before and after all columns, a half cell."""
         if not 0 <= column < self.columns.count:
             return self._cells[-2 if column < 0 else -1]
         return self._cells[self._model_of[0 if self._is_uniform else column]]
 
     def cells(self, tile: Tile, column: int, ks: Array) -> Cells:
-        """Those of a tile in a column, at the wavenumbers (n,)."""
+        """The cells of a tile in a column, at the wavenumbers (n,)."""
         return tile.cell.model.materials.describe(
             self.columns.centres(np.array([column])), ks
         )
 
     def matrices(self, run: Run, ks: Array, part: MatrixTerm) -> list[Array]:
-        """Those (n, m, m) of each tile of a run's strata."""
+        """A term of the matrices (n, m, m), for each tile of a run's layer."""
         return [
             tile.cell.matrices(self.cells(tile, column, ks), part)
             for column, tile in enumerate(run.layer.tiles, run.first)
         ]
 
     def has(self, part: MatrixTerm) -> bool:
-        """Whether that part of the matrices can be other than zero."""
+        """Whether that term of the matrices can be other than zero."""
         return any(cell.model.surrogate.has(part) for cell in self._cells)
 
     def endless(self) -> Run | None:
-        """A stratum that can be repeated, for a hexagonal slab too thin to hold one."""
+        """A layer that can be repeated, for a hexagonal slab too thin to hold one."""
         columns = self.columns
         if not self._is_uniform and columns.count < 3:
             return None
@@ -159,7 +158,7 @@ class Stack:
             return []
         cells, models = materials.describe(self.columns.first[None], ks), []
         for corners in (tolerances.corners[1:5], tolerances.corners[[0, 1, 4, 5]]):
-            drawn = [Drawn(Outline(corners.ravel()), HOST)]
+            drawn = [Overlay(Outline(corners.ravel()), HOST)]
             mesh = on_root(
                 comm,
                 partial(
@@ -186,7 +185,7 @@ class Stack:
         return models
 
     def _tiles(self, first: int, last: int) -> list[Tile]:
-        """Those of the columns from `first` up to `last`, as far as there are any."""
+        """The tiles of the columns from `first` up to `last`, as far as they exist."""
         columns, fillers = self.columns, self._fillers
         numbers = np.arange(max(first, -fillers), min(last, columns.count + fillers))
         centres = (columns.centres(numbers) - columns.first) / columns.lattice.period
@@ -221,7 +220,7 @@ class Stack:
 def _with_common_traces(
     rods: list[CellModel], others: list[CellModel]
 ) -> list[NodalCell]:
-    """Parallel sides all take the nodes of the rods' cells."""
+    """The models as nodal cells, whose parallel sides take the nodes of the `rods`."""
 
     def directions(model: CellModel) -> list[bytes]:
         ends = model.space.corners[side_ends(model.space.corners)]

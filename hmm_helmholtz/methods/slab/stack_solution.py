@@ -1,4 +1,8 @@
-"""A plane wave's passage through a stack, for many wavenumbers at once."""
+"""A plane wave's solution in a stack of layers, for many wavenumbers at once.
+
+The star product of all layers is closed at the back, which leaves a reflection R. With
+the front's mirror M and source s, the wave that enters is (I − M R)⁻¹ s.
+"""
 
 from functools import reduce
 
@@ -16,14 +20,14 @@ from hmm_helmholtz.methods.slab.uniform import UniformLayer, outgoing
 from hmm_helmholtz.problem import crystal as crystals
 from hmm_helmholtz.problem.slab import Slab
 
-_ROUGH_ORDERS = 0.6  # the share of the orders that the mesh's rougher twin keeps
+_ROUGH_ORDERS = 0.6  # the coarse comparison's share; less overstates the error
 _COMPARISONS = (MatrixTerm.MESH_ERROR, MatrixTerm.INTERPOLATION_ERROR)
 _AT_THE_EDGE = 1e-5  # radians; in a Bragg gap, rounding must not turn π into −π
-_MOST_STRATA = 100_000  # through which the field is followed one by one
+_MOST_LAYERS = 100_000  # through which the field is followed one by one
 
 
 class StackSolution:
-    """For the n wavenumbers of `outside`. Inside, lengths are in periods.
+    """The stack's solution at the n wavenumbers of `outside`; inside, in periods.
 
     Attributes:
         margins: the host between the cells and the front, and the back.
@@ -49,7 +53,7 @@ class StackSolution:
         self._bulk: SMatrix | None = None
 
     def amplitudes(self, is_comparison: bool = False) -> tuple[Amplitudes, Array]:
-        """Those of the stack or a step towards a twin, and the orders on its faces.
+        """The stack's or its coarse comparison's r and t, and its faces' orders.
 
         The latter are (2, n, orders), for a wave of amplitude 1 at the outer front.
         """
@@ -83,7 +87,7 @@ class StackSolution:
         return found, on_cells
 
     def bloch_wavenumbers(self) -> Array:
-        """Along x (n,), in 1/length, of a stratum in the middle; after `amplitudes`."""
+        """A middle layer's q (n,) along x, in 1/length; call `amplitudes` first."""
         stack, bulk = self._stack, self._bulk
         if bulk is None:
             if (run := stack.endless()) is None:
@@ -96,11 +100,11 @@ class StackSolution:
         return phases / stack.rods.crystal.period
 
     def unknowns_by_column(self) -> dict[int, Array]:
-        """For one wavenumber, the periodic part (m,) in each column's cell."""
+        """The periodic part (m,) of u in each column's cell, for one wavenumber."""
         stack = self._stack
-        if sum(run.repeats for run in stack.runs) > _MOST_STRATA:
+        if sum(run.repeats for run in stack.runs) > _MOST_LAYERS:
             raise InputError(
-                f"the field is given in slabs of up to {_MOST_STRATA:,} rows; ask for "
+                f"the field is given in slabs of up to {_MOST_LAYERS:,} rows; ask for "
                 'points outside it, or use method = "hmm"'
             )
         front, back = self._closures(False)
@@ -174,7 +178,7 @@ def _entering(lit: Closure, reflect: Array) -> Array:
 
 
 def _on_faces(whole: SMatrix, lit: Closure, dark: Closure) -> Array:
-    """The orders (2, n, orders) on the face that is lit, and on the other."""
+    """The orders (2, n, orders) on the face that is excited, and on the other."""
     reflect, onwards = whole.closed(dark.mirror)
     entering = _entering(lit, reflect)
     on_lit = (lit.from_port @ (reflect @ entering))[..., 0] + lit.from_source

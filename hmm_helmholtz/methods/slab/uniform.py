@@ -31,13 +31,13 @@ class UniformLayer:
 
     @cached_property
     def admittance(self) -> Array:
-        """Y at the inner face."""
+        """The admittance Y at the inner face."""
         _, value, flow = self._outgoing_wave(self.thickness)
         return flow / value
 
     @cached_property
     def gain(self) -> Array:
-        """u at the outer face over u at the inner, for a wave that leaves."""
+        """The ratio of u at the outer face to u at the inner, for a leaving wave."""
         phase, value, _ = self._outgoing_wave(self.thickness)
         return phase / value
 
@@ -63,7 +63,7 @@ class UniformLayer:
         return np.exp(1j * kappa * length), 1 + step / 2, -step / (2 * kappa)
 
     def _outgoing_wave(self, depth: Array | float) -> tuple[Array, Array, Array]:
-        """E, and E times u and Yu there, for u = 1 at the outer face."""
+        """E, E u and E Y u at a `depth`, for a leaving wave with u = 1 outside."""
         phase, cosine, sine = self._parts(depth)
         value = cosine + self.beyond * sine / self.a
         return phase, value, self.beyond * cosine + self.a * self.kappa**2 * sine

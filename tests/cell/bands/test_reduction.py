@@ -24,15 +24,15 @@ def discretisation_for(epsilon, polarization, degree=3):
 
 
 def dense_wavenumbers(discretisation, vector):
-    """With all nodes kept, and tied by their places in the unit cell."""
+    """With all nodes kept, and constrained by their places in the unit cell."""
     points = dof_coordinates(discretisation.mesh, discretisation.model.dofs)
     places = np.rint(points * 2**20).astype(int) % 2**20
     masters = np.unique(places, axis=0, return_inverse=True)[1].ravel()
-    tie = np.exp(1j * points @ vector)[:, None] * np.eye(masters.max() + 1)[masters]
+    bloch = np.exp(1j * points @ vector)[:, None] * np.eye(masters.max() + 1)[masters]
     a, m = discretisation.sampled.material
     pencil = [
-        tie.conj().T
-        @ (assemble_serial(discretisation.mesh, discretisation.degree, form) @ tie)
+        bloch.conj().T
+        @ (assemble_serial(discretisation.mesh, discretisation.degree, form) @ bloch)
         for form in (isotropic(a, 0), isotropic(0, -m))
     ]
     return np.sqrt(eigh(*pencil, eigvals_only=True)[:COUNT])

@@ -107,7 +107,7 @@ def test_cells_that_cannot_be_interpolated_go_the_direct_route():
     assert family.effective(positions, 0.4, SELF).mu == pytest.approx(
         direct.effective(positions, 0.4, SELF).mu, rel=1e-9
     )
-    assert [type(patch.model) for patch in family._groups] == [DirectCells]
+    assert [type(group.model) for group in family._groups] == [DirectCells]
 
 
 def test_equal_cells_are_solved_once(solves):

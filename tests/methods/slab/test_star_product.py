@@ -61,7 +61,7 @@ def test_doubling_gives_a_power_of_the_transfer_matrix(count):
     assert deviation(transfer(layer.repeated(count)), want) < 1e-9
 
 
-def test_a_flipped_stratum_has_the_inverse_transfer_matrix_with_the_waves_swapped():
+def test_a_flipped_layer_has_the_inverse_transfer_matrix_with_the_waves_swapped():
     layer = random_layer(3)
     want = np.roll(np.linalg.inv(transfer(layer)), 3, axis=(1, 2))
     assert deviation(transfer(layer.flipped), want) < 1e-12
