@@ -1,4 +1,4 @@
-"""The rectangle beyond which there is only open space."""
+"""The rectangle that the PML surrounds, beyond which there is only the background."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 
-_LONGEST_STEP = 1.6  # in radians of the wave
-_FEWEST_STEPS = 8  # along the longer side
-_GAP = 0.8  # to what it holds, in steps
+_LONGEST_STEP = 1.6  # in radians of the wave; longer edges need a higher degree
+_FEWEST_STEPS = 8  # along the longer side; fewer widen the gap that must be meshed
+_GAP = 0.8  # to what it holds, in steps; more costs triangles, less makes them thin
 
 SIDES = ((0, 0), (0, 1), (1, 0), (1, 1))
 """Bottom, top, left, right: the axis that each runs along, and whether it is far."""
@@ -16,7 +16,7 @@ SIDES = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """`counts` (2,) steps of the lengths `steps` (2,) along the unit rows of `axes`."""
+    """A rectangle of `counts` (2,) `steps` (2,) along the unit rows of `axes`."""
 
     corner: Array
     axes: Array
@@ -25,25 +25,25 @@ class Box:
 
     @property
     def size(self) -> Array:
-        """Its width and height."""
+        """The box's width and height."""
         return self.counts * self.steps
 
     @property
     def centre(self) -> Array:
-        """Its middle."""
+        """The box's middle."""
         return self.corner + self.size / 2 @ self.axes
 
     def local(self, points: Array) -> Array:
-        """The coordinates (n, 2) of points along its axes, from its corner."""
+        """The coordinates (n, 2) of points along the box's axes, from its corner."""
         return (points - self.corner) @ self.axes.T
 
     def beyond(self, points: Array) -> Array:
-        """How far points are outside it along each axis (n, 2); 0 for none."""
+        """How far points lie outside the box along each axis (n, 2); 0 inside."""
         local = self.local(points)
         return np.maximum(np.maximum(-local, local - self.size), 0)
 
     def distance(self, points: Array) -> Array:
-        """That of points (n, 2) from it; 0 inside."""
+        """The distance (n,) of points (n, 2) from the box; 0 inside."""
         return np.linalg.norm(self.beyond(points), axis=1)
 
     def normal(self, side: int) -> Array:
@@ -63,7 +63,7 @@ class Box:
 
 
 def box_around(points: Array, shortest: float, k: float) -> Box:
-    """The smallest one around points (n, 2), with steps of `shortest` or more."""
+    """The smallest box around points (n, 2), with steps of about `shortest` or more."""
     import shapely
 
     envelope = shapely.oriented_envelope(shapely.multipoints(points))

@@ -1,4 +1,11 @@
-"""The outgoing wave beyond the box, by Green's formula on its sides."""
+"""Green's representation formula for the outgoing wave beyond the box.
+
+    u(x) = ∮ u(y) ∂G/∂n(y) − G ∂u/∂n ds(y),   G = (i/4) H₀(k |x − y|),
+
+with n pointing out of the box. Seen from afar, a stretch of a side acts through a few
+Chebyshev points, and the whole box through a Hankel series. Here k is the background's
+wavenumber, in 1/length.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +18,13 @@ from hmm_helmholtz.exterior.box import SIDES, Box
 from hmm_helmholtz.exterior.hankel import HankelSeries, highest_order
 from hmm_helmholtz.problem.waves import LineSource
 
-_SEPARATION = 0.75  # of its length: from there a panel acts through a few points
-_CIRCLE = 1.2  # of the box's half diagonal: from there a Fourier series is cheaper
-_ENTRIES_AT_ONCE = 200_000
+# Of a panel's length, from where it acts through a few points; more costs panels, and
+# less needs more points.
+_SEPARATION = 0.75
+# Of the box's half diagonal, from where the Hankel series serves; less needs more
+# orders, and more leaves more targets to the panels.
+_CIRCLE = 1.2
+_ENTRIES_AT_ONCE = 200_000  # of a kernel; more take memory, fewer take more calls
 
 
 class Sources(NamedTuple):
@@ -35,7 +46,7 @@ class Contour:
         self.radius = float(np.hypot(*box.size) / 2)
 
     def unflattened(self, strengths: Array) -> Sources:
-        """The inverse of `flat`."""
+        """The sources of a vector of `strengths`: the inverse of `flat`."""
         shapes = 2 * [points.shape[:2] for points in self.points]
         parts = np.split(strengths, np.cumsum(np.prod(shapes, axis=1))[:-1])
         sides = [part.reshape(shape) for part, shape in zip(parts, shapes)]
@@ -64,7 +75,7 @@ def flat(sources: Sources) -> Array:
 
 
 class FarField:
-    """Takes sources to F in some directions, with r measured from the origin."""
+    """The linear map from sources to F at some angles, with r from the origin."""
 
     def __init__(self, contour: Contour, radians: Array) -> None:
         k, box = contour.k, contour.box
@@ -81,7 +92,7 @@ class FarField:
         ]
 
     def __call__(self, sources: Sources) -> Array:
-        """F (n,)."""
+        """The far field F (n,) of the sources, in √length."""
         total = sum(
             ((starts @ monopoles + slope * (starts @ dipoles)) * within).sum(axis=1)
             for (starts, within, slope), monopoles, dipoles in zip(
@@ -91,7 +102,7 @@ class FarField:
         return self._factor * np.asarray(total)
 
     def transposed(self, weights: Array) -> Array:
-        """The vector whose product with `flat` sources is that of F with `weights`."""
+        """The transpose: c with c·flat(sources) = `weights`·F, for weights (n,)."""
         weights = self._factor * weights[:, None]
         monopoles, dipoles = [], []
         for starts, within, slope in self._sides:
@@ -101,12 +112,12 @@ class FarField:
 
 
 def unit_source_far_field(k: float) -> complex:
-    """F of (i/4) H₀(kr)."""
+    """The far field F = √(i / 8πk) of (i/4) H₀(kr)."""
     return complex(np.sqrt(1j / (8 * np.pi * k)))
 
 
 def source_far_field(source: LineSource, k: float, radians: Array) -> Array:
-    """F of a line source in vacuum, with r from the origin."""
+    """The far field F of a line source in the background, with r from the origin."""
     x, y = source.position
     phase = k * (x * np.cos(radians) + y * np.sin(radians))
     return unit_source_far_field(k) * np.exp(-1j * phase)
@@ -121,7 +132,7 @@ class Radiation:
     accuracy: float
 
     def far_field(self, radians: Array) -> Array:
-        """F in directions of any shape."""
+        """The far field F in √length, in the shape of `radians`."""
         angles = radians.ravel()
         result = np.empty(len(angles), dtype=complex)
         at_once = 1 + _ENTRIES_AT_ONCE // self.contour.box.counts.max()
@@ -160,7 +171,7 @@ class Radiation:
         return HankelSeries(centre, self._circle, self.contour.k, modes)
 
     def _by_panels(self, targets: Array, derivatives: bool) -> Array:
-        """Each side is halved until its parts are far from a target, or short."""
+        """The jet at the targets; each side is halved until it is far or short."""
         jet = np.zeros((3 if derivatives else 1, len(targets)), dtype=complex)
         box, k = self.contour.box, self.contour.k
         everything = np.arange(len(targets))

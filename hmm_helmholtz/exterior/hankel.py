@@ -1,6 +1,9 @@
-"""The scattered wave outside a circle, as a sum of outgoing waves H_n(kr) exp(inθ).
+"""The outgoing wave outside a circle of radius R, as a series of Hankel functions.
 
-Radii and points are in the problem's unit of length, and k is in its inverse.
+    u = Σ_n û_n H_n(kr) / H_n(kR) exp(inθ),   |n| ≤ N.
+
+H_n overflows, so only ratios are formed, by H_(n+1)/H_n = 2n/z − H_(n−1)/H_n. Radii and
+points are in the problem's unit of length, and the background's k is in its inverse.
 """
 
 from collections.abc import Iterator
@@ -48,7 +51,7 @@ def highest_order(k: float, inner: float, outer: float, tolerance: float) -> int
 
 
 def _both_signs(values: Array) -> Array:
-    """From values for n = 0 … N, those for −N … N that depend on |n| alone."""
+    """The values for n = −N … N that depend on |n| alone, from those for n ≥ 0."""
     return np.concatenate([values[:0:-1], values])
 
 
@@ -112,7 +115,7 @@ class HankelSeries:
 
     @property
     def scattering_width(self) -> float:
-        """∫ |F|² dθ, a length."""
+        """The scattering width ∫ |F|² dθ, a length."""
         return float(4 / self.k * (abs(self.amplitudes) ** 2).sum())
 
     def far_field(self, radians: Array) -> Array:

@@ -1,10 +1,14 @@
-"""Open space as a frame of tiles around the box: a strip of vacuum, then absorbers.
+"""The perfectly matched layer (PML) around the box, in its discrete form.
 
-The absorbers are linear elements of complex length under the midpoint rule. Such a
-layer reflects nothing at its face, and damps waves on the scale of its length.
-So a dozen lengths in geometric order take in all angles and all rates of decay.
+A strip of background is followed by linear elements of complex length L_j under the
+midpoint rule (Guddati and Lim 2006). Such a layer reflects nothing at its face, so a
+wave with the normal wavenumber q returns from the outer edge with the amplitude
 
-Inside the box the unknown is the total wave, and in the frame the outgoing one.
+    R = Π_j ((2 + iqL_j) / (2 − iqL_j))².
+
+A dozen lengths in geometric progression make R small for all angles and all rates of
+decay. Inside the box the unknown is the total wave, and in the PML the outgoing one.
+Here k is the background's wavenumber, in 1/length.
 """
 
 from collections.abc import Iterator
@@ -28,17 +32,17 @@ from hmm_helmholtz.fem.trace import EdgeBasis, Trace
 from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.problem.waves import Wave
 
-# With one layer to each factor e in length, the echo would be exp(−π²/2) for a wave
-# in the middle of their range. This much holds at its ends too.
+# With one layer to each factor e in length, the reflection would be exp(−π²/2) amid
+# their range. This much holds at its ends too; less costs more layers.
 _DAMPING = 0.35 * np.pi**2
 _TURN = np.exp(0.25j * np.pi)  # damps travelling and decaying waves alike
-_SPARE_DEGREES = 2  # of the rule on the box, beyond those of its edges
+_SPARE_DEGREES = 2  # of the box's rule over its edges'; more cost kernel entries
 # Where the reflected wave is looked for, in parts of the box; each costs a kernel row.
 _LISTENERS = np.array([[0.5, 0.5], [0.25, 0.3], [0.7, 0.25], [0.3, 0.75], [0.75, 0.7]])
 
 
 class PMLSettings(NamedTuple):
-    """An echo of about exp(−`strength`), from the `lowest` to the `highest` k."""
+    """The PML reflects about exp(−`strength`), from the `lowest` to the `highest` k."""
 
     strength: float
     lowest: float
@@ -54,7 +58,9 @@ class _Tensor:
 
 
 class PML:
-    """The frame at one k.
+    """Open space as a `TiledExterior`: superelements around the box, at one k.
+
+    `edges` has the unknowns (edges, degree + 1) on each side of the box, ends first.
 
     Attributes:
         dofs: its global unknowns: those on the box, then its own from `first` on.
@@ -141,7 +147,7 @@ class PML:
         return Radiation(self.contour, self.sources(values), accuracy)
 
     def sources(self, outgoing: Array) -> Sources:
-        """Those on the box that radiate the wave that is `outgoing` at `dofs`."""
+        """The sources on the box that radiate the wave that is `outgoing` at `dofs`."""
         flux = self._matrix @ outgoing
         monopoles = [(flux[edges] * self._shares) @ self._fit for edges in self._edges]
         dipoles = [
@@ -151,7 +157,7 @@ class PML:
         return Sources(monopoles, dipoles)
 
     def sources_transposed(self, weights: Sources) -> Array:
-        """The vector on `dofs` whose product with a wave is that of its `sources`."""
+        """The transpose of `sources`: a vector on `dofs`, for weights like them."""
         flux, direct = np.zeros((2, len(self.dofs)), dtype=complex)
         for side, (edges, monopoles, dipoles) in enumerate(zip(self._edges, *weights)):
             np.add.at(flux, edges, monopoles @ self._fit.T * self._shares)
@@ -163,7 +169,7 @@ class PML:
         return np.r_[0.5, 0.5, np.ones(self._basis.modes)]  # two edges to a vertex
 
     def rows(self, points: Array, derivatives: bool) -> Iterator[Term]:
-        """For points (n, 2) in the strip of vacuum, in groups.
+        """The terms of the jet at points (n, 2) in the strip, by sides and corners.
 
         Yields:
             Indices of points, places in `dofs` (n, m), and factors (1 or 3, n, m).
@@ -217,7 +223,7 @@ class PML:
         return shapes.T @ np.array([stiffness / length, mass * length]) @ shapes
 
     def _outward(self, settings: PMLSettings) -> Array:
-        """The same from the box to the frame's outer edge, where the wave is zero."""
+        """Stiffness and mass from the box to the outer edge, where the wave is 0."""
         lengths = _absorbers(self.depth, np.hypot(*self.box.size), settings)
         real = self._basis.modes + 2
         matrices = np.zeros(
@@ -293,11 +299,11 @@ class _GreenMap(NamedTuple):
 
 
 def _absorbers(depth: float, diagonal: float, settings: PMLSettings) -> Array:
-    """The complex lengths of the layers, from the inside out."""
+    """The complex lengths L_j of the layers, from the inside out."""
     strength, k, highest = settings
     # The mirror image of a source must be damped along a side too, at a grazing angle.
     thickness = 1.5 * max(np.sqrt(diagonal * strength / (2 * k)), strength / k)
-    # What decays faster than this is gone after twice the strip and the ring of tiles.
+    # What decays faster than this is gone after twice the strip and the ring of cells.
     shortest = min(16 * depth / strength, 1 / highest)
     ratio = np.exp(_DAMPING / strength)
     count = np.log(1 + thickness * (ratio - 1) / shortest) / np.log(ratio)

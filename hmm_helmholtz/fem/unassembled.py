@@ -1,4 +1,10 @@
-"""A complex symmetric matrix as a sum of dense tiles and one sparse part."""
+"""An unassembled complex symmetric matrix: dense superelements and one sparse part.
+
+    A = Σ_e P_eᵀ S_e P_e + A_sparse,
+
+where P_e picks the unknowns of superelement e. Equal ones share one S_e, so their
+product with a vector is one product of dense matrices.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,18 +15,18 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, chunks
 from hmm_helmholtz.runtime.parallel import SELF, Comm, total
 
-_WORTH_SHARING = 100_000  # unknowns
+_WORTH_SHARING = 100_000  # unknowns; below it, the ranks' sum costs more than it saves
 _ENTRIES_AT_ONCE = 100_000  # of a gathered vector, which then stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
 class Superelements:
-    """n dense matrices with the same pattern of m unknowns.
+    """A batch of n dense elements with the same pattern of m unknowns.
 
     Attributes:
         matrices: (n, m, m), or (1, m, m) if all are equal.
-        dofs: the global unknowns of each tile (n, m).
-        places: for equal tiles, whole-number positions (n, 2) on a lattice.
+        dofs: the global unknowns of each superelement (n, m).
+        places: for equal ones, whole-number positions (n, 2) on a lattice.
     """
 
     matrices: Array
@@ -47,7 +53,7 @@ class Superelements:
 
 @dataclass(frozen=True, eq=False)
 class TiledMatrix:
-    """The sum of all `tiles` and of a SciPy matrix `sparse`, which may be None."""
+    """The sum of the superelements `tiles` and of a SciPy matrix `sparse`, if any."""
 
     size: int
     tiles: Sequence[Superelements]
@@ -57,7 +63,7 @@ class TiledMatrix:
         return self.product(vector, SELF)
 
     def product(self, vector: Array, comm: Comm) -> Array:
-        """That with a vector that all ranks hold; they share a large one's work."""
+        """The product with a vector that all ranks hold; they share a large one."""
         if self.size < _WORTH_SHARING:
             comm = SELF
         result = np.zeros(self.size, dtype=complex)

@@ -1,4 +1,7 @@
-"""Solve, estimate and refine until the tolerance is met."""
+"""Adaptive finite elements on G: solve, estimate and refine until the tolerance holds.
+
+The mesh and the cell problems share the tolerance: η_macro + η_cell ≤ tolerance.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -21,7 +24,7 @@ from hmm_helmholtz.runtime.parallel import on_root
 
 # Next to a cell error that stays, a macro error this many times smaller is wasted.
 _WASTED_RATIO = 10
-_OVERSHOOT = 1.5  # aims past the target, so that one more round mostly suffices
+_OVERSHOOT = 1.5  # past the target: it costs unknowns, and mostly saves a round
 _MOST_GAIN = 1e3  # in one round, since coarse indicators are a poor guide beyond it
 _GAIN_POWERS = (1.0, 0.5, 0.2)  # ever more modest attempts, until a mesh fits
 
@@ -47,7 +50,7 @@ def solving(
     waves: Sequence[Wave],
     probes: Array,
 ) -> Iterator[SolvedGrid]:
-    """All waves on one factorisation, which lasts as long as the `with` block.
+    """Solve all waves on one factorisation, which lasts as long as the `with` block.
 
     k is in 1/length, and the `probes` are (n, 2).
     """
@@ -123,7 +126,7 @@ def _better(
 
 
 def _joint_indicators(estimates: Sequence[Estimate]) -> Array:
-    """Those of all waves (triangles,), each wave weighted by its error."""
+    """The indicators (triangles,) summed over the waves, each weighted by its error."""
     weighted = []
     for estimate in estimates:
         weight = estimate.macro / max(estimate.indicators.sum(), TINY)

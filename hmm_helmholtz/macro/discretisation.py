@@ -1,9 +1,13 @@
-"""−div(a∇u) + m u = 0 on one mesh: its matrix, its loads, and its action on a field.
+"""Lagrange elements for −div(a∇u) + m u = 0 on one mesh of G: matrix, loads, action.
+
+The form is ∫ a∇u·∇φ + m u φ − ∮ ∂u/∂n φ, where the exterior gives ∂u/∂n.
 
 The unknown is the scattered wave. With an impedance boundary and no source inside, it
-is the total wave, as in the paper. *Duals* are arrays (this rank's cells, nodes) of
-integrals against the Lagrange functions φ of some degree. *Coefficients* are a₁₁, a₁₂,
-a₂₂ and m as (4, this rank's cells, points or 1). k is in 1/length, and m in 1/length².
+is the total wave, as in (Ohlberger and Verfürth 2016).
+
+*Duals* are arrays (this rank's cells, nodes) of integrals against the Lagrange
+functions φ of some degree. *Coefficients* are a₁₁, a₁₂, a₂₂ and m as (4, this rank's
+cells, points or 1). k is in 1/length, and m in 1/length².
 """
 
 from collections.abc import Iterator
@@ -92,7 +96,7 @@ class Discretisation:
 
     @cached_property
     def fine_rule(self) -> Quadrature:
-        """Not the matrix's points, so that the estimate sees quadrature errors too."""
+        """The estimate's quadrature, finer so that it sees the matrix's errors."""
         return Quadrature(self.mesh, self.space.cells, 2 * self.degree + 2)
 
     def excitation(self, wave: Wave, k: float) -> Excitation:

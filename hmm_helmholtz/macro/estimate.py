@@ -1,9 +1,13 @@
-"""The a posteriori estimate of the error on G.
+"""The hierarchical a posteriori estimate of the error on G.
 
-The residual is solved for in the functions of the next degree, which gives the local
-error. One more solve with the factorisation at hand carries that error through the
-domain, with pollution and resonances. A second does the same for the error of the cell
-problems. Both error fields are then measured in each output.
+The residual r is solved for in the space W of the functions that the next degree adds,
+which gives the local error z. One more solve with the factorisation at hand carries it
+through the domain, with pollution and resonances:
+
+    B(z, w) ≈ r(w) on W,   B(y, v) = r(v) − B(z, v) on V,   e = z + y.
+
+A second solve does the same for the error of the cell problems. Both error fields are
+then measured in each output.
 """
 
 from collections.abc import Callable
@@ -25,7 +29,8 @@ from hmm_helmholtz.runtime.parallel import together, total
 TINY = 1e-300
 """The least divisor, so that zero over zero gives zero."""
 
-# The added functions hold only a part of the error, least of all at corners.
+# Safety factors cost refinement. The added functions hold only a part of the error,
+# least of all at corners.
 _SAFETY = 3.0
 _SAFETY_OF_SAMPLING = 2.0  # its formulas give a size, and no bound
 _MOST_PROBES = 2000  # a sample of this many shows the error at all of them
@@ -60,7 +65,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One solved wave.
+    """A solved wave with its estimate.
 
     Attributes:
         wave: the field.
@@ -88,7 +93,7 @@ class _Missed(NamedTuple):
 
 
 class Estimator:
-    """Turns solution vectors into outcomes.
+    """The estimator, which turns solution vectors into outcomes.
 
     Args:
         grid: on which the vectors live.
@@ -125,7 +130,7 @@ class Estimator:
         self.corrections: list[Array] = []
 
     def outcome(self, vector: Array, excitation: Excitation) -> Outcome:
-        """For the solution `vector` (unknowns,). All ranks call it together."""
+        """The wave and the estimate of a solution `vector` (unknowns,). Collective."""
         grid, values = self._grid, self._coefficients.values
         wave = wave_of(grid, grid.field(vector), excitation)
         fine_losses = losses(grid, grid.fine_rule, wave.unknown, excitation, values)
@@ -173,7 +178,7 @@ class Estimator:
         return Outcome(wave, absorption, len(vector), estimate, error=kept_error)
 
     def completed(self, outcome: Outcome) -> Outcome:
-        """With the error of the model, which only a final outcome needs. Collective."""
+        """The outcome with its model error, which only the last needs. Collective."""
         error = self._medium.model_error(
             self._grid, self._assembled, outcome.wave, self._probes, self._carried
         )

@@ -14,8 +14,8 @@ from hmm_helmholtz.problem import values
 from hmm_helmholtz.problem.crystal import Crystal
 from hmm_helmholtz.problem.geometry.figures import grid_inside
 
-_SAMPLES_ACROSS = 200  # Ω, which sets the smallest feature that is sure to be seen
-_FOLLOWED = 3e-3  # the relative misfit up to which a triangle needs no refinement
+_SAMPLES_ACROSS = 200  # Ω; more cost time, and see smaller features
+_FOLLOWED = 3e-3  # the relative misfit that needs no refinement; less costs triangles
 _MISSED = 3e-2  # the relative misfit from which the user is told
 _MOST_ADDED = 10_000  # triangles; a jump would call for them without end
 _DEGREE = 4  # of the fit: about what a triangle's quadrature can follow
@@ -29,7 +29,7 @@ _BETWEEN = np.array([0.23, -0.11])
 
 
 class Features:
-    """Finds where polynomials on each triangle do not follow the crystal's parameters.
+    """The places where polynomials on triangles miss the crystal's parameters.
 
     They are compared on a fine grid over Ω, at the wavenumber k in 1/length.
     """
@@ -101,7 +101,7 @@ class Features:
     def _permittivities(
         self, name: str, material: values.Varying, points: Array, home: Array
     ) -> list[Array]:
-        """One array (n,) for each point of the cell that is watched, `home` first.
+        """A material's values (n,) at each watched point of the cell, `home` first.
 
         A material that does not vary over Ω gives none.
         """

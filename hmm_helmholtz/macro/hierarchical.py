@@ -1,4 +1,7 @@
-"""The functions that the next degree adds: one on each edge, and bubbles inside."""
+"""The hierarchical space W in V_(p+1) = V_p ⊕ W, in which the local error is solved.
+
+W has one function on each edge, and p − 1 bubbles in each triangle.
+"""
 
 import functools
 
@@ -12,7 +15,7 @@ from hmm_helmholtz.runtime.parallel import total
 
 # The metric of the reference triangle made equilateral, which favours no edge.
 _EQUILATERAL = np.array([[2, -1], [-1, 2]])
-_SWEEPS = 6  # of Jacobi; an estimate needs only one digit
+_SWEEPS = 6  # of Jacobi, each a sum over the ranks; an estimate needs only one digit
 # Where the two kinds stand among a triangle's added functions.
 _EDGES = slice(0, 3)
 _BUBBLES = slice(3, None)

@@ -14,7 +14,7 @@ from hmm_helmholtz.runtime.parallel import Comm
 
 
 class Coefficients(NamedTuple):
-    """Those of −div(a∇u) + m u = 0, at the points of a quadrature rule.
+    """The coefficients of −div(a∇u) + m u = 0, at the points of a quadrature rule.
 
     Attributes:
         values: a₁₁, a₁₂, a₂₂, and m = −k²μ in 1/length², as (4, cells, points or 1).
@@ -54,7 +54,7 @@ class MacroModel(Protocol):
     def coefficients(
         self, rule: Quadrature, k: float, comm: Comm, assembling: bool
     ) -> Coefficients:
-        """At the points of this rank's `rule`, for k in 1/length.
+        """The coefficients at the points of this rank's `rule`, for k in 1/length.
 
         They are for the matrix if `assembling`, and else for the error estimate.
         """

@@ -59,7 +59,7 @@ def absorption_width(grid: Discretisation, own_losses: Array) -> float:
 
 
 class Outputs:
-    """A wave on G, at the `probes` (n, 2) and far away, and its `absorption` width.
+    """A wave's outputs: on G, at the `probes` (n, 2), far away, and its `absorption`.
 
     Attributes:
         absorbs: whether the absorption is an output, and more than rounding.
@@ -108,7 +108,7 @@ class Outputs:
         return float((abs(changes) / self._at_probes.sizes[faint]).max())
 
     def _far_changes(self, far: ModalWave, step: ModalWave) -> list[float]:
-        """Of the far field, and to first order of the scattering width."""
+        """The relative changes of the far field and, to first order, its width."""
         floor = _NEGLIGIBLE * self._norm / np.sqrt(self._area)
         size = max(np.linalg.norm(far.amplitudes), floor)
         overlap = np.vdot(far.amplitudes, step.amplitudes).real

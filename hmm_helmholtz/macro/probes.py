@@ -6,8 +6,10 @@ import numpy as np
 
 from hmm_helmholtz.arrays import Array
 
-_FAINT = 0.05  # of the field's root mean square; below it, a probe is in shadow
-_NEAR_ZERO = 0.1  # of the length over which the field varies
+# Of the field's root mean square, below which a probe is in shadow and held to its own
+# size; more costs refinement.
+_FAINT = 0.05
+_NEAR_ZERO = 0.1  # of the length over which the field varies; less costs refinement
 _UNDERFLOW = 1e-290
 
 

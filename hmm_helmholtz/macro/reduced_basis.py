@@ -1,4 +1,10 @@
-"""A reduced basis for sweeps over k, whose residual is checked at each of them."""
+"""A reduced basis for sweeps over k, with a sketched residual at each of them.
+
+    Vᴴ A(k) V y = Vᴴ b(k),   u ≈ V y,   A(k) ≈ Σ_j θ_j(k) A_j − the exterior's term.
+
+V holds true solutions. The terms A_j are found as the sweep goes, by Gram–Schmidt on
+the coefficients. A few random sums Θ give the residual: ‖Θ(b − AVy)‖ ≈ ‖b − AVy‖.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,7 +24,7 @@ _MOST_ENTRIES = 10**7  # of the terms' sparse matrices; more are assembled anew
 _MOST_TERMS = 48  # each holds an array of coefficients and a dense matrix
 _NEGLIGIBLE_SHARE = 1e-3  # of the tolerance; resonances amplify what is left out
 _NEW_IN_SOLUTION = 1e-8  # a solution with this share outside the basis always joins it
-_NEW_IN_RESPONSE = 1e-2  # they only help the solutions along
+_NEW_IN_RESPONSE = 1e-2  # likewise for responses, which only help; less costs vectors
 _GRAM_SCHMIDT_PASSES = 2  # one loses orthogonality to rounding
 _SKETCHES = 4  # so that no two large entries of a residual cancel in all of them
 _SUMS_PER_SKETCH = 16  # 64 random sums give a norm to about 6%
@@ -88,24 +94,24 @@ class _Expansion:
         self._tested: Array = np.empty((0, sketch.shape[0], 0), dtype=complex)
 
     def matrix(self, coefficients: Array, basis: Array) -> tuple[Array, float]:
-        """On n vectors, (sums + n, n); and the share of coefficients left out."""
+        """The matrix (sums + n, n) on n vectors, and the share that it leaves out."""
         factors, left_out = self._factors(coefficients[self._rows].ravel())
         if self._tested.shape[::2] != (len(self._terms), len(basis)):
             self._catch_up(coefficients.shape, basis)
         flat = self._tested.reshape(len(factors), self._tested[:1].size)
         return (factors @ flat).reshape(self._tested.shape[1:]), left_out
 
-    def _factors(self, rest: Array) -> tuple[Array, float]:
-        """One for each term, and the relative rest. A large rest becomes a term."""
-        terms = self._terms.reshape(-1, len(rest))
-        size = np.linalg.norm(rest)
-        factors = _project(terms, rest)
-        left = np.linalg.norm(rest - factors @ terms)
+    def _factors(self, remainder: Array) -> tuple[Array, float]:
+        """Each term's factor, and the relative remainder; a large one is a term."""
+        terms = self._terms.reshape(-1, len(remainder))
+        size = np.linalg.norm(remainder)
+        factors = _project(terms, remainder)
+        left = np.linalg.norm(remainder - factors @ terms)
         if left <= self._negligible * size or len(terms) == _MOST_TERMS:
             return factors, float(left / size)
-        factors, rest = _split(terms, rest)
-        left = np.linalg.norm(rest)
-        self._terms = np.vstack([terms, rest / left])
+        factors, remainder = _split(terms, remainder)
+        left = np.linalg.norm(remainder)
+        self._terms = np.vstack([terms, remainder / left])
         return np.append(factors, left), 0.0
 
     def _catch_up(self, shape: tuple[int, ...], basis: Array) -> None:
@@ -184,15 +190,15 @@ class ReducedBasis:
 
     def _extend(self, vector: Array, threshold: float) -> None:
         """Add what is new in `vector`, if its share exceeds `threshold`."""
-        _, rest = _split(self._rows, vector)
-        left = np.linalg.norm(rest)
+        _, remainder = _split(self._rows, vector)
+        left = np.linalg.norm(remainder)
         has_room = len(self) < _MOST_VECTORS and self._rows.nbytes < _MOST_BYTES
         if has_room and left > threshold * np.linalg.norm(vector):
-            self._rows = np.vstack([self._rows, rest / left])
+            self._rows = np.vstack([self._rows, remainder / left])
             self._traces.append(self._trace(self._rows[-1]))
 
     def solve(self, coefficients: Array, excitation: Excitation) -> Guess:
-        """For `coefficients` (4, cells, points or 1) at the grid's rule."""
+        """The reduced solution, for `coefficients` (4, cells, points or 1)."""
         from scipy.linalg.lapack import zgetrf, zgetrs
 
         grid, rows, k = self._grid, self._rows, excitation.k
@@ -219,7 +225,7 @@ class ReducedBasis:
 
 
 def relative(vector: Array, reference: Array) -> float:
-    """The ratio of their norms."""
+    """The ratio ‖vector‖ / ‖reference‖."""
     return float(np.linalg.norm(vector) / max(np.linalg.norm(reference), TINY))
 
 
@@ -229,7 +235,7 @@ def _project(rows: Array, vector: Array) -> Array:
 
 
 def _split(rows: Array, vector: Array) -> tuple[Array, Array]:
-    """A vector's factors along orthonormal rows, and the rest."""
+    """A vector's factors along orthonormal rows, and the remainder."""
     factors = np.zeros(len(rows), dtype=complex)
     for _ in range(_GRAM_SCHMIDT_PASSES):
         step = _project(rows, vector)

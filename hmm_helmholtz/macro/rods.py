@@ -22,12 +22,12 @@ from hmm_helmholtz.problem.geometry.shapes import MeshFile
 from hmm_helmholtz.problem.medium import Material, Medium
 from hmm_helmholtz.runtime.parallel import Comm, on_root, together
 
-_SAMPLES_ACROSS_ROD = 32
+_SAMPLES_ACROSS_ROD = 32  # for its largest wavenumber; fewer may miss a thin layer
 
 
 @dataclass(frozen=True, eq=False)
 class RealRods:
-    """A rod takes its numbers at its cell's centre, and the host where it stands.
+    """The real rods; each takes its numbers at its cell's centre, the host in place.
 
     Attributes:
         crystal: the problem's, with the interfaces of its coatings.
@@ -43,7 +43,7 @@ class RealRods:
 
     @classmethod
     def of(cls, layout: Layout, ks: Array, comm: Comm) -> Self:
-        """For the wavenumbers `ks`; collective."""
+        """The rods of a layout, for the wavenumbers `ks`. Collective."""
         positions, wavenumbers = layout.survey_cells(ks)
         with together(comm):
             crystal = with_coatings(layout.crystal, positions, wavenumbers)
@@ -56,7 +56,7 @@ class RealRods:
 
     @property
     def medium(self) -> Medium:
-        """The layout's, with the interfaces of the coatings."""
+        """The layout's medium, with the interfaces of the coatings."""
         return replace(self.layout.medium, crystal=self.crystal)
 
     @property
@@ -96,7 +96,7 @@ class RealRods:
         }
 
     def regions(self, points: Array) -> Array:
-        """AIR, HOST or ROD for each of the points (n, 2)."""
+        """The region (n,) of each of the points (n, 2): AIR, HOST or ROD."""
         regions = np.where(self.layout.scatterer.contains(points), HOST, AIR)
         cell_centres, has_rod = self._cell_centres(points)
         rows = np.flatnonzero(has_rod)
@@ -127,7 +127,7 @@ class RealRods:
     def material(
         self, points: Array, middles: Array, regions: Array, k: float
     ) -> Material:
-        """At n groups of points (n, q, 2) around `middles`, each in one region (n,)."""
+        """a and m (n, q) at groups of points (n, q, 2) around `middles`, by region."""
         crystal, count = self.crystal, points.shape[1]
         a, m = (
             np.full(points.shape[:2], value, dtype=complex)
@@ -154,7 +154,7 @@ class RealRods:
         return Material(a[:, 0], m[:, 0])
 
     def _cell_centres(self, points: Array) -> tuple[Array, Array]:
-        """That (n, 2) of the rod that each point may be in, and if there is one."""
+        """The cell centre (n, 2) of the rod that may hold each point, and if any."""
         layout, placement = self.layout, self.layout.placement
         cell_centres = layout.lattice.centres(layout.lattice.locate(points)[0])
         has_rod = layout.lattice_cells(points)[1] >= 0

@@ -7,7 +7,7 @@ from hmm_helmholtz.fem.linear import Options
 
 @dataclass(frozen=True, kw_only=True)
 class MacroSettings:
-    """None leaves a choice to the tolerance.
+    """The settings of the mesh of G; None leaves a choice to the tolerance.
 
     Attributes:
         tolerance: for the relative discretisation error.

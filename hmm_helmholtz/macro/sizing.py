@@ -18,7 +18,8 @@ from hmm_helmholtz.runtime.progress import forewarn
 SECONDS_PER_UNKNOWN = 6e-5
 """For meshing, solving and estimating on one ordinary core."""
 
-_CORNER_SHARE = 0.25  # of the tolerance; the waves need the rest
+# Of the tolerance; less costs grading, more leaves waves too little.
+_CORNER_SHARE = 0.25
 # Even a static field varies: by about this many radians across G, and over Ω's radius.
 _STATIC_PHASE_IN_AIR = 4
 _STATIC_PHASE_IN_HOST = 3
@@ -88,7 +89,7 @@ class Sizing:
         return sizes
 
     def unknowns(self, area: float, region: int) -> float:
-        """About how many an `area` of this region takes, given in length²."""
+        """About how many unknowns an `area` of this region takes, in length²."""
         return _UNKNOWNS_PER_SQUARE * area * (self.degree / self.sizes[region]) ** 2
 
     def check(
@@ -110,7 +111,7 @@ class Sizing:
 
     @property
     def all_unknowns(self) -> float:
-        """About how many G has, outside any rods."""
+        """About how many unknowns G has, outside any rods."""
         inner = self._layout.scatterer_area
         outer = self._layout.area - inner
         return self.unknowns(outer, AIR) + self.unknowns(inner, HOST)

@@ -72,7 +72,7 @@ class WaveField:
         return jet + self.excitation.offset(points)[: len(jet)]
 
     def far_field(self, radians: Array) -> Array:
-        """F (n,) in √length, in the directions (n,); only for open space."""
+        """The far field F (n,) in √length, at angles (n,); only for open space."""
         assert self.exterior is not None
         return self.exterior.far_field(radians)
 

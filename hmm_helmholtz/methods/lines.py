@@ -17,7 +17,7 @@ from hmm_helmholtz.formulas.wording import span
 from hmm_helmholtz.methods.power import Power
 from hmm_helmholtz.methods.task import Task
 
-_MARGIN = 2.0  # aims past the need, since there is one further solve only
+_MARGIN = 2.0  # past the need: it costs time, but there is one further solve only
 _CURE = "lower the tolerance, and leave out any fixed mesh"
 _MOST_GAIN = 300.0  # more would cost far more than the first solve
 
@@ -29,7 +29,7 @@ def power_entries(powers: Sequence[Power], has_errors: bool) -> dict[str, Any]:
 
 
 def relative_errors(ks: Array, numbers: Sequence[dict[str, Any]]) -> Array:
-    """The largest (n,) of each record's powers; 0 where a model's own error is larger.
+    """Each record's largest relative error (n,) of a power; 0 if the model's is more.
 
     A point of a sweep that was not solved in full has its neighbours' absolute errors.
     """
@@ -64,7 +64,7 @@ def tightened(task: Task, ks: Array, numbers: Sequence[dict[str, Any]]) -> Task 
 def power_notes(
     tolerance: float, ks: Array, numbers: Sequence[dict[str, Any]], cure: str = _CURE
 ) -> list[Warning]:
-    """For the powers among the `numbers` of the results at `ks` that miss."""
+    """Warnings on the powers that miss the tolerance, among the results at `ks`."""
     errors = relative_errors(ks, numbers)
     estimates = np.array([entry.get("error_estimate", 0.0) for entry in numbers])
     errors[estimates > tolerance] = 0  # those have their warning already

@@ -18,12 +18,13 @@ from hmm_helmholtz.methods.protocol import Answer
 from hmm_helmholtz.problem.waves import LineSource
 
 _RULE = Trace.whole(4)  # Lobatto's: with the ends among its nodes, no jump hides there
-_ACCURACY = 0.02  # of the field's error, for the integral of what passes either way
+# Of the field's error, for the integral of what passes either way; less costs halvings.
+_ACCURACY = 0.02
 _ROUGHEST = 1e-5  # likewise, at any tolerance
 _MOST_HALVINGS = 14  # towards a rod's surface, where the flux along the line jumps
-_MOST_FIRST_PIECES = 20_000
+_MOST_FIRST_PIECES = 20_000  # bounds the time for a line of very many wavelengths
 _TINY = 1e-300
-_NUDGE = 1e-6  # periods
+_NUDGE = 1e-6  # in periods: above rounding, and far below any feature
 _ASKEW = np.array([0.913, 0.382])  # along no usual edge
 # Of the field's error, for the part of a gradient's that no error field holds.
 _GRADIENT_SHARE = 0.3
@@ -37,14 +38,14 @@ class Power(NamedTuple):
 
 
 def flux(answer: Answer, points: Array) -> Array:
-    """Im(ū a∇u) / k at points, (n, 2): 1 along a plane wave of amplitude 1."""
+    """The flux Im(ū a∇u) / k (n, 2) at points: 1 along a unit plane wave in vacuum."""
     points = _off_edges(answer, points)
     jet = answer.field.jet(points)
     return _product(answer, points, jet, jet)
 
 
 def power(answer: Answer, line: Array) -> Power:
-    """That through a line (n, 2) towards its right."""
+    """The power through a polyline (n, 2) towards its right, with its error."""
     if (balanced := _by_balance(answer, line)) is not None:
         return balanced
     estimate = answer.error_estimate or 0.0
@@ -66,7 +67,7 @@ def _kappa(answer: Answer) -> float:
 
 
 def _off_edges(answer: Answer, points: Array) -> Array:
-    """On the edge of a material, a and ∇u must come from the same side."""
+    """The points moved off any material's edge, so a and ∇u come from one side."""
     period = answer.layout.lattice.period
     inwards = answer.layout.center + period * _ASKEW - points
     return points + _NUDGE * period * np.sign(inwards) * _ASKEW
@@ -104,7 +105,7 @@ def _by_reflection(answer: Answer, starts: Array, pieces: Array) -> float:
 
 
 def _by_balance(answer: Answer, line: Array) -> Power | None:
-    """For a simple loop that holds all of the loss or none of it; else None."""
+    """The power out of a simple loop around all of the loss or none; else None."""
     wave, layout, absorbed = answer.wave, answer.layout, answer.absorbed
     if absorbed is None or len(line) < 4 or (line[0] != line[-1]).any():
         return None

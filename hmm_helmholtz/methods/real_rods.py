@@ -22,7 +22,7 @@ class RealRodsField(ABC):
         """a and m (n,) at points (n, 2)."""
 
     def flow(self, points: Array, jet: Array) -> Array:
-        """a∇u (n, 2)."""
+        """The flow a∇u (n, 2), given the `jet` (3, n) at the points."""
         return self.material_at(points).flow(jet[1:]).T
 
     def values(self, points: Array) -> Array:
@@ -34,7 +34,7 @@ class RealRodsField(ABC):
         return self.values(points)
 
     def at_probes(self, points: Array, order: int) -> dict[str, Array]:
-        """The field alone."""
+        """The field (n,) at the probes, under its key in a stored result."""
         return {"field": self.values(points)}
 
     def view(self, order: int | None, shows_rods: bool) -> View:
@@ -49,11 +49,11 @@ class RealRodsField(ABC):
         return np.ones(len(points), dtype=bool)
 
     def material(self, points: Array, inside: Array) -> dict[str, Array]:
-        """None: there is no effective material."""
+        """No maps, since there is no effective material."""
         return {}
 
     def two_scale(self, wanted: str) -> TwoScale:
-        """Refuse."""
+        """Refuse what is `wanted`, since real rods have no cell problems."""
         raise InputError(
             f'the resolved method has no cell problems; use method = "hmm" for {wanted}'
         )

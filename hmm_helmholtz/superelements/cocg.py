@@ -1,6 +1,12 @@
-"""Solving with a tiled matrix: MUMPS on the unknowns that matter, iteration for all.
+"""COCG, the conjugate gradients of complex symmetric matrices, on two levels.
 
-The factorisation is only a preconditioner, so what it leaves out costs iterations and
+COCG is CG with xᵀy in place of xᴴy (van der Vorst and Melissen 1990). Its
+preconditioner B is the symmetric cycle
+
+    I − BA = (I − DA) (I − CA) (I − DA),
+
+where D is block Jacobi on the edge modes that act only nearby, and C solves for all
+other unknowns by nested dissection and MUMPS. What C leaves out costs iterations and
 not accuracy.
 """
 
@@ -16,7 +22,7 @@ from hmm_helmholtz.fem.unassembled import Superelements, TiledMatrix
 from hmm_helmholtz.runtime.parallel import Comm
 from hmm_helmholtz.superelements.nested_dissection import Step, coarsen
 
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 60  # more only delay the remedy, which is a larger coarse space
 
 
 class Iterated(NamedTuple):
@@ -31,10 +37,11 @@ class Iterated(NamedTuple):
 
 
 class TiledSolver:
-    """Use it in a `with` block. All ranks of `comm` hold the matrix and the vectors.
+    """The solver of a `TiledMatrix`, whose factors last as long as a `with` block.
 
-    Each array in `local` lists sets (n, m) of unknowns that act only nearby. They are
-    solved set by set, and all others by the factorisation.
+    All ranks of `comm` hold the matrix and the vectors. Each array in `local` lists
+    sets (n, m) of unknowns that act only nearby. They are solved set by set, and all
+    others by the factorisation.
     """
 
     def __init__(
@@ -70,11 +77,11 @@ class TiledSolver:
         self._top.destroy()
 
     def product(self, vector: Array) -> Array:
-        """That of the matrix with `vector`. Collective."""
+        """The product A `vector`. Collective."""
         return self._matrix.product(vector, self._comm)
 
     def coarse_solve(self, load: Array) -> Array:
-        """The part of the response to `load` that is not local."""
+        """The coarse solve C `load`: the part of the response that is not local."""
         vector = load.copy()
         asides = [step.reduce(vector) for step in self._steps]
         solution = self._factors.solve(vector[self._used])
@@ -85,14 +92,14 @@ class TiledSolver:
         return vector
 
     def two_level_step(self, load: Array) -> Array:
-        """The response to `load`, to a digit: the local part, then what that causes."""
+        """The response to `load` to a digit: block Jacobi, then the coarse solve."""
         vector = np.zeros_like(load)
         self._relax(load, vector)
         vector += self.coarse_solve(load - self.product(vector))
         return vector
 
     def precondition(self, load: Array) -> Array:
-        """A symmetric approximation of the inverse, applied to `load`."""
+        """The preconditioner B `load`, a symmetric approximation of the inverse."""
         vector = self.two_level_step(load)
         self._relax(load - self.product(vector), vector)
         return vector
@@ -104,7 +111,7 @@ class TiledSolver:
         tolerance: float,
         guess: Array | None = None,
     ) -> Iterated:
-        """By conjugate gradients in the bilinear product, to the given tolerance.
+        """Solve A u = `load` by COCG, to the relative `tolerance`.
 
         `measure_for` takes a first solution, and gives the relative size of an error.
         A `guess` of the solution saves iterations.
@@ -148,7 +155,7 @@ def _inverted(blocks: Array) -> Array:
 
 
 def _coarsened(matrix: TiledMatrix, is_global: Array) -> tuple[TiledMatrix, list[Step]]:
-    """The matrix of the unknowns in `is_global`, with equal tiles made into blocks."""
+    """The matrix on the unknowns `is_global`, with equal superelements in blocks."""
     restricted = [tiles.restricted(is_global) for tiles in matrix.tiles]
     touches = np.zeros(matrix.size, dtype=np.int8)
     for tiles in restricted:

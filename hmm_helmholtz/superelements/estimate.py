@@ -1,10 +1,13 @@
-"""The error of a tiled solution.
+"""The a posteriori error estimate for superelements, by coarse comparisons.
 
-Each part of the discretisation has a rougher twin: the cells' elements of one degree
-less, fewer interpolation nodes, the edges without their last modes, the rest with one
-degree less. The residual that a twin leaves is carried through the crystal by the
-factorisation, with all its resonances, and measured in each output. The solution is
-that of the finer twin, so the estimate errs on the safe side.
+Each part of the discretisation is compared with a coarser one: the cells and the meshed
+region with one degree less, the cell surrogate with fewer nodes, the edges without
+their last modes. A comparison that changes the matrix by ΔA gives the error
+
+    e ≈ −A⁻¹ ΔA u,
+
+which one two-level step carries through the crystal with all its resonances. It is then
+measured in each output. The solution is the finer one, so this errs on the safe side.
 """
 
 from dataclasses import dataclass
@@ -20,17 +23,19 @@ from hmm_helmholtz.superelements.cocg import Iterated, TiledSolver
 from hmm_helmholtz.superelements.sampling import Sampler
 from hmm_helmholtz.superelements.system import TiledExcitation, TiledSystem
 
-_SAFETY = 2.0  # at a corner, one degree removes only about half of the error
-_PML_SAFETY = 5.0  # the crystal may magnify what the frame sends back
+# Safety factors cost refinement. At a corner, one degree removes only about half of the
+# error.
+_SAFETY = 2.0
+_PML_SAFETY = 5.0  # the crystal may magnify what the PML reflects
 _ROUNDING_SPREAD = 10.0  # how far rounding may lift the sum of all errors over its own
-_ALIKE = 0.1  # the share of those errors that adds up
+_ALIKE = 0.1  # the share of the rounding errors that adds up; more gives up sooner
 _NEGLIGIBLE = 1e-3  # of the tolerance; a smaller bound on rounding saves a solve
-_MOST_PROBES = 120
+_MOST_PROBES = 120  # that are watched; each costs a row in every measure of an error
 # For a scattered wave below this share of the incident one, times (k × radius)², the
 # tolerance is absolute. A lower floor would refine for long, and end in rounding.
 _FAR_FLOOR = 1e-5
 _IN_SHADOW = 0.1  # the share of the box whose field counts as its shadow
-_NO_LOSS = 1e-12
+_NO_LOSS = 1e-12  # of the scattering width; below it, absorption is rounding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +53,12 @@ class Errors:
 
     @property
     def is_at_rounding(self) -> bool:
-        """Whether rounding explains them, which also spoils the other comparisons."""
+        """Whether rounding explains the errors, and so spoils the comparisons."""
         return self.total < _ROUNDING_SPREAD * self.rounding
 
     @property
     def total(self) -> float:
-        """Their sum."""
+        """The sum of the errors."""
         return sum(vars(self).values()) + ROUNDING
 
 
@@ -91,12 +96,12 @@ class OutputMaps:
 
 
 class ErrorNorm:
-    """Takes an error to the largest relative change that it makes in any output.
+    """The norm of an error: the largest relative change that it makes in any output.
 
     Attributes:
         scattering, absorption: the solution's widths; 0 without open space.
         values: its field at the probes of the outputs.
-        reflection: the wave that comes back from the frame.
+        reflection: the wave that the PML reflects.
         far_excess, probe_excess: how many times the far field, and the worst probe, lie
             under the floor that their errors are held against; else 0.
     """
@@ -137,7 +142,7 @@ class ErrorNorm:
         self.absorption = float(np.vdot(vector, self._losses).real)
 
     def __call__(self, error: Array, more_loss: float = 0.0) -> float:
-        """For an error that comes with a change `more_loss` of the absorption."""
+        """The norm of an `error` that also changes the absorption by `more_loss`."""
         values, far, _ = self._outputs(error)
         changes = [np.sqrt(self._space.squared_norm(error)) / self._norm]
         if len(values):
@@ -152,7 +157,7 @@ class ErrorNorm:
         return float(max(changes))
 
     def in_meshed(self, nodal: Array) -> float:
-        """For an error at the rest's own nodes."""
+        """The norm of an error that is given at the meshed region's own nodes."""
         assert self._space.meshed is not None
         change = np.sqrt(self._space.meshed.areas @ abs(nodal) ** 2) / self._norm
         values = self._outputs.sampler.read_meshed(nodal)
@@ -165,7 +170,7 @@ class ErrorNorm:
         return max(self._at_probes.as_vector(errors), at_faint.max(initial=0))
 
     def of_false_mass(self, mass: float) -> float:
-        """A rough bound, if the crystal scatters in phase with that total `mass`."""
+        """A rough bound on the error from a false `mass` that scatters in phase."""
         k, period = self._outputs.system.kappa, self._space.tiling.lattice.period
         changes = [mass, mass / (k * period)]
         if len(self._far):
@@ -175,7 +180,7 @@ class ErrorNorm:
 
     @property
     def of_reflection(self) -> float:
-        """The wave that comes back from the frame, relative to the field."""
+        """The wave that the PML reflects, relative to the field."""
         amplitude, in_shadow = self.reflection
         at_faint = amplitude / self._faint_sizes.min(initial=np.inf)
         return float(max(amplitude / self._mean, min(at_faint, in_shadow)))
@@ -196,7 +201,7 @@ def estimate(
         return measure(error, more_loss)
 
     def carried(residual: Array) -> float:
-        """For a matrix that is off by what gives this `residual` on the solution."""
+        """The error from a change ΔA of the matrix, for the `residual` ΔA u."""
         more_loss = -complex(np.vdot(vector, residual)).imag / system.k
         return counted(solver.two_level_step(-residual), more_loss)
 
@@ -276,7 +281,7 @@ def _without_last_modes(
 def _meshed_residuals(
     system: TiledSystem, vector: Array
 ) -> tuple[Array, Array, Array | None]:
-    """The rest's nodal values that one degree less could not hold, and two residuals.
+    """The meshed region's nodal values beyond one degree less, and two residuals.
 
     The first is what that degree leaves, and the second what rough materials may.
     """

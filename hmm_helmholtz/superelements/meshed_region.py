@@ -1,4 +1,10 @@
-"""Finite elements on what the tiles leave, tied to the tiles' edges."""
+"""Lagrange elements on what the superelements leave, with a trace coupling to those.
+
+Nodes on a superelement's edge follow that edge's modes, so the region adds Nᵀ A N to
+the matrix, with N from the global unknowns to its nodes. Around a line source the
+unknown is u − χG, for a fundamental solution G and a cut-off χ (singularity
+subtraction).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,16 +29,17 @@ from hmm_helmholtz.problem.medium import Material
 from hmm_helmholtz.problem.waves import LineSource
 from hmm_helmholtz.superelements.region_mesh import source_radius
 
-_ON_EDGE = 1e-6  # in periods
-# The cut-off of a source's wave falls from 1 to 0 between these shares of its radius.
+_ON_EDGE = 1e-6  # in periods: above gmsh's rounding, and below any triangle's size
+# The cut-off χ falls from 1 to 0 between these shares of the source's radius; a steeper
+# fall needs a finer mesh.
 _CUT_OFF = (0.4, 0.95)
-_TRAVELS = 0.1  # a wave does, up to this ratio of its decay to its wavenumber
-_SPARE_DEGREE = 6  # of rules for waves that are no polynomials
+_TRAVELS = 0.1  # decay over wavenumber up to which G is real; beyond it Y₀ grows
+_SPARE_DEGREE = 6  # of rules for waves, which are no polynomials; more cost points
 
 
 @dataclass(frozen=True, eq=False)
 class SingularPart:
-    """χ G, which the unknown leaves out around a line source.
+    """The singular part χG, which the unknown leaves out around a line source.
 
     χ is of degree 1, and G a fundamental solution in the material `around` the source.
     That is the real one, −Y₀/4a, where waves travel. In a band gap the field is nearly
@@ -60,7 +67,7 @@ class SingularPart:
         return np.array([-yv(0, phases), *slopes]) / (4 * a)
 
     def jet(self, triangles: Array, reference: Array, points: Array) -> Array:
-        """(3, n) at located points."""
+        """The jet (3, n) of χG at points that are located in the mesh."""
         jet = np.zeros((3, len(points)), dtype=complex)
         near = self.cut_off.values[triangles].any(axis=1)
         cut_off = self.cut_off.at(triangles[near], reference[near], derivatives=True)
@@ -122,7 +129,7 @@ class MeshedRegion:
 
     @property
     def cell_count(self) -> float:
-        """Its area in Ω, in cells."""
+        """The region's area within Ω, in cells."""
         area = self.rule.weights[self.mesh.regions >= HOST].sum()
         return float(area / self._rods.layout.lattice.cell_area)
 
@@ -132,7 +139,7 @@ class MeshedRegion:
         return BoundaryRule(self.mesh, *self._outer, self.degree + _SPARE_DEGREE)
 
     def singular_part(self, source: LineSource, k: float) -> SingularPart:
-        """For a line source that stands in this mesh."""
+        """The singular part of a line source that stands in this mesh."""
         position = np.array(source.position)
         radius = source_radius(self.mesh, position, self._rods)
         distances = np.linalg.norm(self.mesh.nodes[:, :3] - position, axis=2)
@@ -141,7 +148,7 @@ class MeshedRegion:
         return SingularPart(Field(self.mesh, cut_off + 0j), source, k, around)
 
     def source_load(self, singular: SingularPart) -> Array:
-        """What the source less the form of its `singular` part leaves, at its nodes.
+        """The nodal load of a source, less the form of its `singular` part.
 
         In its own material that is ∫ a (v ∇χ·∇G − G ∇χ·∇v), zero near the source.
         """
@@ -189,7 +196,7 @@ class MeshedRegion:
 def _lines_under(
     mesh: Mesh, cells: Array, sides: Array, lines: Array, period: float
 ) -> Array:
-    """For each of some edges of the mesh, the line (n, 2, 2) it lies on, or −1."""
+    """The index of the line (n, 2, 2) under each of some mesh edges, or −1."""
     import shapely
 
     middles = mesh.nodes[cells[:, None], triangle.EDGES[sides]].mean(axis=1)

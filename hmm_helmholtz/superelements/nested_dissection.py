@@ -1,7 +1,13 @@
-"""Condensing equal tiles again, into blocks, and compressing the edges between those.
+"""Nested dissection of equal superelements (George 1973), with compressed edges.
 
-Equal tiles make equal blocks, so each step costs one small dense computation however
-many there are. What is left for the sparse solver grows like a crystal's perimeter.
+Neighbours are merged in pairs, again and again, by the Schur complement
+
+    S = A_bb − A_bi A_ii⁻¹ A_ib.
+
+Equal superelements make equal blocks, so each level costs one small dense computation.
+An edge e between two of the last blocks keeps the leading left singular vectors of the
+transfer operator A_ee⁻¹ A_eb (Smetana and Patera 2016). What is left for the sparse
+solver grows like the crystal's perimeter.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +18,16 @@ import numpy as np
 from hmm_helmholtz.arrays import Array, distinct_rows
 from hmm_helmholtz.fem.unassembled import Superelements
 
-_FEWEST_BLOCKS = 4
+_FEWEST_BLOCKS = 4  # with fewer, a dense step costs more than it saves MUMPS
 # Two squares have 1.5 times the border of one. A strip gains nothing beyond that.
 _MOST_GROWTH = 1.55
 _NARROWEST_COMPRESSED = 24  # unknowns on an edge; a shorter one has full rank
-_EDGE_THRESHOLD = 1e-3  # the error of a Galerkin step is its square
-_NEAR_POLE = 1e7  # condition number of a block whose border is held fixed
+# The least singular value kept: less costs unknowns, and more costs iterations. The
+# error of a Galerkin step is its square.
+_EDGE_THRESHOLD = 1e-3
+# The largest condition number of a block with a fixed border; more costs digits, and
+# less keeps more unknowns.
+_NEAR_POLE = 1e7
 
 
 class Step(Protocol):
@@ -48,7 +58,7 @@ class _Elimination:
 
 @dataclass(frozen=True, eq=False)
 class _Compression:
-    """The weights of the `shapes` take the place of an edge's first unknowns."""
+    """The step that puts the weights of `shapes` in an edge's first unknowns."""
 
     edges: Array
     shapes: Array
@@ -66,7 +76,7 @@ class _Compression:
 
 @dataclass(frozen=True, eq=False)
 class _Blocks:
-    """Equal blocks; `touches` counts the block's own tiles at each of its unknowns."""
+    """Equal blocks; `touches` counts a block's superelements at each unknown."""
 
     matrix: Array
     dofs: Array
@@ -77,7 +87,7 @@ class _Blocks:
         return replace(self, dofs=self.dofs[rows], places=self.places[rows])
 
     def neighbours(self, axis: int) -> tuple[Array, Array]:
-        """The blocks that have one after them along `axis`, and those."""
+        """The rows of the blocks that have a next one along `axis`, and of those."""
         order = np.lexsort((self.places[:, axis], self.places[:, 1 - axis]))
         adjacent = (np.diff(self.places[order], axis=0) == np.eye(2)[axis]).all(axis=1)
         return order[:-1][adjacent], order[1:][adjacent]
@@ -103,7 +113,7 @@ class _Pair:
 def coarsen(
     tiles: Superelements, touches: Array
 ) -> tuple[list[Superelements], list[Step]]:
-    """Fewer and larger tiles, and the steps that lead to their unknowns.
+    """Fewer and larger superelements, and the steps that lead to their unknowns.
 
     `touches` counts, for each global unknown, the parts of the matrix that hold it.
     """
@@ -158,7 +168,7 @@ def _merge(
 
 
 def _away_from_poles(matrix: Array, inner: Array) -> tuple[Array, Array]:
-    """Those of `inner` that can be eliminated safely, and their block's inverse.
+    """The unknowns among `inner` that are safe to eliminate, and their inverse block.
 
     A lossless block with a fixed border can resonate. That is no pole of the whole
     problem, so the unknown at the peak of such a mode is kept.
@@ -176,7 +186,7 @@ def _away_from_poles(matrix: Array, inner: Array) -> tuple[Array, Array]:
 def _compress(
     blocks: _Blocks, touches: Array
 ) -> tuple[list[Superelements], list[Step]]:
-    """Keep on each edge between two blocks only what the rest of them can excite."""
+    """Keep on each edge between two blocks only what their other edges can excite."""
     steps: list[Step] = []
     sides: list[tuple[Array, Array]] = []
     has_side = np.zeros((len(blocks.dofs), 4), dtype=bool)

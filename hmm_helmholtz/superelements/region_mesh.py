@@ -1,4 +1,4 @@
-"""Meshing what the tiles leave: cut cells, the cells of sources, and gaps."""
+"""Meshing what the superelements leave: cut cells, the cells of sources, and gaps."""
 
 from collections.abc import Callable, Mapping
 
@@ -15,14 +15,14 @@ from hmm_helmholtz.meshing.mesh import AIR, HOST, Mesh
 from hmm_helmholtz.problem.geometry.figures import Combination, Figure, Outline
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_TRIANGLES_TO_SOURCE_RADIUS = 4.5
+_TRIANGLES_TO_SOURCE_RADIUS = 4.5  # more cost unknowns; fewer miss the cut-off's fall
 _FEWEST_ACROSS = 4  # triangles, since even a static field varies on the scale of G
 
 
 def region_mesh(
     tiling: Tiling, rods: RealRods, degree: int, tolerance: float
 ) -> Mesh | None:
-    """The first mesh, for elements of `degree`; None if the tiles leave nothing."""
+    """The meshed region's first mesh, for elements of `degree`; None if it is empty."""
     lines = tiling.skeleton.vertices[tiling.skeleton.edges[tiling.exposed]]
     outside = rods.layout.domain if tiling.box is None else None
     faces = free_faces(lines, lambda points: tiling.locate(points)[0] < 0, outside)
@@ -39,7 +39,7 @@ def region_mesh(
 def mesh_around_crystal(
     tiling: Tiling, rods: RealRods, traces: list[Trace], tolerance: float
 ) -> Mesh:
-    """That of G without the crystal's tiles, whose sides have the given `traces`."""
+    """The mesh of G without the crystal's cells, whose sides have these `traces`."""
     skeleton, is_crystal = tiling.skeleton, tiling.kinds != Kind.VACUUM
     counts = np.bincount(
         skeleton.sides[is_crystal].ravel(), minlength=len(skeleton.edges)
@@ -62,7 +62,7 @@ def mesh_around_crystal(
 
 
 def element_sizes(rods: RealRods, degree: int, tolerance: float) -> dict[int, float]:
-    """For each region, by its wavelength."""
+    """The element size in each region, a length, from the wavelength there."""
     extent = np.ptp(rods.layout.domain.bounds(), axis=0).max()
     sizes = {
         region: resolution.element_size(
@@ -117,7 +117,7 @@ def mesh_faces(
 
 
 def source_radius(mesh: Mesh, source: Array, rods: RealRods) -> float:
-    """That of a disk around a line source in the mesh, within a wavelength."""
+    """The radius of a disk in the mesh around a line source, at most a wavelength."""
     import shapely
 
     curves = mesh.edge_curves(*mesh.boundary())[1]

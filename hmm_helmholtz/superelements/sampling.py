@@ -1,4 +1,4 @@
-"""Reading a vector of a tiled problem at points."""
+"""Evaluating a vector of global unknowns at points, and the transpose of that."""
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from hmm_helmholtz.superelements.space import TiledSpace
 
 
 class Sampler:
-    """Finds points (n, 2) once, for any number of vectors.
+    """The linear map from a vector to its jet at points (n, 2), located once.
 
     Attributes:
-        in_meshed: the indices of the points in the rest, their triangles and places.
-        outside: those of the points outside the box.
-        beyond: those of them that are beyond the frame's strip of vacuum too.
+        in_meshed: the meshed region's points, as indices, triangles and places.
+        outside: the indices of the points in the exterior.
+        beyond: the indices of those that only the exterior's outgoing wave reaches.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Sampler:
             self.beyond = left[is_beyond]
 
     def __call__(self, vector: Array, outgoing: Array) -> Array:
-        """The jet (1 or 3, n) of a vector, whose frame holds the wave `outgoing`.
+        """The jet (1 or 3, n) of a vector whose exterior holds the wave `outgoing`.
 
         It is zero at the points `beyond`.
         """
@@ -60,7 +60,7 @@ class Sampler:
         return jet
 
     def transposed(self, weights: Array, load: Array, outgoing: Array) -> None:
-        """Add to both vectors what gives the values' product with `weights` (n,)."""
+        """Add the transpose, applied to `weights` (n,), to `load` and `outgoing`."""
         _spread(weights, self._in_tiles, load)
         if self._in_meshed:
             meshed = self._space.meshed
@@ -71,7 +71,7 @@ class Sampler:
         _spread(weights, self._nearby, outgoing)
 
     def read_meshed(self, nodal: Array) -> Array:
-        """The jet of values at the rest's nodes; zero elsewhere."""
+        """The jet of values at the meshed region's nodes; zero elsewhere."""
         jet = np.zeros(self._shape, dtype=complex)
         _add(jet, self._in_meshed, nodal)
         return jet

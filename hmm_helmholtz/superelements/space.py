@@ -1,7 +1,7 @@
-"""The unknowns of a tiled problem, for a range of wavenumbers.
+"""The global unknowns of the superelements, for a range of wavenumbers.
 
 They are numbered: the skeleton's vertices, the modes on its edges, the cells' own
-modes, the free nodes of the rest, and last those of the frame.
+modes, the free nodes of the meshed region, and last those of the exterior.
 """
 
 from collections.abc import Iterator
@@ -23,21 +23,21 @@ from hmm_helmholtz.meshing.skeleton import Numbering
 from hmm_helmholtz.superelements.meshed_region import MeshedRegion
 from hmm_helmholtz.superelements.tiling import EdgeKind, Tiling
 
-_RIM_MODES = 2  # more than in the bulk, that reach far
+_RIM_MODES = 2  # more coarse modes than in the bulk: larger factors, fewer iterations
 _TELLING_MODES = 2  # the last even and odd one show what is left out
-_SAMPLED_CELLS = 100  # of each group
+_SAMPLED_CELLS = 100  # of each group; more cost time, and fewer may miss the worst
 _MODE_AREA = 0.15  # ∫|mode|² over its two cells, against that of a vertex's shape
 
 
 @dataclass(frozen=True, kw_only=True)
 class EdgeTolerances:
-    """Modes are sized as in `EdgeModes`.
+    """How many modes each kind of edge gets; their sizes are those of `EdgeModes`.
 
     Attributes:
         smallest: the size of the smallest mode on an edge amid rods.
         coarse: that of the smallest whose error would add up along the crystal.
         plain_degree: that of the polynomials on an edge far from all rods.
-        plain_coarse: the degree up to which those reach far.
+        plain_coarse: the degree up to which those belong to the coarse solve.
         rim_extra: the modes at the rim beyond those amid rods; None for all.
     """
 
@@ -60,7 +60,7 @@ class EdgeSet:
 
 @dataclass(frozen=True, eq=False)
 class TileGroup:
-    """n tiles with one model, and with the same bases on their sides.
+    """A group of n tiles with one cell model, and the same bases on their sides.
 
     Attributes:
         tiles: their numbers in the tiling (n,).
@@ -76,7 +76,7 @@ class TileGroup:
 
 
 class TiledSpace:
-    """Plain data. `cell_groups` pairs each model with the numbers of its tiles."""
+    """The unknowns, as plain data; `cell_groups` pairs each model with its tiles."""
 
     def __init__(
         self,
@@ -137,7 +137,7 @@ class TiledSpace:
             )
 
     def without_rods(self) -> tuple[Self, list[TileGroup]]:
-        """The same unknowns with the rods' tiles left open, and the groups of those."""
+        """A copy of the space with the rods' tiles left open, and their groups."""
         bare = copy(self)
         bare.cell_groups = [
             p for p in self.cell_groups if p[0].materials.kind != Kind.ROD
@@ -146,7 +146,7 @@ class TiledSpace:
         return bare, [group for group in self.groups if group not in bare.groups]
 
     def cells(self, model: CellModel, tiles: Array, k: float) -> Cells:
-        """Those of the given tiles at k."""
+        """The cells on the given tiles, at the wavenumber k."""
         centres = self.tiling.lattice.centres(self.tiling.indices[tiles])
         if not model.materials.is_uniform:
             return model.materials.describe(centres, k)
@@ -172,7 +172,7 @@ class TiledSpace:
 
     @cached_property
     def places(self) -> Array:
-        """For each tile, its group and its row there (tiles, 2)."""
+        """Each tile's group, and its row in that group (tiles, 2)."""
         places = np.empty((len(self.tiling.indices), 2), dtype=np.int32)
         for number, group in enumerate(self.groups):
             places[group.tiles, 0] = number
@@ -181,7 +181,7 @@ class TiledSpace:
 
     @property
     def box_dofs(self) -> list[Array]:
-        """Those of the edges on each side of the box."""
+        """The unknowns (edges, degree + 1) of the edges on each side of the box."""
         return [self.numbering.of_edges(edges) for edges in self.tiling.box_edges]
 
     def local_sets(self) -> list[Array]:
@@ -205,12 +205,12 @@ class TiledSpace:
         return np.concatenate(found)
 
     def meshed_values(self, vector: Array) -> Array:
-        """Those that a vector has at the nodes of the rest."""
+        """A vector's values at the nodes of the meshed region."""
         assert self.meshed is not None
         return self.meshed.nodal @ vector[: self.size]
 
     def squared_norm(self, vector: Array) -> float:
-        """About ∫|u|² over the tiles and the rest."""
+        """An approximation of ∫|u|² over the tiles and the meshed region."""
         vertices = len(self.tiling.skeleton.vertices)
         corners, modes = vector[:vertices], vector[vertices : self._lattice_size]
         total = np.vdot(corners, corners).real + _MODE_AREA * np.vdot(modes, modes).real
@@ -221,7 +221,7 @@ class TiledSpace:
 
     @property
     def area(self) -> float:
-        """That of the tiles and the rest."""
+        """The area of the tiles and the meshed region."""
         tiles = len(self.tiling.indices) * self.tiling.lattice.cell_area
         return tiles + (0.0 if self.meshed is None else float(self.meshed.areas.sum()))
 

@@ -1,4 +1,9 @@
-"""The tiled problem at one wavenumber: its matrix, its loads and its losses."""
+"""The linear system of the superelements at one wavenumber: matrix, loads and losses.
+
+    A = Σ_cells P_cᵀ S_c P_c + Nᵀ A_meshed N + A_exterior,
+
+where S_c is a condensed cell in the modes of its edges, and P_c picks its unknowns.
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -24,13 +29,15 @@ from hmm_helmholtz.superelements.meshed_region import SingularPart
 from hmm_helmholtz.superelements.sampling import Sampler
 from hmm_helmholtz.superelements.space import TiledSpace, TileGroup
 
-_FEWEST_EQUAL = 64  # of a graded crystal's cells, for them to share one matrix
-_CELLS_AT_ONCE = 2000
+# Of a graded crystal's cells, for them to share one matrix; fewer save memory, and make
+# more small products.
+_FEWEST_EQUAL = 64
+_CELLS_AT_ONCE = 2000  # more take memory, fewer take more calls
 
 
 @dataclass(frozen=True, eq=False)
 class TiledExcitation:
-    """How a wave enters.
+    """An incident wave, and the parts of it that the unknown leaves out.
 
     Attributes:
         kappa: the wave's wavenumber in the background.
@@ -54,27 +61,29 @@ class TiledExcitation:
         return jet
 
     def own_far_field(self, radians: Array) -> Array | float:
-        """F of a line source that the outgoing wave includes; else 0."""
+        """The far field of a line source that the outgoing wave includes; else 0."""
         if self.singular is None:
             return 0.0
         return source_far_field(self.singular.source, self.kappa, radians)
 
 
 class Unlit(TiledExcitation):
-    """For the difference of two solutions, in which the incident wave cancels."""
+    """The excitation of a difference of two solutions, in which the wave cancels."""
 
     def known_part(self, sampler: Sampler, points: Array) -> Array:
-        """Zeros (3, n)."""
+        """A jet (3, n) of zeros."""
         return np.zeros((3, len(points)), dtype=complex)
 
 
 class TiledSystem:
-    """Building it is collective.
+    """The system at the vacuum wavenumber k. Building it is collective.
 
     Attributes:
         cell_tiles: the part of the `matrix` that the cells make.
-        meshed_matrix: that of the rest in its own nodes, or None.
-        meshed_sampled: the coefficients of that.
+        meshed_matrix: the meshed region's matrix in its own nodes, or None.
+        meshed_sampled: the meshed region's coefficients, or None.
+        exterior: what lies beyond the cells and the meshed region.
+        kappa: the background's wavenumber.
     """
 
     def __init__(
@@ -112,21 +121,21 @@ class TiledSystem:
 
     @property
     def has_jump(self) -> bool:
-        """Whether a material jumps inside a triangle of a cell, or of the rest."""
+        """Whether a material jumps inside a triangle, in a cell or meshed region."""
         in_meshed = self.meshed_sampled is not None and self.meshed_sampled.has_jump
         return in_meshed or any(
             model.surrogate.has_jump for model, _ in self.space.cell_groups
         )
 
     def with_cells(self, cells: list[Superelements]) -> Self:
-        """The system with the matrices of tiles that its space has left open."""
+        """The system with superelements on the tiles that its space left open."""
         filled = copy(self)
         filled.cell_tiles = [*self.cell_tiles, *cells]
         filled.matrix = replace(self.matrix, tiles=[*self.matrix.tiles, *cells])
         return filled
 
     def excited_by(self, wave: Wave) -> tuple[Array, TiledExcitation]:
-        """The load of a wave."""
+        """The load (unknowns,) of an incident wave, and its excitation."""
         meshed, sources = self.space.meshed, self.space.tiling.sources
         load = np.zeros(self.matrix.size, dtype=complex)
         singular = None
@@ -151,7 +160,7 @@ class TiledSystem:
         return result
 
     def change(self, part: MatrixTerm, vector: Array) -> Array:
-        """What the cells' rougher matrices would add to the product with `vector`."""
+        """ΔA `vector`, for the change ΔA of the cells in one coarse comparison."""
         result = np.zeros(self.matrix.size, dtype=complex)
         for group in self.space.groups:
             if group.model.surrogate.has(part):

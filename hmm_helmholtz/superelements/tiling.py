@@ -1,4 +1,7 @@
-"""Which cells become tiles, what is left to be meshed, and where open space begins."""
+"""The tiling: which cells are condensed, what is meshed, and where open space begins.
+
+A tile is a condensed cell's place on the lattice. An empty one holds the background.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -18,15 +21,20 @@ from hmm_helmholtz.problem.geometry.lattice import Lattice
 _MARGIN = 9  # cells around Ω: for a source nearby, its own cells, and a ring
 # A tile keeps a quarter of its size from a curve, or the mesh between them has cusps.
 _CLEARANCE = 1.5
-_ROD_CLEARANCE = 0.1  # periods, from a tile to a rod that has no cell
-# Vacuum tiles fill the crystal's box unless they outnumber its cells by far.
+# In periods, from a tile to a rod that has no cell; more costs meshed cells, and less
+# makes thin triangles.
+_ROD_CLEARANCE = 0.1
+# Empty tiles fill the crystal's box unless they outnumber its cells by far; they cost
+# unknowns, and spare the mesh of a gap.
 _MOST_VACUUM_PER_CELL = 2.0
-_FEW_TILES = 600
-_SOURCE_DISTANCE = 3.5  # in steps of the box; from there a source is a smooth wave
+_FEW_TILES = 600  # so many more cost less than any mesh
+# In steps of the box, from where a source is a smooth wave on it; less costs degrees on
+# its edges, and more a larger box.
+_SOURCE_DISTANCE = 3.5
 
 
 class EdgeKind(IntEnum):
-    """Amid rods, where few modes do; near anything else; or amid one plain material."""
+    """Where an edge lies: amid rods, near anything else, or amid one plain material."""
 
     BULK = 0
     RIM = 1
@@ -57,15 +65,15 @@ class _Grid:
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
-    """n cells that are condensed.
+    """The n cells that are condensed, with their edges and the box around them.
 
     Attributes:
         indices: their places (n, 2) on the lattice.
         kinds: what each holds (n,), as a `Kind`.
         skeleton: their vertices and edges, and those of the box.
         edge_kinds: an `EdgeKind` for each edge.
-        meshed_rods: the anchors (m, 2) of the rods that are meshed with the rest.
-        sources: the positions (s, 2) of the line sources that stand in the rest.
+        meshed_rods: the cell centres (m, 2) of the rods in the meshed region.
+        sources: the positions (s, 2) of the line sources in the meshed region.
         box: where open space begins; None for an impedance boundary.
         box_edges: the edges of its four sides.
     """
@@ -83,7 +91,7 @@ class Tiling:
 
     @classmethod
     def of(cls, layout: Layout, sources: Array, k: float) -> Self:
-        """For line sources at the positions (s, 2), and wavenumbers up to k."""
+        """The tiling for line sources at positions (s, 2), and wavenumbers up to k."""
         census = _Census(layout)
         if not census.is_busy.any():
             raise InputError(NO_RODS)
@@ -118,12 +126,12 @@ class Tiling:
 
     @property
     def lattice(self) -> Lattice:
-        """That of the crystal."""
+        """The crystal's lattice."""
         return self.grid.lattice
 
     @property
     def exposed(self) -> Array:
-        """The edges that border on the rest."""
+        """The edges that border on the meshed region."""
         counts = self.skeleton.cell_counts.copy()
         for edges in self.box_edges:
             counts[edges] += 1
@@ -198,15 +206,15 @@ class _Census:
 
     @property
     def is_busy(self) -> Array:
-        """The cells that are not plain vacuum."""
+        """The cells that hold more than the background."""
         return (self.kinds != Kind.VACUUM) | self.is_meshed
 
     def tiles_with_ring(self) -> Array:
-        """The whole cells of the crystal, and the vacuum cells next to them."""
+        """The whole cells of the crystal, and the empty cells next to them."""
         return _grown((self.kinds != Kind.VACUUM) & ~self.is_meshed) & ~self.is_meshed
 
     def tiles_in_domain(self) -> Array:
-        """Those of them that keep clear of an impedance boundary."""
+        """The crystal's whole cells, and their ring where it keeps clear of ∂G."""
         is_tile = self.tiles_with_ring()
         ring = is_tile & (self.kinds == Kind.VACUUM)
         roomy = _CLEARANCE * self._corners
@@ -214,7 +222,7 @@ class _Census:
         return is_tile
 
     def edge_kinds(self, skeleton: Skeleton, is_tile: Array) -> Array:
-        """By the cells around both ends of each edge."""
+        """Each edge's `EdgeKind`, from the cells around both its ends."""
         column, row = np.nonzero(is_tile)
         is_bulk = np.zeros(len(skeleton.vertices), dtype=bool)
         is_plain = np.ones(len(skeleton.vertices), dtype=bool)
@@ -250,7 +258,7 @@ def _in_open_space(
 
 
 def _filled_box(census: _Census, sources: Array) -> tuple[Box, Array] | None:
-    """A box of whole cells, if the lattice allows it and little of it is vacuum."""
+    """A box of whole cells, if the lattice allows it and little of it is empty."""
     grid, lattice = census.grid, census.grid.lattice
     busy = np.argwhere(census.is_busy)
     low, high = busy.min(axis=0) - 1, busy.max(axis=0) + 2
@@ -278,7 +286,7 @@ def _loose_box(census: _Census, sources: Array, k: float) -> tuple[Box, Array]:
 
 
 def _grown(chosen: Array) -> Array:
-    """With the eight cells around each."""
+    """The `chosen` cells, with the eight cells around each."""
     padded = np.pad(chosen, 1)
     rows = padded[:-2] | padded[1:-1] | padded[2:]
     return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]

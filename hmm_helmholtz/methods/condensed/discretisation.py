@@ -1,4 +1,8 @@
-"""How finely each part is resolved: a first guess, and the step to a better one."""
+"""The lattice's discretisation: a first guess, and the step to a finer one.
+
+Each cause of error gets an equal share of the tolerance. An error of a cell's matrix
+adds up along the wave's path, so its share is divided by 1 + k × the crystal's width.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,15 +32,15 @@ from hmm_helmholtz.superelements.space import EdgeTolerances, TiledSpace
 from hmm_helmholtz.superelements.system import TiledSystem
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_PARTS = 4  # about so many causes of error share the tolerance
+_PARTS = 4  # about so many causes of error share the tolerance; fewer cost rounds
 _STEP_OF_PLAIN = 4.5  # one more degree on a plain edge gains this
-_MOST_PLAIN_DEGREE = 14
-_MOST_STRENGTH = 30.0
+_MOST_PLAIN_DEGREE = 14  # more cost unknowns on every plain edge, for little gain
+_MOST_STRENGTH = 30.0  # of the PML; more costs layers, and exp(−30) is near rounding
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeDiscretisation:
-    """All choices for one range of wavenumbers.
+    """The meshes, edge modes and PML for one range of wavenumbers.
 
     Attributes:
         interpolation: the relative error allowed to an interpolated matrix.
@@ -64,7 +68,7 @@ class LatticeDiscretisation:
         comm: Comm,
         group_rods: Callable[[CellTolerances], list[CellGroup]] | None = None,
     ) -> Self:
-        """For the rising wavenumbers `ks`; collective.
+        """The first discretisation for the rising wavenumbers `ks`. Collective.
 
         `group_rods` gives the rods' meshes, where those are to serve other rods too.
         """
@@ -106,7 +110,7 @@ class LatticeDiscretisation:
         )
 
     def space(self, comm: Comm) -> TiledSpace:
-        """The unknowns that it leads to; collective."""
+        """The unknowns of this discretisation. Collective."""
         tolerances = replace(self.tolerances, matrix=self.interpolation)
         models = [
             CellModel(
@@ -136,7 +140,7 @@ class LatticeDiscretisation:
     def finer(
         self, errors: Errors, system: TiledSystem, vector: Array, comm: Comm
     ) -> Self | None:
-        """One that removes the large `errors` of a solution; None if there is none."""
+        """A finer discretisation against a solution's large `errors`, or None."""
         share = max(self.settings.tolerance, resolution.TIGHTEST) / _PARTS
         changes: dict[str, object] = {}
         if max(errors.cell_mesh, errors.inside_cells) > share:
@@ -195,10 +199,10 @@ class LatticeDiscretisation:
 
 
 def _edge_tolerances(tolerance: float, path: float, phase: float) -> EdgeTolerances:
-    """For a wave that turns by `phase` along the longest plain edge."""
+    """The edges' tolerances, if the wave turns by `phase` on the longest plain edge."""
 
     def degree_for(size: float, rods_felt: float) -> int:
-        """The lowest whose last polynomial is below `size`."""
+        """The lowest degree whose last polynomial is below `size`."""
         degree, of_wave = 2, phase**2 / 16
         while (
             degree < _MOST_PLAIN_DEGREE
@@ -208,7 +212,7 @@ def _edge_tolerances(tolerance: float, path: float, phase: float) -> EdgeToleran
             of_wave *= phase / (4 * degree)
         return degree
 
-    # The iteration gains about `path` times the square of what is not far-reaching.
+    # The iteration gains about `path` times the square of what is not coarse.
     coarse = min(0.15 / np.sqrt(path), 0.02)
     plain_degree = degree_for(tolerance / _PARTS, 0.1)
     return EdgeTolerances(

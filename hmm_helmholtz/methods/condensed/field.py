@@ -1,4 +1,4 @@
-"""The field of a tiled solution. It keeps the cells' borders, never their insides."""
+"""The field of a solution with superelements, which keeps only the cells' borders."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ from hmm_helmholtz.superelements.sampling import Sampler
 from hmm_helmholtz.superelements.space import TiledSpace
 from hmm_helmholtz.superelements.system import TiledExcitation, Unlit
 
-_POINTS_AT_ONCE = 20_000
-_TRIANGLES_AT_ONCE = 20_000
+_POINTS_AT_ONCE = 20_000  # more take memory, fewer take more calls
+_TRIANGLES_AT_ONCE = 20_000  # likewise
 _MOST_TRIANGLES = 2_000_000  # of one mesh of every rod, which takes 2 GB
 _MOST_SAVED_TRIANGLES = 250_000  # their file takes half a gigabyte
-_ACCURACY = 0.01  # of the wave beyond the box, as a share of the tolerance
+_ACCURACY = 0.01  # of the wave beyond the box, in tolerances; less costs terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,27 +78,27 @@ class TiledField(RealRodsField):
         return self.space.rods.material_at(points, self.k)
 
     def far_field(self, radians: Array) -> Array:
-        """F of the scattered wave in the given directions."""
+        """The far field F of the scattered wave, in √length, at the given angles."""
         own = self.excitation.own_far_field(radians)
         return self._radiation.far_field(radians) - own
 
     @property
     def triangles(self) -> int:
-        """About how many `on_mesh` has."""
+        """About how many triangles `on_mesh` has."""
         cell_groups = self.space.cell_groups
         return sum(len(model.space.mesh) * len(tiles) for model, tiles in cell_groups)
 
     @property
     def is_worth_a_mesh_file(self) -> bool:
-        """Up to a few thousand rods."""
+        """Whether a file of `on_mesh` stays small: up to a few thousand rods."""
         return self.triangles <= _MOST_SAVED_TRIANGLES
 
     def is_rough(self, points: Array) -> Array:
-        """In Ω."""
+        """Whether each point lies in Ω, where the field varies within a period."""
         return self.space.rods.layout.scatterer.contains(points)
 
     def samples(self, order: int | None = None) -> Iterator[Samples]:
-        """A few cells at a time, and then all around them."""
+        """A quadrature rule on G: a few cells at a time, then all around them."""
         as_it_is = self._mesh_excitation(scattered=False)
         for field in self._cell_fields():
             yield from WaveField(field, as_it_is, None).samples()
@@ -108,7 +108,7 @@ class TiledField(RealRodsField):
             yield samples._replace(jet=self.jet(samples.points))
 
     def on_mesh(self) -> WaveField:
-        """On copies of the cells' meshes, and a mesh around them."""
+        """The field on copies of the cells' meshes, and on a mesh around them."""
         if self.triangles > _MOST_TRIANGLES:
             raise InputError(
                 f"a mesh of every rod would have {self.triangles:,} triangles; "

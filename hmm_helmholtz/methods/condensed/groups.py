@@ -1,4 +1,4 @@
-"""Which mesh serves which tiles, and refining those meshes by a solution."""
+"""The cell groups: which mesh serves which tiles, and its refinement by a solution."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from hmm_helmholtz.superelements.estimate import Errors
 from hmm_helmholtz.superelements.system import TiledSystem
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_TELLING_FIELDS = 3  # of each of two kinds, by which a cell's mesh is judged
+_TELLING_FIELDS = 3  # of each of two kinds, that judge a mesh; each costs time
 
 
 def first_groups(
@@ -28,7 +28,7 @@ def first_groups(
     comm: Comm,
     of_rods: list[CellGroup],
 ) -> list[CellGroup]:
-    """Those of the rods, unless given, then those of the empty cells. Collective."""
+    """The rods' cell groups, unless given, then the empty cells'. Collective."""
     cell_groups = list(of_rods)
     empty = (Kind.HOST, Kind.VACUUM)
     for kind in empty if of_rods else (Kind.ROD, *empty):
@@ -59,7 +59,7 @@ def finer_groups(
     system: TiledSystem,
     vector: Array,
 ) -> list[CellGroup] | None:
-    """Refined where the fields of this very solution are poor; None if none can be.
+    """The groups, refined where this solution's fields are poor; None if none can be.
 
     Each of the cells' two `errors` is to fall below `share`.
     """
@@ -67,7 +67,7 @@ def finer_groups(
         m.surrogate.has_jump and not m.discretisation.has_jump
         for m, _ in system.space.cell_groups
     ):
-        return None  # no pilot has that jump, so none would lead the refinement to it
+        return None  # no training cell has that jump, to lead the refinement to it
     found = [_misfits(model, system, vector) for model, _ in system.space.cell_groups]
     everywhere = [misfit for misfits in found for misfit in misfits]
     energy = max(misfit.energy for misfit in everywhere)
@@ -90,7 +90,7 @@ def finer_groups(
 def _misfits(
     model: CellModel, system: TiledSystem, vector: Array
 ) -> list[discretisations.Misfit]:
-    """For each pilot, those of the strongest fields in the cells that are like it."""
+    """Each training cell's misfit, for the strongest fields in the cells like it."""
     cells, unknowns = system.space.some_cells(model, vector, system.k)
     nearest = nearest_training_cell(model.discretisation, cells)
     condenser, misfits = model.discretisation.condenser, []

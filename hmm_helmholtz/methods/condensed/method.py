@@ -19,7 +19,7 @@ from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import spread
 from hmm_helmholtz.superelements.tiling import Tiling
 
-_POINTS_PER_RANK = 4  # solved between two looks at the checkpoint
+_POINTS_PER_RANK = 4  # between checkpoints; fewer make the ranks wait more often
 
 
 class CondensedMethod:
@@ -35,7 +35,7 @@ class CondensedMethod:
         return [solving.answer(system, each, each.error) for each in solved]
 
     def sweep(self, ks: Array, wave: Wave, measure: Measure) -> Iterator[list[Point]]:
-        """Ranges of k share meshes and modes; each rank takes a stretch of a range."""
+        """The points of a sweep; each rank takes a stretch of each range of k."""
         comm = self._task.comm
         for part in ranges_of(ks):
             sweep = RationalSweep(self._solving(part), wave, measure)
@@ -44,11 +44,11 @@ class CondensedMethod:
                 yield [point for batch in batches for point in batch]
 
     def notes(self, ks: Array, numbers: Sequence[dict[str, Any]]) -> list[Warning]:
-        """Where the tolerance was missed."""
+        """Warnings on where the tolerance was missed."""
         return accuracy_notes(self._task.settings, ks, numbers)
 
     def bands(self) -> None:
-        """It knows of none."""
+        """No resonances or gaps, which only a homogenized medium knows."""
 
     def _solving(self, ks: Array) -> Solving:
         task = self._task

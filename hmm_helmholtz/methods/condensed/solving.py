@@ -1,4 +1,4 @@
-"""Solve, estimate, and make the plan finer until the tolerance is met."""
+"""Solve, estimate, and refine the lattice's discretisation to the tolerance."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -21,12 +21,12 @@ from hmm_helmholtz.superelements.cocg import TiledSolver
 from hmm_helmholtz.superelements.estimate import ErrorNorm, Errors, OutputMaps, estimate
 from hmm_helmholtz.superelements.system import TiledExcitation, TiledSystem
 
-_ITERATION_SHARE = 0.1  # of the tolerance
-_MOST_ROUNDS = 12
+_ITERATION_SHARE = 0.1  # of the tolerance; less costs iterations of COCG
+_MOST_ROUNDS = 12  # ends a refinement that gains too little for its time
 
 
 class Solved(NamedTuple):
-    """One wave's `vector`, its widths, and the field at some probes.
+    """The solution `vector` of one wave, its widths, and the field at some probes.
 
     `excesses` say how many times outputs lie under their floors, by their names.
     `guess_error` is how far off the guess was that the iteration began with.
@@ -56,10 +56,10 @@ class _Round(NamedTuple):
 
 
 class Solving:
-    """Solves at wavenumbers that one plan was made for, and keeps what it refines.
+    """The solves on one discretisation's range of k; it keeps what it refines.
 
     Attributes:
-        space: the plan's unknowns; a new object whenever the plan changes.
+        space: the unknowns; a new object whenever the discretisation changes.
         iteration_share: the part of the `tolerance` that the iteration may leave.
     """
 
@@ -70,7 +70,7 @@ class Solving:
         self.iteration_share = _ITERATION_SHARE
 
     def system(self, k: float, comm: Comm) -> TiledSystem:
-        """The problem at k, on the present plan."""
+        """The system at k, on the present discretisation."""
         return TiledSystem(self.space, k, self._discretisation.pml, comm)
 
     def solve(
@@ -80,7 +80,7 @@ class Solving:
         comm: Comm,
         guess: Array | None = None,
     ) -> tuple[TiledSystem, list[Solved]]:
-        """On `system` or a finer one. The estimates show a tolerance out of reach.
+        """Solve on `system` or a finer one; estimates show a tolerance out of reach.
 
         For a single wave, `guess` may be a vector of `system` that is near its own.
         """
@@ -114,7 +114,7 @@ class Solving:
     def answer(
         self, system: TiledSystem, solved: Solved, error: float | None
     ) -> Answer:
-        """With that estimate of its `error`."""
+        """The answer for a solved wave, with that estimate of its `error`."""
         wave = solved.excitation.wave
         has_widths = system.exterior.is_open and isinstance(wave, PlaneWave)
         field = TiledField(

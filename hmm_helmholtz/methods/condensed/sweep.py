@@ -1,4 +1,9 @@
-"""Many wavenumbers on one plan: most are guessed, and checked by their residual."""
+"""A sweep by greedy rational interpolation of the solution vector in k.
+
+The next wavenumber is where the interpolant's error indicator is largest. A guess ũ is
+accepted if its error, about stability × ‖b − Aũ‖ / ‖ũ‖, is a small share of the
+tolerance. Otherwise it starts COCG, and the solution joins the interpolant.
+"""
 
 from collections.abc import Iterator
 
@@ -13,25 +18,26 @@ from hmm_helmholtz.reduction.rational import RationalInterpolant
 from hmm_helmholtz.runtime.parallel import SELF
 from hmm_helmholtz.superelements import estimate
 
-_FEWEST_POINTS = 12  # with fewer, every one is solved
-_FEWEST_SAMPLES = 6
+_FEWEST_POINTS = 12  # with fewer, tight samples cost more than guesses save
+_FEWEST_SAMPLES = 6  # each costs a true solve; fewer can agree by chance
 _MOST_SAMPLES = 120  # beyond it, rounding spoils the interpolation
-_MOST_BYTES = 2**30
-_GUESS_SHARE = 0.25  # of the tolerance
+_MOST_BYTES = 2**30  # of the samples; beyond it the range is halved, at more solves
+_GUESS_SHARE = 0.25  # of the tolerance; less costs true solves
 _SAMPLE_SHARE = 2e-3  # of it too, for the iteration: guesses magnify what that leaves
+# On the largest error per residual seen; more costs true solves.
 _STABILITY_SAFETY = 2.0
 _RECENT = 10  # true solves that show how large an error a residual can mean
 
 
 class RationalSweep:
-    """The points of one rank. A guess takes the estimate of the solves beside it."""
+    """The sweep of one rank, where a guess takes its neighbours' estimate."""
 
     def __init__(self, solving: Solving, wave: Wave, measure: Measure) -> None:
         self._solving, self._wave, self._measure = solving, wave, measure
         self._forget()
 
     def points(self, ks: Array) -> Iterator[Point]:
-        """Those at the rising wavenumbers `ks`, the most doubtful first."""
+        """The points at the rising wavenumbers `ks`, the most doubtful first."""
         self._guesses = len(ks) >= _FEWEST_POINTS
         if self._guesses:
             self._solving.iteration_share = _SAMPLE_SHARE
@@ -58,7 +64,7 @@ class RationalSweep:
     def _most_doubtful(self, ks: Array) -> int:
         known = self._guess.ks
         if not known or ks[-1] > max(known):
-            return len(ks) - 1  # the shortest wave asks most of the plan
+            return len(ks) - 1  # the shortest wave asks most of the meshes
         if ks[0] < min(known):
             return 0
         if len(known) < _FEWEST_SAMPLES:
@@ -102,7 +108,7 @@ class RationalSweep:
         return float(error) if is_good else None
 
     def _learn(self, k: float, solved: Solved, residual: float) -> None:
-        if self._solving.space is not self._space:  # the plan has become finer
+        if self._solving.space is not self._space:  # the discretisation is finer
             self._forget()
         elif (error := solved.guess_error) is not None:
             self._stabilities.append(error / (residual + np.finfo(float).tiny))

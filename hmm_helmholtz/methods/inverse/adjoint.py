@@ -1,8 +1,10 @@
-"""An objective at one wavenumber, and its derivative by every rod's numbers.
+"""The adjoint method: an objective J at one k, and its gradient by every rod's numbers.
 
-With A u = b and the slope c of the objective by u, one solve A v = c gives the
-derivative −Re vᵀ (∂S/∂p) u on each cell. S is a weighted sum of a few true cells, so
-only the weights are differentiated.
+    A u = b,   Aᵀ v = c,   dJ/dp = ∂J/∂p − Re vᵀ (∂S/∂p) u,
+
+where dJ = Re cᵀdu, and Aᵀ = A shares the factorisation. A cell's matrix
+S = Σ_j w_j(p) S_j is a weighted sum of a few true cells, so only the weights are
+differentiated.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,11 +26,12 @@ from hmm_helmholtz.superelements.cocg import TiledSolver
 from hmm_helmholtz.superelements.readings import Readings
 from hmm_helmholtz.superelements.system import TiledSystem
 
-# Of the tolerance. A line search needs smooth values, and forgives a rough gradient.
+# Shares of the tolerance for COCG; less costs iterations. A line search needs smooth
+# values, and forgives a rough gradient.
 _ITERATION_SHARE = 0.03
 _ADJOINT_SHARE = 5.0
 _FAILED = 0.1  # an iteration that leaves so much has not worked
-_ENTRIES_AT_ONCE = 500_000
+_ENTRIES_AT_ONCE = 500_000  # more take memory, fewer take more calls
 
 
 class Perturbation(NamedTuple):
@@ -40,7 +43,7 @@ class Perturbation(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """One set of rods at one k; without `perturbations`, no gradient is wanted."""
+    """The rods to be tried at one k; without `perturbations`, no gradient is wanted."""
 
     cells: FreeCells
     leaves: list[LeafRods]
@@ -75,7 +78,7 @@ class AdjointObjective:
         self._readings = Readings(system, goal.points[self._rod_of < 0], radians)
 
     def __call__(self, trial: Trial, comm: Comm) -> tuple[float, Array]:
-        """The value, and its gradient (rods, nudges). Collective."""
+        """The objective, and its gradient (rods, perturbations). Collective."""
         system = self._system.with_cells(self.fixed.tiles(trial.leaves))
         value, gradient = 0.0, np.zeros((len(trial.cells), len(trial.perturbations)))
         by_weights = [np.zeros(rods.weights.shape) for rods in trial.leaves]

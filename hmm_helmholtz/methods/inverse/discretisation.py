@@ -1,4 +1,4 @@
-"""One fixed discretisation for all the rods within the bounds, over a range of k."""
+"""A fixed discretisation for all the rods within the bounds, over a range of k."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -32,7 +32,8 @@ from hmm_helmholtz.superelements.system import TiledSystem
 from hmm_helmholtz.superelements.tiling import Tiling
 
 _RIM_EXTRA = 4  # all shapes of all meshes would make the rim dearer than the bulk
-# The aims are for one degree less than is used, and the final rods are solved afresh.
+# The cells' tolerances are eased so much, for speed: they are for one degree less than
+# is used, and the final rods are solved afresh.
 _SLACK = 5
 _RESONANT_CONTRAST = 20  # from here on, sharp resonances leave no slack
 
@@ -63,7 +64,7 @@ class LeafRods:
     batches: list[Batch]
 
     def unknowns(self, vector: Array) -> Array:
-        """Those (n, b) of each cell, in a global vector."""
+        """Each cell's unknowns (n, b), taken from a global vector."""
         size = self.leaf.discretisation.condenser.size
         found = np.empty((len(self.rows), size), complex)
         for batch in self.batches:
@@ -72,7 +73,7 @@ class LeafRods:
 
 
 class FixedDiscretisation:
-    """The free rods are those on the `tiles` of the tiling. Making it is collective.
+    """The discretisation for free rods on the given `tiles`. Making it is collective.
 
     The field is to be read at the `points` (n, 2).
 
@@ -114,7 +115,7 @@ class FixedDiscretisation:
         self._couplings: dict[tuple[CellDiscretisation, TileGroup], TraceCoupling] = {}
 
     def _group_rods(self, tolerances: CellTolerances) -> list[CellGroup]:
-        """The mesh with the most modes gets all tiles, so there is room for any."""
+        """The rods' cell groups; the one with most modes gets all tiles, for room."""
         if not self._resonates:
             matrix = min(_SLACK**2 * tolerances.matrix, 2 * tolerances.field)
             tolerances = replace(
@@ -146,11 +147,11 @@ class FixedDiscretisation:
         return any(each.has_jump for each in self._tree.discretisations)
 
     def system(self, k: float) -> TiledSystem:
-        """All of it that the rods leave unchanged. Collective."""
+        """The part of the system at k that the rods leave unchanged. Collective."""
         return TiledSystem(self.space, k, self._pml, self._comm)
 
     def cells(self, free: Array, k: float) -> FreeCells:
-        """Those of the rods with the values (n, d)."""
+        """The cells of the rods with the free values (n, d), at k."""
         return self._rods.cells(free, self.cell_centres, k)
 
     def leaves(self, cells: FreeCells) -> list[LeafRods]:

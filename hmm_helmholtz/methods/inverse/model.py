@@ -23,7 +23,7 @@ _SHARE_OF_SOLVE = 0.4  # the cells and the estimate are not made again
 
 
 class VariedRods:
-    """For a task whose crystal has a table. All calls are collective.
+    """The objective as a function of a table's free rods. All calls are collective.
 
     Attributes:
         rows: those (n,) of the table's rods that are free: the ones in condensed cells.
@@ -74,7 +74,7 @@ class VariedRods:
         return any(objective.fixed.has_jump for objective in self._objectives)
 
     def __call__(self, free: Array, with_gradient: bool) -> tuple[float, Array]:
-        """The mean for the values (n, d), and its gradient (n, d) or (n, 0)."""
+        """The mean objective at the values (n, d), and its gradient (n, d or 0)."""
         comm = self._task.comm
         work = [(r, self._trial(r, free, with_gradient)) for r in self._objectives]
         if len(work) < comm.size:

@@ -27,7 +27,7 @@ class MeshedField(RealRodsField):
         return self.rods.material_at(points, self.wave.excitation.k)
 
     def far_field(self, radians: Array) -> Array:
-        """F in the given directions."""
+        """The far field F in √length, in the given directions."""
         return self.wave.far_field(radians)
 
     def samples(self, order: int | None = None) -> Iterator[Samples]:

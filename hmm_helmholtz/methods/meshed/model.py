@@ -37,7 +37,7 @@ _TRIANGLES_PER_CURVE = 45
 
 
 class MeshedRods:
-    """The medium with a = 1/ε in rods and host, at wavenumbers in 1/length.
+    """The medium of the real rods and their host, at wavenumbers in 1/length.
 
     Its answers carry the `name` of the method that the user asked for.
     """
@@ -54,28 +54,28 @@ class MeshedRods:
         self._last: tuple[Quadrature, float, Material] | None = None
 
     def model_error(self, *_: object) -> None:
-        """There is no model."""
+        """No model error, since the rods are meshed as they are."""
 
     def tighten(self, excess: float, comm: Comm) -> bool:
-        """False, since the coefficients are exact."""
+        """Decline to tighten, since the coefficients are exact."""
         return False
 
     def hardest_wavenumbers(self) -> list[float]:
-        """The lowest, the median and the highest of a sweep."""
+        """The lowest, the median and the highest wavenumber of a sweep."""
         ks = np.quantile(self._ks, [0, 0.5, 1], method="nearest")
         return sorted({float(k) for k in ks})
 
     def answer(self, outcome: Outcome) -> Answer:
-        """The finite element solution is the field."""
+        """The answer whose field is the finite element solution itself."""
         return answer_of(
             self._name, self.layout, outcome, MeshedField(outcome.wave, self._rods)
         )
 
     def bands(self) -> None:
-        """It knows of none."""
+        """No resonances or gaps, which only a homogenized medium knows."""
 
     def notes(self, *_: object) -> list[Warning]:
-        """None, since no model stands between the problem and the mesh."""
+        """No warnings, since no model stands between the problem and the mesh."""
         return []
 
     def largest_index(self, k: float) -> float:
@@ -137,7 +137,7 @@ class MeshedRods:
             return Coefficients(sampled.material.entries, sampled=sampled)
 
     def _material(self, rule: Quadrature, k: float) -> Material:
-        """Without dispersion m goes with k², so a sweep samples the materials once."""
+        """The matrix's coefficients; without dispersion m goes with k², so is kept."""
         is_dispersive = "k" in material_variables(self._rods.crystal)
         if is_dispersive or self._last is None or self._last[0] is not rule:
             self._last = rule, k, self._rods.sampled(rule, k).material

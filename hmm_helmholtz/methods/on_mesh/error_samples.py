@@ -1,7 +1,9 @@
-"""The errors at a sweep's points, from the few points where they were computed.
+"""The errors at a sweep's points, interpolated between a few error samples.
 
-An error varies slowly with k, except where something magnifies it. So every point
-measures its magnifiers, and borrows only from neighbours whose own explain them.
+An error varies slowly with k, except where something amplifies it. So every point
+measures its amplification factors, and borrows only from samples whose own explain
+them. The mesh's error is then the larger of its two neighbours' times a safety factor
+and the excess of amplification; the model's follows a power law in k through both.
 """
 
 from bisect import bisect
@@ -15,13 +17,15 @@ from hmm_helmholtz.macro.estimate import TINY, Estimate
 from hmm_helmholtz.macro.model import ModelMisfit
 from hmm_helmholtz.macro.wavefield import WaveField
 
-_FEWEST_SAMPLES = 5  # fewer can agree by chance
+_FEWEST_SAMPLES = 5  # each costs a true solve; fewer can agree by chance
 _WIDEST_GAP = log(1.3)  # in k; an error at a wider one's ends says little
-_MOST_SURPRISE = log(1.5)  # of a magnifier, against what its neighbours suggest
-_SAFETY = 1.5  # an error can bulge between two anchors
+# Of an amplification factor, against what its neighbours suggest; less costs true
+# solves, and more may miss a resonance.
+_MOST_SURPRISE = log(1.5)
+_SAFETY = 1.5  # an error can bulge between two samples; more costs true solves
 _STEEPEST = log(2.5)  # of the model error; a larger step may hide a peak
-_MOST_DOUBT = 0.2  # of the model error, relative
-_MOST_DOUBT_NEAR_WARNING = 0.05
+_MOST_DOUBT = 0.2  # of the model error, relative; less computes that more often
+_MOST_DOUBT_NEAR_WARNING = 0.05  # tighter where the doubt could decide a warning
 _NO_LOSS = 1e-10  # of the scattering width; below it, absorption is rounding
 _NO_ERROR = 1e-12  # a model error that is rounding
 
@@ -51,7 +55,7 @@ def amplification_of(
     coefficients: Array,
     probes: Array,
 ) -> AmplificationFactors:
-    """For the matrix's `coefficients` (4, cells, points or 1) and `probes` (n, 2)."""
+    """A wave's factors, for `coefficients` (4, cells, points or 1) and `probes`."""
     a11, _, a22, m = abs(coefficients)
     waviness = (m / (a11 + a22)).max()
     size = float(np.linalg.norm(wave.unknown.values))
@@ -76,9 +80,9 @@ class ErrorSample[T](NamedTuple):
 
 
 class _Place(NamedTuple):
-    """A point's `share` of the way from anchor `right` − 1 to anchor `right`.
+    """A point's `share` of the way from sample `right` − 1 to sample `right`.
 
-    `growth` and `waviness` are the logarithms of the magnification beyond theirs.
+    `growth` and `waviness` are the logarithms of the amplification beyond theirs.
     """
 
     right: int
@@ -107,7 +111,7 @@ class _ErrorSamples[T]:
         return logs[right] - logs[right - 1] <= _WIDEST_GAP
 
     def _place(self, k: float, amplification: AmplificationFactors) -> _Place | None:
-        """None where the neighbours say too little about k."""
+        """The place of k between its neighbours; None if they say too little."""
         if not self.surround(k):
             return None
         right = bisect(self._logs, log(k))
@@ -189,7 +193,7 @@ class ModelErrors(_ErrorSamples[ModelMisfit]):
         )
         left, share = place.right - 1 - near.start, place.share
         step, width = y[left + 1] - y[left], x[left + 1] - x[left]
-        # Twice the distance to the parabola through a third anchor.
+        # Twice the distance to the parabola through a third sample.
         doubt = 2 * bend * share * (1 - share) * width**2
         doubt = max(doubt, place.growth, place.waviness)
         return exp(y[left] + share * step), doubt if abs(step) < _STEEPEST else np.inf

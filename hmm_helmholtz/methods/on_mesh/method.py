@@ -21,7 +21,8 @@ from hmm_helmholtz.methods.task import Task
 from hmm_helmholtz.problem.waves import Wave
 from hmm_helmholtz.runtime.parallel import SELF, machine_count, on_root, together
 
-# A sweep's mesh is adapted at a few wavenumbers and must leave room for the others.
+# A sweep's mesh is adapted at a few wavenumbers, to so much less than the tolerance;
+# more costs unknowns, and less has more points refine on their own.
 _SWEEP_MARGIN = 2.5
 
 
@@ -65,11 +66,11 @@ class OnMesh:
         return notes + accuracy_notes(self._task.settings, ks, numbers)
 
     def bands(self) -> Bands | None:
-        """Those of the medium."""
+        """The medium's resonances and gaps, if it knows of any."""
         return on_root(self._task.comm, self._model.bands)
 
     def _shared_grid(self, wave: Wave) -> Discretisation:
-        """One mesh that serves nearly all wavenumbers, whole on each rank."""
+        """The one mesh that serves nearly all wavenumbers, whole on each rank."""
         grid, settings = self._grid, self._task.settings.macro
         is_pinned = settings.is_fixed and settings.degree is not None
         if settings.estimate and not is_pinned:

@@ -24,7 +24,7 @@ class MethodModel(MacroModel, Protocol):
         """The method's own field and error."""
 
     def hardest_wavenumbers(self) -> list[float]:
-        """Those of a sweep for which its shared mesh is adapted."""
+        """The wavenumbers of a sweep at which its shared mesh is adapted."""
 
     def largest_index(self, k: float) -> float:
         """The largest |refractive index| that the mesh of Ω must resolve."""

@@ -1,4 +1,12 @@
-"""Many wavenumbers on one mesh, at the price of a few true solves."""
+"""A sweep on one mesh by a reduced basis, at the price of a few true solves.
+
+The wavenumbers are taken from coarse to fine. A reduced solution is accepted if
+
+    stability × residual + response × coefficients left out ≤ a share of the tolerance,
+
+and the error samples beside it bound the mesh's error. Any other point is solved, and
+joins the basis on all ranks.
+"""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
@@ -31,7 +39,8 @@ from hmm_helmholtz.runtime.parallel import SELF, Comm, on_root, one_scipy_thread
 # Points for each rank between two looks at the checkpoint. Later ones rarely fail.
 _POINTS_PER_RANK = 1, 32
 _BATCH_SHARE = 8  # a batch is at most this many times fewer than the points before it
-_REDUCED_SHARE = 0.1  # of the tolerance, which the reduced basis may use up
+_REDUCED_SHARE = 0.1  # of the tolerance, for the reduced basis; less costs true solves
+# On the largest error per residual seen; more costs true solves.
 _STABILITY_SAFETY = 2.0
 _SMALLEST_RESIDUAL = 1e-10  # below it, the error of a guess is rounding
 _MOST_PROBES = 200  # a sample of this many shows the size of the field at all of them
@@ -48,7 +57,7 @@ class _Finished(NamedTuple):
 
 
 class ReducedSweep:
-    """Goes from few wavenumbers to all; where an error is in doubt, it solves."""
+    """The sweep that solves only where the reduced basis leaves an error in doubt."""
 
     def __init__(
         self,
@@ -167,7 +176,7 @@ class ReducedSweep:
         assembled: Array,
         solve: Callable[[Array], Array],
     ) -> tuple[Outcome, ErrorSample[ModelMisfit] | None]:
-        """With the model's error; and that as an anchor, if it had to be computed."""
+        """The outcome with its model error, and an error sample if that is new."""
         k = outcome.wave.excitation.k
         if self._model_errors is not None and k not in self._erratic:
             misfit = self._model_errors.between(k, amplification)

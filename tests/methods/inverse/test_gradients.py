@@ -7,7 +7,7 @@ from multipoles import Multipoles
 import hmm_helmholtz as hh
 
 BLOCK = hh.Rectangle((4, 3))
-# In a rod, beside it, in the ring of empty cells, in the frame, and far away.
+# In a rod, beside it, in the ring of empty cells, in the PML, and far away.
 POINTS = [(0.5, 0.05), (-0.9, 1.4), (2.5, 0.2), (3.6, 1), (9, -2)]
 
 
