@@ -156,6 +156,12 @@ class ErrorNorm:
             changes.append(abs(change) / self.absorption)
         return float(max(changes))
 
+    @property
+    def smallest(self) -> Array:
+        """The sizes (2,) of the far field and the faintest probe, which errors meet."""
+        far = self._far_size if len(self._far) else 1.0
+        return np.array([far, self._faint_sizes.min(initial=self._mean)])
+
     def in_meshed(self, nodal: Array) -> float:
         """The norm of an error that is given at the meshed region's own nodes."""
         assert self._space.meshed is not None

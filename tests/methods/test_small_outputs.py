@@ -95,3 +95,14 @@ def test_a_sweep_adds_nodes_until_its_interpolation_holds():
     solver = hh.Solver(method="resolved", tolerance=1e-2)
     spectrum = hh.sweep(block((12, 12), 0.3, 20_000 + 100j), ks, solver, probes=probes)
     assert not spectrum.warnings
+
+
+@pytest.mark.parametrize(("radius", "polarization"), [(6e-4, "E"), (1.8e-3, "H")])
+def test_the_iteration_goes_on_until_a_weak_far_field_is_right(radius, polarization):
+    solution = hh.solve(
+        block((3, 4), radius, 10, polarization=polarization), 0.011, REAL
+    )
+    exact = Multipoles(
+        0.011, square_block(3, 4), radius, 10, 2, polarization=polarization
+    )
+    assert deviation(solution.far_field(ANGLES), exact.far_field(ANGLES)) < 3e-4

@@ -1,7 +1,6 @@
 """Solve, estimate, and refine the lattice's discretisation to the tolerance."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 from hmm_helmholtz.arrays import Array
@@ -22,6 +21,8 @@ from hmm_helmholtz.superelements.estimate import ErrorNorm, Errors, OutputMaps, 
 from hmm_helmholtz.superelements.system import TiledExcitation, TiledSystem
 
 _ITERATION_SHARE = 0.1  # of the tolerance; less costs iterations of COCG
+_MOST_LENIENCY = 2.0  # of the first iterate's norm; less would restart for nothing
+_MOST_RESTARTS = 4  # each gains several digits in the smallest output
 _MOST_ROUNDS = 12  # ends a refinement that gains too little for its time
 
 
@@ -187,12 +188,25 @@ class Solving:
         system = outputs.system
         with together(comm):
             load, excitation = system.excited_by(wave)
-        measure_for = partial(_measure, outputs, excitation, comm)
+        norms: list[ErrorNorm] = []
+
+        def measure_for(vector: Array) -> ErrorNorm:
+            with together(comm):
+                norms.append(ErrorNorm(outputs, vector, excitation))
+            return norms[-1]
+
         allowed = max(self.iteration_share * self.tolerance, resolution.ROUNDING)
-        iterated = solver.solve(load, measure_for, allowed, guess)
+        start = guess
+        for _ in range(_MOST_RESTARTS):
+            iterated = solver.solve(load, measure_for, allowed, start)
+            start, measure = iterated.vector, measure_for(iterated.vector)
+            # A small output is all error at first, which makes that norm too lenient.
+            leniency = comm.bcast((norms[0].smallest / measure.smallest).max())
+            norms.clear()
+            if leniency < _MOST_LENIENCY:
+                break
         del load
-        vector, left = iterated.vector, iterated.error
-        measure, errors, summed = measure_for(vector), None, None
+        vector, left, errors, summed = iterated.vector, iterated.error, None, None
         if self.task.settings.macro.estimate:
             errors, summed = estimate(system, solver, iterated, measure, self.tolerance)
             errors = comm.bcast(errors)
@@ -215,10 +229,3 @@ def measured(
     excesses = {SHADOW: measure.probe_excess, FAR_FIELD: measure.far_excess}
     widths = measure.scattering, measure.absorption
     return Solved(vector, excitation, *widths, probed, excesses, measure.reflection)
-
-
-def _measure(
-    outputs: OutputMaps, excitation: TiledExcitation, comm: Comm, vector: Array
-) -> ErrorNorm:
-    with together(comm):
-        return ErrorNorm(outputs, vector, excitation)
