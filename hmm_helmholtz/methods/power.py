@@ -15,7 +15,7 @@ from hmm_helmholtz.arrays import Array, cross, ranges
 from hmm_helmholtz.exterior.green import directions, source_far_field
 from hmm_helmholtz.fem.trace import Trace
 from hmm_helmholtz.methods.protocol import Answer
-from hmm_helmholtz.problem.waves import LineSource
+from hmm_helmholtz.problem.waves import IncidentWave, LineSource
 
 _RULE = Trace.whole(4)  # Lobatto's: with the ends among its nodes, no jump hides there
 # Of the field's error, for the integral of what passes either way; less costs halvings.
@@ -28,6 +28,7 @@ _NUDGE = 1e-6  # in periods: above rounding, and far below any feature
 _ASKEW = np.array([0.913, 0.382])  # along no usual edge
 # Of the field's error, for the part of a gradient's that no error field holds.
 _GRADIENT_SHARE = 0.3
+_REFLECTION_SAFETY = 2.5  # it is measured at a few points, and is larger near the PML
 
 
 class Power(NamedTuple):
@@ -97,7 +98,7 @@ def _by_reflection(answer: Answer, starts: Array, pieces: Array) -> float:
     )
     # Outside it beats with a standing wave too; in the crystal both stand alike.
     in_crystal = 2 * np.linalg.norm(_product(answer, points, jet, jet), axis=1)
-    outside = np.minimum(
+    outside = _REFLECTION_SAFETY * np.minimum(
         reflection.amplitude * squares**0.5, reflection.in_shadow * squares
     )
     is_inside = answer.layout.scatterer.contains(points)
@@ -108,6 +109,8 @@ def _by_balance(answer: Answer, line: Array) -> Power | None:
     """The power out of a simple loop around all of the loss or none; else None."""
     wave, layout, absorbed = answer.wave, answer.layout, answer.absorbed
     if absorbed is None or len(line) < 4 or (line[0] != line[-1]).any():
+        return None
+    if isinstance(wave, IncidentWave):  # it may have sources of its own
         return None
     import shapely
 

@@ -83,3 +83,19 @@ def test_a_line_in_shadow_is_warned_of_or_solved_for():
     spectrum = hh.sweep(in_gap((5, 13)), ks, lines=[line])
     assert np.allclose(spectrum.power[:, 0], truth, rtol=1e-3, atol=0)
     assert not named.warnings and not spectrum.warnings
+
+
+def test_a_loop_around_the_source_of_a_users_own_wave():
+    source = hh.LineSource((-6, 0))
+
+    def jet(x, y, k):
+        return source.jet(np.column_stack([x, y]), k)
+
+    own = hh.IncidentWave(
+        lambda x, y, k: jet(x, y, k)[0], lambda x, y, k: jet(x, y, k)[1:]
+    )
+    found, expected = (
+        hh.solve(in_gap((2, 2), incident=wave), 1).power(LOOP + source.position)
+        for wave in (own, source)
+    )
+    assert found == pytest.approx(expected, rel=1e-3)
