@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from hmm_helmholtz.arrays import Array, as_grid
 from hmm_helmholtz.errors import InputError
+from hmm_helmholtz.exterior.impedance import outside_domain
 from hmm_helmholtz.formulas import wording
 from hmm_helmholtz.macro.rods import RealRods
-from hmm_helmholtz.macro.wavefield import outside_domain
 from hmm_helmholtz.meshing.files import read_domain
 from hmm_helmholtz.meshing.gmsh.model import Curving
 from hmm_helmholtz.meshing.layout import Layout

@@ -119,6 +119,7 @@ class Objective:
                 coated = self._coated(task.ks)
                 self._reach = self._with_margin(coated, min(margin, _MOST_MARGIN))
             model.prepare(self._reach, self.goal)
+        self._comm, self._allowed_mismatch = comm, 2 * solver.tolerance
         self.seconds = model.seconds
         self.centers = self._table.centers[model.rows]
         limits_of_one = np.column_stack([freedom.low, freedom.high])
@@ -138,8 +139,7 @@ class Objective:
         Returns:
             The value, and its derivatives (n,) by the entries of x.
         """
-        with one_scipy_thread():
-            value, gradient = self._model(self._by_rod(x), True)
+        value, gradient = self._evaluated(x, with_gradient=True)
         return value, gradient.ravel()
 
     def value(self, x: ArrayLike) -> float:
@@ -151,8 +151,20 @@ class Objective:
         Returns:
             The value, in the unit of the quantity.
         """
+        return self._evaluated(x, with_gradient=False)[0]
+
+    def _evaluated(self, x: ArrayLike, with_gradient: bool) -> tuple[float, Array]:
         with one_scipy_thread():
-            return self._model(self._by_rod(x), False)[0]
+            found = self._model(self._by_rod(x), with_gradient)
+        if self._model.mismatch > self._allowed_mismatch:
+            self._allowed_mismatch = np.inf  # once is enough
+            text = (
+                "some rods' cells are interpolated only to about "
+                f"{self._model.mismatch:.0e}, so the objective may miss the tolerance; "
+                "narrow the bounds"
+            )
+            self.warnings += announce([AccuracyWarning(text)], self._comm)
+        return found
 
     def problem(self, x: ArrayLike) -> Problem:
         """Describe the crystal with given rods, to solve, draw or export it.

@@ -102,3 +102,14 @@ def test_a_feature_that_hardly_any_sample_hits_is_warned_of():
         crystal = hh.Crystal(1, hh.Disk(0.2), permittivity=3, host_permittivity=host)
         solution = hh.solve(hh.Problem(crystal, scatterer), 0.3, quick)
         assert "host_permittivity takes the position" in solution.warnings[0]
+
+
+def test_an_objective_says_when_its_cells_are_poorly_interpolated(monkeypatch):
+    monkeypatch.setattr("hmm_helmholtz.cell.condensed.surrogate._MOST_NODES", 2)
+    monkeypatch.setattr("hmm_helmholtz.cell.condensed.surrogate_tree._MOST_SPLITS", 0)
+    crystal = hh.Crystal(1, hh.Disk(0.3), permittivity=12)
+    problem, vary = hh.Problem(crystal, hh.Rectangle((2, 1))), {"permittivity": (2, 40)}
+    objective = hh.Objective(problem, 1, vary, "scattering_width")
+    objective.value(objective.start)
+    objective(objective.start)
+    assert ["interpolated only" in text for text in objective.warnings] == [True]

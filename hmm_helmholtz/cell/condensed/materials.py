@@ -141,15 +141,15 @@ class CellMaterials:
 
     def material(self, cell: Cells, points: Array, in_rod: Array) -> Material:
         """a and δ²m (t, q) of one cell, at points (t, q, 2) of t triangles."""
-        flat = points.reshape(1, -1, 2), np.repeat(in_rod, points.shape[1])
-        a, m = (part.reshape(points.shape[:2]) for part in self.at_points(cell, *flat))
-        return Material(a, m)
+        a, m = self.at_points(cell, points[None], in_rod)
+        return Material(a[0], m[0])
 
     def at_points(self, cells: Cells, points: Array, in_rod: Array) -> Material:
-        """a and δ²m (n, s) of n cells, at points (n, s, 2), some (s,) in the rod."""
-        period, ks = self.crystal.period, cells.k[:, None]
-        a, m = np.empty((2, *points.shape[:2]), dtype=complex)
-        a[:], m[:] = self.medium.in_background(ks)
+        """a and δ²m (n, t, q) of n cells at points (n, t, q, 2); `in_rod` is (t,)."""
+        period = self.crystal.period
+        a, m = np.empty((2, *points.shape[:3]), dtype=complex)
+        if self.kind == Kind.VACUUM:
+            a[:], m[:] = self.medium.in_background(cells.k[:, None, None])
         in_rod = in_rod & (self.kind == Kind.ROD)
         in_host = ~in_rod & (self.kind != Kind.VACUUM)
         for chosen, material_in, reach in (
@@ -158,12 +158,12 @@ class CellMaterials:
         ):
             if not chosen.any():
                 continue
-            in_cell = points[:, chosen]
+            in_cell = points[:, chosen].reshape(len(cells), -1, 2)
             where = crystals.place(
                 (cells.centres[:, None] + reach * in_cell).reshape(-1, 2),
                 in_cell.reshape(-1, 2),
                 np.repeat(cells.k, in_cell.shape[1]),
             )
-            found = material_in(where)
-            a[:, chosen], m[:, chosen] = (c.reshape(len(cells), -1) for c in found)
+            shape = len(cells), -1, points.shape[2]
+            a[:, chosen], m[:, chosen] = (c.reshape(shape) for c in material_in(where))
         return Material(a, period**2 * m)

@@ -103,8 +103,10 @@ class Outliers:
         """a and δ²m (2, cells, points), at points that move with each cell's rod."""
         points, in_rod = self._points
         return np.array(
-            self._condenser.materials.at_points(cells, points(cells), in_rod)
-        )
+            self._condenser.materials.at_points(
+                cells, points(cells)[:, :, None], in_rod
+            )
+        )[..., 0]
 
     @cached_property
     def _points(self) -> tuple[Callable[[Cells], Array], Array]:

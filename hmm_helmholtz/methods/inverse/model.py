@@ -28,6 +28,7 @@ class VariedRods:
     Attributes:
         rows: those (n,) of the table's rods that are free: the ones in condensed cells.
         cell_centres: the centres (n, 2) of their cells.
+        mismatch: the largest relative error of the cell surrogates that were used.
         seconds: roughly what one gradient takes.
     """
 
@@ -53,6 +54,7 @@ class VariedRods:
             )
         self.cell_centres = tiling.lattice.centres(tiling.indices[self._tiles])
         self.rows = placement.cell_centres.nearest(self.cell_centres)
+        self.mismatch = 0.0
         self._objectives: list[AdjointObjective] = []
 
     def prepare(self, freedom: Freedom, goal: Goal) -> None:
@@ -95,4 +97,8 @@ class VariedRods:
             steps = _PERTURBATION * self._freedom.scales(free) * direction
             lower, higher = fixed.cells(free - steps, k), fixed.cells(free + steps, k)
             perturbations.append(Perturbation(lower, higher, 2 * steps.sum(axis=1)))
-        return Trial(cells, fixed.leaves(cells), perturbations)
+        leaves = fixed.leaves(cells)
+        self.mismatch = max(
+            self.mismatch, *(own.leaf.surrogate.mismatch for own in leaves)
+        )
+        return Trial(cells, leaves, perturbations)

@@ -17,7 +17,7 @@ _LONGEST_HEADING = 100  # a longer cell is prose, and slow to match
 class Heading(NamedTuple):
     """The place of a column, from 0, and the text of its unit, which may be empty.
 
-    `twin` is the place of a further column of the same name.
+    `repeat` is the place of a further column of the same name.
     """
 
     position: int
