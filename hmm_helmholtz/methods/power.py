@@ -28,7 +28,9 @@ _NUDGE = 1e-6  # in periods: above rounding, and far below any feature
 _ASKEW = np.array([0.913, 0.382])  # along no usual edge
 # Of the field's error, for the part of a gradient's that no error field holds.
 _GRADIENT_SHARE = 0.3
-_REFLECTION_SAFETY = 2.5  # it is measured at a few points, and is larger near the PML
+# The reflection is measured at a few points, and is larger near the PML. Less than this
+# misses lines two periods behind a mirror; more costs needless second solves.
+_REFLECTION_SAFETY = 8.0
 
 
 class Power(NamedTuple):

@@ -85,6 +85,20 @@ def test_a_line_in_shadow_is_warned_of_or_solved_for():
     assert not named.warnings and not spectrum.warnings
 
 
+@pytest.mark.parametrize("seed", [2, 4, 12])
+def test_a_line_well_behind_a_mirror_meets_the_tolerance(seed):
+    rng = np.random.default_rng(seed)
+    radius, k = rng.uniform(0.17, 0.22), rng.uniform(1.95, 2.35)
+    size = int(rng.integers(4, 8)), 11
+    probes = rng.uniform(-0.7, 0.7, (12, 2)) * size
+    line = np.c_[np.full(2, size[0] / 2 + rng.uniform(0.2, 2)), [-1.5, 1]]
+    rods = hh.Crystal(1, hh.Disk(radius), permittivity=12)
+    problem = hh.Problem(rods, hh.Rectangle(size), polarization="E")
+    found = hh.solve(problem, k, probes=probes, lines=[line])
+    exact = Multipoles(k, square_block(*size), radius, 12, 9, polarization="E")
+    assert found.power(line) == pytest.approx(exact.power(line), rel=1e-3)
+
+
 def test_a_loop_around_the_source_of_a_users_own_wave():
     source = hh.LineSource((-6, 0))
 
